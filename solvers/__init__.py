@@ -1,0 +1,1 @@
+"""Secrecy-rate beamforming."""
