@@ -1,0 +1,5 @@
+# Independent CN(0, 1) entries.
+kind: rayleigh
+includes_loss: false  # true: do not apply system.loss_ir_db and system.loss_er_db
+error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link
+error_er: 0.0

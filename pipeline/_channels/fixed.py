@@ -1,0 +1,41 @@
+"""Matrices typed into the configuration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline._channels.notation import parse_complex
+from pipeline._channels.settings import is_number
+
+
+def fixed_matrix(link: str, value: Any) -> np.ndarray:
+    """A row, a list of rows or a list of matrices, as (realization, rx, tx)."""
+    if not _is_list(value):
+        raise ValueError(
+            f"channel.{link} is {value!r}; channel=fixed expects a matrix with a row for each "
+            f"receive antenna, such as 'channel.{link}=[[1+0.5j,0.2],[-1j,0.7]]'."
+        )
+    entries = _entries(link, value)
+    try:
+        matrix = np.array(entries, complex, ndmin=3)
+    except ValueError:
+        raise ValueError(f"The rows of channel.{link} differ in length.") from None
+    if matrix.ndim > 3 or matrix.size == 0:
+        raise ValueError(
+            f"channel.{link} has the shape {matrix.shape}; expected a matrix or a list of matrices."
+        )
+    return matrix
+
+
+def _entries(link: str, value: Any) -> Any:
+    if _is_list(value):
+        return [_entries(link, item) for item in value]
+    number = parse_complex(str(value)) if is_number(value) or isinstance(value, str) else None
+    if number is None:
+        raise ValueError(f"channel.{link} holds {value!r}; expected a number such as 0.3-1.2j.")
+    return number
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Sequence) and not isinstance(value, str)
