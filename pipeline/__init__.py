@@ -1,1 +1,35 @@
-"""Sweeps."""
+"""Sweeps over the solvers: run them with `python -m pipeline`, read them with these functions."""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline._stored import open_results, stored_problem
+
+__all__ = ["open_results", "stored_problem"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+    from pipeline import _stored
+
+    return getattr(_stored, name)
+
+
+def _refuse_hidden_solvers() -> None:
+    spec = find_spec("solvers")
+    if spec is None or spec.origin is None:
+        return
+    found = Path(spec.origin)
+    if found.name == "__init__.py" and found.with_name("_problem.py").exists():
+        return
+    culprit = found.parent if found.name == "__init__.py" else found
+    message = (
+        f"{culprit} hides the `solvers` package of secure-swipt. "
+        f"Please rename it, for example to my_{culprit.name}."
+    )
+    # While Python looks for the module of `python -m`, the first argument is "-m".
+    raise SystemExit(f"error: {message}") if sys.argv[:1] == ["-m"] else ImportError(message)

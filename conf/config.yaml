@@ -1,0 +1,46 @@
+# Every key is described in docs/configuration.md. A sweep from sweep/ is laid over these values.
+defaults:
+  - _self_
+  - channel: rayleigh
+  - cluster: local
+
+name: null
+
+system:
+  n_tx: 4
+  n_ir: 2
+  n_er: 2
+  streams: 2
+  power_dbm: 20
+  harvest_dbm: -30  # null: no harvesting target
+  noise_ir_dbm: -50
+  noise_er_dbm: -50
+  loss_ir_db: 50
+  loss_er_db: 50
+  harvester: linear  # or logistic, which the last three keys shape
+  efficiency: 0.5
+  saturation_dbm: -20
+  turn_on_dbm: null
+  steepness_per_mw: null
+
+grid: {}  # NAME: [values], range(start, stop, step) or linspace(first, last, count)
+zip: []  # axes that move together, such as [[n_ir, n_er]]
+
+solvers: []
+options: {}  # LABEL: {NAME: value}
+
+realizations: 100
+seed: 0
+precision: null  # bit/s/Hz; realizations is then the cap
+
+store:
+  matrices: false
+  history: false
+
+figure:
+  kind: auto
+  title: null
+
+output: null  # null: outputs/NAME-FINGERPRINT
+recompute: []  # labels whose stored results are discarded first
+dry_run: false
