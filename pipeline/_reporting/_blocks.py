@@ -1,0 +1,101 @@
+"""Reads a dataset a block at a time, so that memory does not grow with the realizations."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from solvers import Status
+
+BLOCK_CELLS = 2**17
+WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
+NOT_SOLVED = (Status.PENDING, Status.SKIPPED)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some grid points and realizations of every solver, as `(*grid, solver, realization)`."""
+
+    data: xr.Dataset
+    where: tuple[slice, ...]
+    status: NDArray[np.integer]
+
+    @property
+    def has_design(self) -> NDArray[np.bool_]:
+        return np.isin(self.status, WITH_DESIGN)
+
+    @property
+    def is_solved(self) -> NDArray[np.bool_]:
+        return ~np.isin(self.status, NOT_SOLVED)
+
+    def read(self, name: str) -> NDArray:
+        return _read(self.data, name)
+
+    def rate(self) -> NDArray[np.float64]:
+        """The rate as averages count it: 0 where negative, and where there is no design."""
+        return np.where(self.has_design, np.maximum(self.read("secrecy_rate"), 0), 0)
+
+
+def grid_dims(results: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in results["status"].dims if dim not in ("solver", "realization")]
+
+
+def table_shape(results: xr.Dataset) -> tuple[int, ...]:
+    """The shape `(*grid, solver)` of a statistic; a selected solver counts as one."""
+    if not isinstance(results, xr.Dataset) or "status" not in results:
+        raise ValueError(
+            "Expected the dataset of a sweep, with its variable 'status'. "
+            "Open one with pipeline.open_results(DIR)."
+        )
+    if "realization" not in results["status"].dims:
+        raise ValueError(
+            "The dataset has no realization dimension. "
+            "Select with a list to keep it: results.sel(realization=[0])."
+        )
+    return (*(results.sizes[dim] for dim in grid_dims(results)), results.sizes.get("solver", 1))
+
+
+def blocks(results: xr.Dataset) -> Iterator[Block]:
+    """Every cell once. Status is read first, as a running sweep writes it last."""
+    dims = [*grid_dims(results), "realization"]
+    slices = [
+        [slice(start, start + step) for start in range(0, results.sizes[dim], step)]
+        for dim, step in zip(dims, _steps(results), strict=True)
+    ]
+    for where in itertools.product(*slices):
+        data = results.isel(dict(zip(dims, where, strict=True)))
+        yield Block(data, where[:-1], _read(data, "status"))
+
+
+def as_table(results: xr.Dataset, values: dict[str, NDArray], *extra_dims: str) -> xr.Dataset:
+    """Label arrays of shape `(*grid, solver, *extra)` with the coordinates of `results`."""
+    dims = [*grid_dims(results), "solver"]
+    coords = {
+        name: coord.variable
+        for name, coord in results.coords.items()
+        if set(coord.dims) <= set(dims)
+    }
+    table = xr.Dataset({name: ([*dims, *extra_dims], array) for name, array in values.items()})
+    if "solver" not in results.dims:
+        table = table.isel(solver=0)
+    return table.assign_coords(coords).compute()
+
+
+def _steps(results: xr.Dataset) -> list[int]:
+    """A block's extent along each grid dimension and along the realizations."""
+    *grid, solvers = table_shape(results)
+    room = BLOCK_CELLS // max(solvers, 1)
+    stored = results["status"].encoding.get("preferred_chunks", {}).get("realization", 1)
+    steps = [max(1, min(results.sizes["realization"], max(room // stored, 1) * stored))]
+    for size in reversed(grid):
+        room //= steps[0]
+        steps.insert(0, max(1, min(size, room)))
+    return steps
+
+
+def _read(data: xr.Dataset, name: str) -> NDArray:
+    variable = data[name].variable.compute(scheduler="synchronous")
+    return variable.set_dims([*grid_dims(data), "solver", "realization"]).to_numpy()

@@ -1,0 +1,198 @@
+"""The look of every figure: one column of a two-column paper, legible in greyscale."""
+
+import logging
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+
+from pipeline._reporting._exports import replacing
+from pipeline._reporting._wording import printable
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.labelpad": 2.5,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "savefig.bbox": "standard",
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+}
+_COLOURS = ("#000000", "#D55E00", "#0072B2", "#008562", "#AA4499", "#8C6D00", "#666666")
+_MARKERS = ("o", "x", "s", "^", "D", "v", "+", "p")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
+
+# Inches. Placing panels by these is several times quicker than matplotlib's layout engines.
+_COLUMN_WIDTH, _PAGE_WIDTH = 3.5, 7.16
+_PANEL_HEIGHT, _STRIP_HEIGHT, _STRIP_GAP = 1.9, 0.45, 0.07
+_AXIS_HEIGHT, _PANEL_TITLE_LINE, _RIGHT_MARGIN, _PAD = 0.4, 0.16, 0.12, 0.04
+_LETTER_WIDTH, _NOTE_LETTER_WIDTH, _HANDLE_WIDTH = 0.056, 0.038, 0.42
+_PANEL_TITLE_LETTERS = 34
+_LEGEND_LETTERS = 50
+_MOST_COLUMNS = 4
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What stands around the panels, and how many strips lie under each."""
+
+    title: str
+    legend: Sequence[tuple[str, dict[str, Any]]]
+    notes: Sequence[str]
+    panel_titles: Sequence[Sequence[str]]
+    strips: int = 0
+    left_margin: float = 0.54
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Marker and dashes differ as well as colour."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markerfacecolor": "none",
+    }
+
+
+def plain(text: str, width: int | None = None) -> str:
+    """Text that matplotlib will not read as a formula, wrapped at `width` letters."""
+    lines = textwrap.wrap(printable(text), width) if width else [printable(text)]
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
+    """The figure, and for each panel its main axes followed by its strips."""
+    count = len(frame.panel_titles)
+    columns = _columns(frame.panel_titles)
+    width = _COLUMN_WIDTH if count == 1 else _PAGE_WIDTH
+    figure = Figure(figsize=(width, 10), layout="none")
+    FigureCanvasAgg(figure)
+    inches = figure.dpi_scale_trans
+
+    notes = plain(" ".join(frame.notes), int(width / _NOTE_LETTER_WIDTH))
+    footer = figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
+    bottom = _top_of(figure, footer)
+    top = bottom + math.ceil(count / columns) * _row_height(frame)
+    height = _top_of(figure, _add_legend(figure, frame, top)) if frame.legend else top
+    if frame.title:
+        title = plain(frame.title, int(width / _LETTER_WIDTH / 1.15))
+        text = figure.text(width / 2, height, title, transform=inches, ha="center", va="bottom")
+        text.set_fontsize(9.5)
+        height = _top_of(figure, text)
+    figure.set_size_inches(width, height)
+    return figure, _add_panels(figure, frame, columns, top)
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
+    paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
+    with paper_style():
+        for path in paths:
+            with replacing(path) as draft:
+                figure.savefig(draft, dpi=300)
+    return paths
+
+
+def _top_of(figure: Figure, artist: Artist) -> float:
+    return artist.get_window_extent().y1 / figure.dpi + _PAD
+
+
+def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
+    width = figure.get_figwidth()
+    # The leading space keeps matplotlib from hiding a label that starts with "_".
+    labels = [" " + plain(label, _LEGEND_LETTERS) for label, _ in frame.legend]
+    most = max(1, int(width / (_HANDLE_WIDTH + _LETTER_WIDTH * max(map(len, labels)))))
+    rows = math.ceil(len(labels) / most)
+    return figure.legend(
+        [Line2D([], [], **style) for _, style in frame.legend],
+        labels,
+        loc="lower center",
+        bbox_to_anchor=(width / 2, bottom),
+        bbox_transform=figure.dpi_scale_trans,
+        ncols=math.ceil(len(labels) / rows),
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0,
+        borderpad=0,
+        handlelength=2.8,
+        handletextpad=0.2,
+        columnspacing=1.2,
+        labelspacing=0.2,
+    )
+
+
+def _columns(titles: Sequence[Sequence[str]]) -> int:
+    """As many as the last axis has values, if they fit, so that the panels form its grid."""
+    values = len({tuple(title[-1:]) for title in titles})
+    if 1 < values < len(titles) and values <= _MOST_COLUMNS:
+        return values
+    return 2 if len(titles) == 4 else min(len(titles), 3)
+
+
+def _panel_title(settings: Sequence[str]) -> str:
+    return "\n".join(plain(setting, _PANEL_TITLE_LETTERS) for setting in settings)
+
+
+def _title_height(frame: Frame) -> float:
+    lines = max(len(_panel_title(title).splitlines()) for title in frame.panel_titles)
+    return _PAD + lines * _PANEL_TITLE_LINE
+
+
+def _row_height(frame: Frame) -> float:
+    strips = frame.strips * (_STRIP_GAP + _STRIP_HEIGHT)
+    return _title_height(frame) + _PANEL_HEIGHT + strips + _AXIS_HEIGHT
+
+
+def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[list[Axes]]:
+    width, height = figure.get_size_inches()
+    span = width / columns - frame.left_margin - _RIGHT_MARGIN
+    panels: list[list[Axes]] = []
+    for index, title in enumerate(frame.panel_titles):
+        row, column = divmod(index, columns)
+        left = column * width / columns + frame.left_margin
+        upper = top - row * _row_height(frame) - _title_height(frame)
+        stack: list[Axes] = []
+        for level, rise in enumerate([_PANEL_HEIGHT, *[_STRIP_HEIGHT] * frame.strips]):
+            axes = figure.add_axes(
+                (left / width, (upper - rise) / height, span / width, rise / height),
+                sharex=stack[0] if stack else None,
+                sharey=panels[0][0] if panels and not stack else None,
+            )
+            axes.tick_params(labelbottom=level == frame.strips)
+            stack.append(axes)
+            upper -= rise + _STRIP_GAP
+        stack[0].set_title(_panel_title(title), y=1, pad=3)
+        panels.append(stack)
+    return panels

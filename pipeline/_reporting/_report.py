@@ -1,0 +1,60 @@
+"""One run's report: the tables in the terminal, and the files."""
+
+from pathlib import Path
+
+import xarray as xr
+from rich.console import Console
+
+from pipeline._reporting._canvas import save
+from pipeline._reporting._distributions import DISTRIBUTIONS, outage_probability, round_levels
+from pipeline._reporting._exports import export
+from pipeline._reporting._figures import check_figure, draw, own_kind
+from pipeline._reporting._means import paired_difference, summarize
+from pipeline._reporting._request import Request
+from pipeline._reporting._terminal import print_summary, print_table, say
+
+_PRINTED_LEVELS = 10
+_SUFFIXES = (".csv", ".tex", ".mat")
+
+
+def report(results: xr.Dataset, folder: Path, console: Console, request: Request) -> None:
+    kind = request.kind or ("auto" if request.x else own_kind(results))
+    check_figure(results, kind, request.x)
+    tables = _tables(results, kind, request)
+    figure = draw(results, tables["summary"], kind, request.x, request.title)
+    print_summary(console, tables["summary"])
+    for name, table in tables.items():
+        if name != "summary":
+            console.print()
+            is_given = name == "outage" and request.thresholds
+            print_table(console, table if is_given else _abridged(table), f"{name}.csv")
+
+    destination = request.output or folder
+    is_own = kind == own_kind(results) and request.x is None
+    stem = "figure" if is_own else f"figure-{request.x or kind}"
+    destination.mkdir(parents=True, exist_ok=True)
+    written = save(figure, destination / stem)
+    for name, table in tables.items():
+        for suffix in _SUFFIXES:
+            written.append(destination / f"{name}{suffix}")
+            export(table, written[-1])
+    say(console, f"Written to {destination}: {', '.join(path.name for path in written)}")
+
+
+def _tables(results: xr.Dataset, kind: str, request: Request) -> dict[str, xr.Dataset]:
+    tables = {}
+    if request.difference:
+        tables["difference"] = paired_difference(results, *request.difference)
+    if request.thresholds:
+        tables["outage"] = outage_probability(results, request.thresholds)
+    if kind in DISTRIBUTIONS and kind not in tables:
+        tables[kind] = DISTRIBUTIONS[kind](results)
+    return {"summary": summarize(results), **tables}
+
+
+def _abridged(table: xr.Dataset) -> xr.Dataset:
+    """A distribution at a few round rates; its files hold them all."""
+    for dim in {"threshold", "rate"} & set(table.dims):
+        marks = round_levels(float(table[dim].max()), _PRINTED_LEVELS)
+        table = table.isel({dim: table[dim].isin(marks).to_numpy()})
+    return table

@@ -1,0 +1,16 @@
+"""What a report is asked for beyond its defaults. Imports nothing heavy."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy")
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str | None = None
+    x: str | None = None
+    title: str | None = None
+    difference: tuple[str, str] | None = None
+    thresholds: tuple[float, ...] | None = None
+    output: Path | None = None

@@ -1,0 +1,103 @@
+"""Tables for the terminal."""
+
+import math
+from collections.abc import Callable
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pipeline._reporting import _wording
+from pipeline._reporting._exports import as_rows
+
+MAX_ROWS = 200
+_UNLIMITED_WIDTH = 10_000
+
+_fixed = "{:.3f}".format
+_small = "{:.3g}".format
+_count = "{:,}".format
+
+
+def _distance(value: float) -> str:
+    return f"{value:.3f}" if value >= 0.01 else f"{value:.0e}"
+
+
+_COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
+    "mean_rate": ("mean\nrate", _fixed),
+    "mean_difference": ("difference", "{:.4g}".format),
+    "half_width": ("95%\n+/-", _fixed),
+    "probability": ("probability", _small),
+    "low": ("95% from", _small),
+    "high": ("to", _small),
+    "n_events": ("events", _count),
+    "n_trials": ("of", _count),
+    "n_pairs": ("pairs", _count),
+    "n_designs": ("count", _count),
+    "feasible_share": ("feasible", _wording.percent),
+    "mean_distance": ("mean\ngap", _distance),
+    "worst_distance": ("worst\ngap", _distance),
+    "mean_solve_time": ("time a\nsolve", _wording.duration),
+    "n_failed": ("failed", _count),
+    "n_unconverged": ("uncon-\nverged", _count),
+    "n_not_applicable": ("n/a", _count),
+    "n_missed_energy": ("missed\nenergy", _count),
+    "n_pending": ("pending", _count),
+}
+_ONLY_IF_ANY = (
+    "mean_distance",
+    "worst_distance",
+    "n_failed",
+    "n_unconverged",
+    "n_not_applicable",
+    "n_missed_energy",
+    "n_pending",
+)
+
+
+def say(console: Console, text: str, style: str = "") -> None:
+    """Print a line as it is: no markup, and no line break inside a path."""
+    console.print(_text(console, text, style), soft_wrap=True)
+
+
+def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
+    """Print any table of the analysis, and the rules behind its numbers."""
+    rows = as_rows(table)
+    keys = [key for key in rows.columns if key not in table.data_vars]
+    names = [n for n in _COLUMNS if n in table and (n not in _ONLY_IF_ANY or rows[n].any())]
+    columns = {name: _COLUMNS[name] for name in names}
+    if "mean_difference" in table:
+        columns["half_width"] = ("95% +/-", _small)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+    for key in keys:
+        grid.add_column(_text(console, key), justify="left" if key == "solver" else "right")
+    for heading, _ in columns.values():
+        grid.add_column(heading, justify="right")
+    for row in rows.head(MAX_ROWS).to_dict("records"):
+        labels = [row[key] if key == "solver" else _wording.grid_value(row[key]) for key in keys]
+        cells = ["-" if math.isnan(row[n]) else show(row[n]) for n, (_, show) in columns.items()]
+        grid.add_row(*(_text(console, cell) for cell in (*labels, *cells)))
+    # A narrow terminal must wrap the lines rather than have digits cut off.
+    grid.width = console.measure(grid, options=console.options.update_width(_UNLIMITED_WIDTH))[1]
+    say(console, table.attrs["title"], "bold")
+    console.print(grid, crop=False)
+    if len(rows) > MAX_ROWS:
+        say(console, f"The other {len(rows) - MAX_ROWS:,} rows are in {file_name}.")
+    console.print(Text(table.attrs["rules"], "dim"))
+
+
+def print_summary(console: Console, summary: xr.Dataset) -> None:
+    print_table(console, summary, "summary.csv")
+    if summary["mean_distance"].notnull().any():
+        say(console, "A gap is the distance to the certified upper bound, in bit/s/Hz.", "dim")
+    for sentence in _wording.troubles(summary, named=str):
+        say(console, sentence, "yellow")
+    if not (summary["n_failed"].any() or summary["n_unconverged"].any()):
+        say(console, "No solve failed or stopped at the iteration limit.")
+    say(console, _wording.completeness(summary), "yellow" if summary["n_pending"].any() else "")
+
+
+def _text(console: Console, text: str, style: str = "") -> Text:
+    encoded = _wording.printable(text).encode(console.encoding, "replace")
+    return Text(encoded.decode(console.encoding), style)

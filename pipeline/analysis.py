@@ -1,0 +1,16 @@
+"""Statistics, figures and exports for the dataset of a sweep.
+
+    results = pipeline.open_results("outputs/antennas-1a2b3c4d")
+    analysis.export(analysis.summarize(results), "table.tex")
+    analysis.plot(results.sel(solver=["capacity", "ibcd"])).savefig("figure.pdf")
+
+Each function takes the whole dataset or a selection from it, finished or not, and reads it a
+block at a time.
+"""
+
+from pipeline._reporting._distributions import outage_probability, rate_cdf
+from pipeline._reporting._exports import export
+from pipeline._reporting._figures import plot
+from pipeline._reporting._means import paired_difference, summarize
+
+__all__ = ["export", "outage_probability", "paired_difference", "plot", "rate_cdf", "summarize"]

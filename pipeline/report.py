@@ -1,0 +1,71 @@
+"""`python -m pipeline.report DIR [DIR ...]`: tables and figures from stored results."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from rich.console import Console
+
+from pipeline._reporting import write_report
+from pipeline._reporting._request import KINDS, Request
+
+__all__: list[str] = []
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m pipeline.report",
+        description="Print a sweep's table, and write it (CSV, LaTeX, .mat) and its figure "
+        "(PNG, PDF). The sweep may be unfinished or running.",
+    )
+    add = parser.add_argument
+    add("folders", nargs="+", type=Path, metavar="DIR", help="a run's folder")
+    add("--difference", nargs=2, metavar=("A", "B"), help="add solver A's rate less B's, paired")
+    add("--outage", nargs="+", type=float, metavar="RATE", help="add outage at these bit/s/Hz")
+    add("--figure", choices=KINDS, help="draw this kind of figure instead of the sweep's own")
+    add("--x", metavar="KEY", help="the swept key on the horizontal axis")
+    add("--title", help="the figure's title; '' for none")
+    add("--output", type=Path, metavar="FOLDER", help="write here instead of into DIR")
+    return parser
+
+
+def _main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    names = [folder.resolve().name for folder in options.folders]
+    if options.output and len(set(names)) < len(names):
+        parser.error("two runs have the same folder name: give each its own --output")
+    request = Request(
+        options.figure, options.x, options.title, options.difference, options.outage, options.output
+    )
+    # Imported only now, so that --help and a usage error are quick.
+    from pipeline._reporting._terminal import say
+
+    console, errors = Console(), Console(stderr=True)
+    status = 0
+    for folder, name in zip(options.folders, names, strict=True):
+        if len(names) > 1:
+            console.print()
+            say(console, str(folder), "bold")
+            request = replace(request, output=options.output and options.output / name)
+        if complaint := _report(folder, console, request):
+            say(errors, f"Error: {complaint}")
+            status = 2
+    return status
+
+
+def _report(folder: Path, console: Console, request: Request) -> str:
+    """Write one report, and return what went wrong, if anything."""
+    try:
+        write_report(folder, console, request)
+    except ValueError as error:
+        return str(error)
+    except OSError as error:
+        return f"{error}. If the folder cannot be written, name another with --output."
+    return ""
+
+
+if __name__ == "__main__":
+    sys.exit(_main())
