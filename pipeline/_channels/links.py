@@ -21,7 +21,7 @@ def describe_links(
     loss_er_db: float,
 ) -> tuple[list[str], list[str]]:
     """A line on each link's mean gain and SNR, and warnings about its path loss."""
-    lines, warnings = [], []
+    lines, warnings = source.model.describe(), []
     for link, h, noise_dbm, loss_db in (
         ("ir", channels.h_ir, noise_ir_dbm, loss_ir_db),
         ("er", channels.h_er, noise_er_dbm, loss_er_db),

@@ -22,7 +22,7 @@ class Antennas(NamedTuple):
 
 
 class Channels(NamedTuple):
-    """Amplitudes as (realization, rx, tx), loss included. The estimates are both or neither None."""
+    """Amplitudes as (realization, rx, tx), loss included. Without error, no estimates."""
 
     h_ir: np.ndarray
     h_er: np.ndarray
@@ -47,6 +47,10 @@ class Model:
 
     def at(self, values: dict[str, Any]) -> Model:
         return self
+
+    def describe(self) -> list[str]:
+        """Lines that let the user see whether their data was read as they meant."""
+        return []
 
     def window(self, start: int, stop: int) -> Model:
         return self

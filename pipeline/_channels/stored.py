@@ -24,11 +24,14 @@ class Stored(Model):
     count: int
     gains: tuple[float, float]
     content_hash: str
+    origin: str = ""
     first: int = 0
     repeated: bool = False
 
     @classmethod
-    def from_arrays(cls, h_ir: np.ndarray, h_er: np.ndarray, repeats: Any) -> Stored:
+    def from_arrays(
+        cls, h_ir: np.ndarray, h_er: np.ndarray, repeats: Any, origin: str = ""
+    ) -> Stored:
         """Check that the two links belong together."""
         for axis, what in ((2, "transmit antennas"), (0, "realizations")):
             if h_ir.shape[axis] != h_er.shape[axis]:
@@ -43,7 +46,7 @@ class Stored(Model):
         content.update(h_ir.data)
         content.update(h_er.data)
         count, gains = len(h_ir) * int(repeats), (_mean_gain(h_ir), _mean_gain(h_er))
-        return cls(h_ir, h_er, count, gains, content.hexdigest(), repeated=repeats > 1)
+        return cls(h_ir, h_er, count, gains, content.hexdigest(), origin, repeated=repeats > 1)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -53,6 +56,13 @@ class Stored(Model):
     @property
     def digest(self) -> str:
         return self.content_hash
+
+    def describe(self) -> list[str]:
+        if not self.origin:
+            return []
+        field = "complex" if self.h_ir.imag.any() or self.h_er.imag.any() else "real"
+        sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
+        return [f"Read {self.origin}: {field} numbers, {sizes}"]
 
     def window(self, start: int, stop: int) -> Stored:
         if self.repeated:

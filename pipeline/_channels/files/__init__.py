@@ -1,0 +1,1 @@
+"""Channel files: formats list variables, selection picks numbers, layout names their axes."""

@@ -1,0 +1,162 @@
+"""CSV and text files: find the tables among titles, comments and blank lines."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+from pipeline._channels.files.brackets import Line, unbracket
+from pipeline._channels.files.cells import Row, find_separator, is_complex, number, split
+from pipeline._channels.files.columns import table_variables
+from pipeline._channels.files.variables import UNNAMED, Variable
+from pipeline._text import read_text
+
+MAX_TABLE_BYTES = 128 * 2**20
+
+_BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "−": "-"})
+_ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=\s*((?:np\.|numpy\.)?(?:array\()?\[.*)")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)")  # Not a spreadsheet's #NUM!
+_DATA_START = re.compile(
+    r"""[\s,;|"']*(?:(?:np\.|numpy\.)?array\(\[|[\[\]]+[\s,;)]*$|"""
+    r"""[\[(\s"']*(?:[+-]?[.,]?[0-9]|[+-]?(?:nan|inf|n/?a|null|none|[ij])\b|#|\.\.\.))""",
+    re.IGNORECASE,
+)
+_WORD = re.compile(
+    r"(?<![0-9.])(?!nan|inf|array|dtype|complex|float|np\b|numpy)\b[^\W\d_]{3}", re.I
+)
+
+
+@dataclass
+class _Section:
+    """Lines of numbers, and the lines of words above them."""
+
+    above: list[Line] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+
+
+def text_variables(path: Path) -> dict[str, Variable]:
+    text = read_text(path, MAX_TABLE_BYTES, lenient=True).translate(_BLANKS)
+    try:
+        sections = _sections(text)
+        if len(sections) == 1:
+            return _read(sections[0], UNNAMED, cut=not text.endswith("\n"))
+        variables: dict[str, Variable] = {}
+        for section in sections:
+            cut = section is sections[-1] and not text.endswith("\n")
+            variables |= _read(section, _title(section, variables), cut=cut)
+        return variables
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _sections(text: str) -> list[_Section]:
+    sections = [_Section()]
+    for line, content, is_data in _classify(text):
+        if not is_data and sections[-1].lines:
+            sections.append(_Section())
+        (sections[-1].lines if is_data else sections[-1].above).append((line, content))
+    if not sections[0].lines:
+        raise ValueError("found no line of numbers such as 0.3+1.2j, -0.5-0.1j.")
+    if not sections[-1].lines:
+        line, content = sections[-1].above[0]
+        raise ValueError(
+            f"line {line}: {content[:60]!r} follows the table and is not a row of numbers. "
+            "Delete it, or start it with #."
+        )
+    return sections
+
+
+def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
+    """Each line that is not blank, and whether it is a row of numbers."""
+    started = False
+    for line, content in enumerate(text.split("\n"), 1):
+        if not content.strip(" \t,;|\"'"):
+            continue
+        if _COMMENT.match(content):
+            if not started:  # numpy.savetxt writes its header as a comment.
+                yield line, content, False
+        elif match := _ASSIGNMENT.fullmatch(content):
+            yield line, match[1], False
+            yield line, match[2], True
+            started = True
+        else:
+            is_data = _is_data(content, started)
+            started |= is_data
+            yield line, content, is_data
+
+
+def _is_data(content: str, started: bool) -> bool:
+    """When in doubt a line is data, so that a damaged row is refused instead of skipped."""
+    if _DATA_START.match(content):
+        if started or not _WORD.search(content):
+            return True
+        # A title may start with a number, as in "2.4 GHz, indoors".
+        cells = split(content, find_separator([content]))
+        return any(_is_measurement(cell) for cell in cells[1:]) or is_complex(cells[0])
+    cells = [cell for cell in split(content, find_separator([content])) if cell]
+    return len(cells) > 1 and all(map(_is_measurement, cells[1:])) and " " not in cells[0]
+
+
+def _is_measurement(cell: str) -> bool:
+    return number(cell) is not None and not cell.isalnum()
+
+
+def _title(section: _Section, taken: dict[str, Variable]) -> str:
+    titles = [text.strip(" \t,;|\"':=#%") for _, text in section.above]
+    names = [title for title in titles if re.fullmatch(r"[A-Za-z_]\w*", title)]
+    if names and names[-1] not in taken:
+        return names[-1]
+    return f"line{section.lines[0][0]}"
+
+
+def _read(section: _Section, name: str, *, cut: bool) -> dict[str, Variable]:
+    lines, leading = section.lines, tuple[int, ...]()
+    bracketed = "[" in lines[0][1]
+    if bracketed:
+        lines, leading = unbracket(lines)
+    if not lines:
+        raise ValueError("the brackets hold no numbers.")
+    separator = find_separator([content for _, content in lines])
+    rows = [Row(line, split(content, separator)) for line, content in lines]
+    if cut and not bracketed:
+        _check_last_cell(rows)
+    variables = table_variables(name, _header(section, separator), rows, separator)
+    if leading:
+        if math.prod(leading) != len(rows) or list(variables) != [name]:
+            raise ValueError("the bracketed lists differ in length or depth.")
+        return {name: Variable.of(variables[name].load().reshape(*leading, -1))}
+    blocks = 1 if bracketed else _blocks(rows)
+    return {
+        key: replace(table, blocks=blocks) if table.shape[0] == len(rows) else table
+        for key, table in variables.items()
+    }
+
+
+def _header(section: _Section, separator: str) -> Row | None:
+    if not section.above:
+        return None
+    line, content = section.above[-1]
+    content = content.lstrip("#%/ ")
+    cells = split(content, separator)
+    return Row(line, cells if len(cells) > 1 else split(content, find_separator([content])))
+
+
+def _blocks(rows: list[Row]) -> int:
+    """The number of groups between blank lines, if they could be equal matrices."""
+    starts = [i for i in range(1, len(rows)) if rows[i].line > rows[i - 1].line + 1]
+    sizes = {stop - start for start, stop in pairwise([0, *starts, len(rows)])}
+    return len(starts) + 1 if len(sizes) == 1 and sizes != {1} else 1
+
+
+def _check_last_cell(rows: list[Row]) -> None:
+    """A file cut within its last number shows only by that number's spelling."""
+    *others, last = [cell for row in rows[-50:] for cell in row.cells]
+    exponent = re.compile(r"e[+-][0-9]{2,}$", re.IGNORECASE)
+    for complete in (is_complex, exponent.search):
+        if others and all(map(complete, others)) and not complete(last):
+            raise ValueError(
+                f"line {rows[-1].line} ends in {last!r}, unlike the other numbers, and has no line "
+                "break: the file looks truncated. If it is whole, add a line break at its end."
+            )
