@@ -74,9 +74,10 @@ def _bound_in_nats(
     a, b = _adjoint(h_ir) @ h_ir, _adjoint(h_er) @ h_er
     n_er = h_er.shape[-2]
 
-    # Ã = B + Y Y^H, raised by the positive parts of A - Ã and B - Ã and by one rounding error.
-    shortfall = _root(a - gram)
-    gram = gram + shortfall @ _adjoint(shortfall)
+    # Raise Ã to A + (Ã - A)₊, then to B + (Ã - B)₊ = B + Y Y^H, with one rounding error to spare.
+    # Adding (A - Ã)₊ to Ã is the same on paper, but a hugely negative Ã would round A away.
+    excess = _root(gram - a)
+    gram = a + excess @ _adjoint(excess)
     y = _root(gram - b, margin=_EPSILON * np.abs(gram).max(axis=(-2, -1))[:, None])
     # S₀ = L L^H, with its eigenvalues moved into [0, P], where those of every design lie.
     root = _root(covariance, ceiling=power[:, None])
@@ -86,7 +87,7 @@ def _bound_in_nats(
     # gradient, with no difference of two nearly equal terms.
     h = np.concatenate([h_er, _adjoint(y)], axis=-2)
     identity = np.broadcast_to(np.eye(h.shape[-2]), (*h.shape[:-1], h.shape[-2]))
-    r = np.linalg.qr(np.concatenate([_adjoint(h @ root), identity], axis=-2), mode="r")
+    r = np.linalg.qr(np.concatenate([_adjoint(h @ root), identity], axis=-2)).R
     z = np.linalg.solve(_adjoint(r), h)[:, n_er:]
     f = 2 * np.log(np.abs(r.diagonal(axis1=-2, axis2=-1)[:, n_er:])).sum(axis=-1)
     gradient = _adjoint(z) @ z

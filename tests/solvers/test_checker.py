@@ -93,6 +93,14 @@ def test_no_certificate_proves_less_than_the_capacity(case):
     assert (bounds >= case.capacity - 1e-6).all()
 
 
+@pytest.mark.parametrize("exponent", [0, 40, 60, 80, 300])
+def test_a_hugely_negative_gram_matrix_cannot_round_the_channel_away(exponent):
+    case = BY_NAME["paper_full_stream_no_target"]
+    proof = certificate(-(2.0**exponent) * np.eye(2), 50 * np.eye(2), 0.0)
+    honest = certificate(gram_of(case.h_ir), 50 * np.eye(2), 0.0)
+    assert check_certificate(case, proof) == pytest.approx(check_certificate(case, honest))
+
+
 @given(seed=st.integers(0, 2**32), exponent=st.floats(0, 90))
 def test_a_huge_multiplier_proves_nothing_false_at_the_edge_of_feasibility(seed, exponent):
     h_er = gaussian(np.random.default_rng(seed), 2, 4)
