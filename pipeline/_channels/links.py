@@ -40,6 +40,8 @@ def describe_links(
             warnings += _not_counted(link, gain_db, loss_db, noise_dbm)
         else:
             warnings += _counted_twice(link, gain_db, loss_db)
+    if channels.h_ir.any() and np.array_equal(channels.h_ir, channels.h_er):
+        warnings.append("The IR and the ER have the same channel. Check channel.ir and channel.er.")
     return lines, warnings
 
 

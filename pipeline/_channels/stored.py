@@ -60,9 +60,13 @@ class Stored(Model):
     def describe(self) -> list[str]:
         if not self.origin:
             return []
-        field = "complex" if self.h_ir.imag.any() or self.h_er.imag.any() else "real"
+        real = not (self.h_ir.imag.any() or self.h_er.imag.any())
         sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
-        return [f"Read {self.origin}: {field} numbers, {sizes}"]
+        advice = (
+            "The numbers are all real. If they are real and imaginary parts, name the axis "
+            "'part' in channel.axes, or give channel.ir_imag and channel.er_imag."
+        )
+        return [f"Read {self.origin}: {sizes}", *[advice] * real]
 
     def window(self, start: int, stop: int) -> Stored:
         if self.repeated:
@@ -117,8 +121,8 @@ def _checked(h: np.ndarray, link: str) -> np.ndarray:
         what = "NaN" if np.isnan(h[where]) else "an infinite or absurdly large number"
         raise ValueError(
             f"channel.{link} holds {what} at realization {where[0]}, rx {where[1]}, tx {where[2]} "
-            f"(counted from 0), and {good.size - good.sum() - 1} more such entries. Remove or "
-            "repair those realizations."
+            f"(counted from 0), with {good.size - good.sum()} such in all. Remove or repair "
+            "those realizations."
         )
     return h
 

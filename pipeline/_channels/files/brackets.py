@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 Line = tuple[int, str]
 
+_CELL = re.compile(r"\[\(?([^\[\]()]*)\)?\]")
 _CALL = re.compile(r"^(?:np\.|numpy\.)?array\((?=\[)")
 _CALL_END = re.compile(r"(?<=\])(?:,\s*dtype=[\w.]+)?\)?;?\s*$")
 
@@ -23,7 +24,7 @@ def unbracket(lines: Sequence[Line]) -> tuple[list[Line], tuple[int, ...]]:
         return _literal(text[1:-1], first), ()
     if all(line.count("[") == line.count("]") == 1 for _, line in lines):
         return [(n, re.sub(r"^\s*\[|\][,;]?\s*$", "", line)) for n, line in lines], ()
-    return [(n, line.replace("[", "(").replace("]", ")")) for n, line in lines], ()
+    return [(n, _CELL.sub(r"(\1)", line)) for n, line in lines], ()
 
 
 def _literal(body: str, first: int) -> list[Line]:

@@ -77,6 +77,7 @@ def check_spelling(rows: Sequence[Row], separator: str) -> None:
             f"line {comma[0]} has {comma[1]!r} and line {point[0]} has {point[1]!r}. Use one "
             "decimal mark throughout, and no thousands separator."
         )
+    _check_brackets(cells)
     if separator == " " and not all(is_complex(cell) for _, cell in cells):
         for line, cell in cells:
             if not cell.startswith("(") and _HALF_SPACED.search(cell):
@@ -88,6 +89,17 @@ def check_spelling(rows: Sequence[Row], separator: str) -> None:
         raise ValueError(
             f"line {rows[0].line}: {','.join(rows[0].cells)!r} could be two columns or one number "
             "with a decimal comma. Write the numbers with decimal points."
+        )
+
+
+def _check_brackets(cells: Sequence[tuple[int, str]]) -> None:
+    """Spreadsheets can show -1.5 as (1.5), while NumPy's brackets mean nothing."""
+    bracketed = [item for item in cells if item[1].startswith("(")]
+    if bracketed and not any(is_complex(c) or re.match(r"\( *-", c) for _, c in bracketed):
+        line, cell = bracketed[0]
+        raise ValueError(
+            f"line {line}: {cell!r} could be a negative number. Write it with a minus sign or "
+            "without the brackets."
         )
 
 

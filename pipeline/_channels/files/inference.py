@@ -4,7 +4,7 @@ from itertools import permutations
 
 from solvers._problem import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 
-from pipeline._channels.files.layout import ORDER, Axes, arrange
+from pipeline._channels.files.layout import ORDER, PART, Axes, arrange
 from pipeline._channels.files.overrides import override
 from pipeline._channels.files.selection import Selection
 from pipeline._channels.files.variables import shape_text
@@ -19,7 +19,7 @@ def infer_axes(ir: Selection, er: Selection) -> tuple[Axes, Axes]:
     if ir.variable.axes and er.variable.axes:
         return ir.variable.axes, er.variable.axes
     plain = not any(
-        link.variable.blocks > 1 or link.variable.flattened or link.selector.by_axis
+        link.variable.blocks > 1 or link.variable.doubt or link.selector.by_axis
         for link in (ir, er)
     )
     shapes = [link.values.shape for link in (ir, er)]
@@ -71,10 +71,18 @@ def _ambiguous(ir: Selection, er: Selection) -> str:
         return f"{shapes}. Name every axis, and pick along the extra ones. {example(ir, er)}"
     readings = _readings(ir, er)
     lines = [f"  {words}   # {sizes}" for sizes, words in readings]
+    if readings and ir.values.shape != er.values.shape:
+        lines.append("Any other reading gives the links unequal n_tx or realizations.")
     if ir.values.ndim == 2 and not ir.variable.matlab:
         lines.append(
-            "If the table holds many matrices, split it too. For 2×4 matrices, one below another "
-            "or one a row, that is channel.shape=[-1,2,4] with the axes realization, rx, tx."
+            "If the table holds many matrices, one below another or one a row, split it. For 2×4 "
+            f"matrices: {override('shape', (-1, 2, 4))} {override('axes', ORDER)}"
+        )
+    if ir.values.ndim == 2 and ir.values.dtype.kind != "c" and ir.values.shape[1] % 2 == 0:
+        lines.append(
+            "If its columns are real and imaginary parts in turn: "
+            f"{override('shape', (-1, ir.values.shape[1] // 2, 2))} "
+            f"{override('axes', ('rx', 'tx', PART))}"
         )
     if readings:
         return "\n".join([f"{shapes}, which leaves the layout open. Add one of:", *lines])
@@ -93,6 +101,8 @@ def _shape(link: Selection) -> str:
     text = shape_text(link.values.shape)
     if link.variable.blocks > 1:
         return f"{text} in {link.variable.blocks} blocks between blank lines"
+    if link.variable.doubt:
+        return f"{text} ({link.variable.doubt})"
     return f"{text} (cells first)" if link.cell_axes else text
 
 

@@ -1,6 +1,5 @@
 """Bring a selection's axes into the order (realization, rx, tx), as the user names them."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -49,11 +48,51 @@ def reshape(selection: Selection, key: str, shape: Any) -> Selection:
             f"channel.{key} is {list(shape)}, which does not split the axes of {selection.label}, "
             f"{shape_text(old)}. It reads row by row; -1 stands for one length left open."
         )
-    variable = replace(selection.variable, blocks=1, flattened=False, axes=None)
+    variable = replace(selection.variable, blocks=1, doubt="", axes=None)
     return replace(selection, values=values, variable=variable, dropped=())
 
 
 def arrange(selection: Selection, axes: Axes) -> np.ndarray:
+    """The values as (realization, rx, tx). Other axes must have passed `check_picked`."""
+    values, names = _pick(selection, axes)
+    if PART in names:
+        values = np.moveaxis(values, names.index(PART), 0)
+        if len(values) != 2:
+            raise ValueError(
+                f"The axis {PART} of {selection.label} has length {len(values)}, not 2."
+            )
+        values = join_parts(values[0], values[1])
+        names.remove(PART)
+    sizes = [values.shape[names.index(axis)] if axis in names else 1 for axis in ORDER]
+    kept = [names.index(axis) for axis in ORDER if axis in names]
+    return np.moveaxis(values, kept, range(len(kept))).reshape(sizes)
+
+
+def check_picked(*links: tuple[Selection, Axes]) -> None:
+    """Refuse axes that are neither used nor indexed, with the subscripts that would do."""
+    left: dict[str, int] = {}
+    words: list[str] = []
+    for selection, axes in links:
+        values, names = _pick(selection, axes)
+        sizes = dict(zip(names, values.shape, strict=True))
+        extra = {axis: n for axis, n in sizes.items() if axis not in (*ORDER, PART) and n > 1}
+        if extra:
+            picks = dict.fromkeys(extra, 0)
+            if words and selection.label == links[0][0].label:  # The links should differ.
+                picks[next(iter(extra))] = 1
+            subscripts = ",".join(f"{axis}={index}" for axis, index in picks.items())
+            words.append(override(selection.link, f"{selection.label}[{subscripts}]"))
+            left |= extra
+    if left:
+        raise ValueError(
+            f"The channels have axes beside {', '.join(ORDER)} and {PART}: "
+            f"{', '.join(f'{axis} of length {size}' for axis, size in left.items())}. Pick an "
+            f"entry of each, counting from 0. For example:\n  {' '.join(words)}"
+        )
+
+
+def _pick(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
+    """Apply the subscripts that name their axis."""
     values, names = _fit(selection, axes)
     for axis, index in selection.selector.by_axis.items():
         if axis not in names:
@@ -63,18 +102,9 @@ def arrange(selection: Selection, axes: Axes) -> np.ndarray:
         values = take(selection.label, values, names.index(axis), index)
         if isinstance(index, int):
             names.remove(axis)
-    if PART in names:
-        values = np.moveaxis(values, names.index(PART), 0)
-        if len(values) != 2:
-            raise ValueError(
-                f"The axis {PART} of {selection.label} has length {len(values)}, not 2."
-            )
-        values = join_parts(values[0], values[1])
-        names.remove(PART)
-    _check_picked(selection, dict(zip(names, values.shape, strict=True)))
-    sizes = [values.shape[names.index(axis)] if axis in names else 1 for axis in ORDER]
-    kept = [names.index(axis) for axis in ORDER if axis in names]
-    return np.moveaxis(values, kept, range(len(kept))).reshape(sizes)
+    if values.size == 0:
+        raise ValueError(f"{selection.label} is empty.")
+    return values, names
 
 
 def _fit(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
@@ -101,19 +131,6 @@ def _fit(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
             f"The cells of {selection.label} come first in channel.axes, before rx, tx."
         )
     return values, names
-
-
-def _check_picked(selection: Selection, sizes: dict[str, int]) -> None:
-    extra = {axis: size for axis, size in sizes.items() if axis not in ORDER and size > 1}
-    if math.prod(extra.values()) == 1:
-        return
-    indices = dict.fromkeys(extra, 0) | {next(iter(extra)): int(selection.link == "er")}
-    picks = ",".join(f"{axis}={index}" for axis, index in indices.items())
-    raise ValueError(
-        f"{selection.label} has axes beside {', '.join(ORDER)} and {PART}: "
-        f"{', '.join(f'{axis} of length {size}' for axis, size in extra.items())}. Pick an entry "
-        f"of each, counting from 0: {override(selection.link, f'{selection.label}[{picks}]')}"
-    )
 
 
 def _is_list(value: Any) -> bool:

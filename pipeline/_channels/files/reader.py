@@ -13,17 +13,13 @@ import numpy as np
 
 from pipeline._channels.files.formats import list_variables
 from pipeline._channels.files.inference import example, infer_axes
-from pipeline._channels.files.layout import arrange, parse_axes, reshape
+from pipeline._channels.files.layout import ORDER, PART, arrange, check_picked, parse_axes, reshape
 from pipeline._channels.files.overrides import override
 from pipeline._channels.files.selection import Selection, Selector, select
-from pipeline._channels.files.variables import Variable, joined
+from pipeline._channels.files.variables import Variable, joined, obvious_link
 
 _LINKS = ("ir", "er")
 _MAX_LISTED = 30
-_OBVIOUS = {
-    link: re.compile(rf"(?:h|g|ch|chan|channels?|matrix)_?(?:{letter}|{words})|{words}", re.I)
-    for link, letter, words in (("ir", "i|b", "ir|bob|main"), ("er", "e", "er|eve"))
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class _File:
         ]
 
     def obvious(self, link: str) -> str | None:
-        names = [n for n in self.variables if _OBVIOUS[link].fullmatch(re.split("[./]", n)[-1])]
+        names = [n for n, v in self.variables.items() if obvious_link(n) == link and not v.half_of]
         return names[0] if len(names) == 1 else None
 
     def listing(self) -> str:
@@ -60,7 +56,7 @@ def read_links(settings: Mapping[str, Any], base: Path) -> tuple[np.ndarray, np.
 
     @cache
     def open_file(name: str) -> _File:
-        path = base / Path(name).expanduser() if name.startswith("~/") else base / name
+        path = _resolve(base, name)
         return _File(path, list_variables(path))
 
     ir, er = (_select(link, settings, open_file, base) for link in _LINKS)
@@ -70,6 +66,7 @@ def read_links(settings: Mapping[str, Any], base: Path) -> tuple[np.ndarray, np.
     if not axes_ir or not axes_er:
         axes_ir, axes_er = infer_axes(ir, er)
     axes_ir, axes_er = ir.variable.axes or axes_ir, er.variable.axes or axes_er
+    check_picked((ir, axes_ir), (er, axes_er))
     origin = " and ".join(
         f"{link.link.upper()} = {_printable(link.label)} as ({', '.join(axes)})"
         for link, axes in ((ir, axes_ir), (er, axes_er))
@@ -102,14 +99,18 @@ def _locate(
     if own_file:
         path, text = _split_file(key, text, base)
     file, prefix = open_file(path), f"{path}:" * own_file
-    selector = Selector.parse(key, text)
+    selector = Selector(text, (), {}, "") if text in file.variables else Selector.parse(key, text)
     if selector.name:
         return prefix, file, replace(selector, name=_find(key, selector.name, file, prefix, base))
-    if len(file.candidates) == 1 and (own_file or selector.subscripts):
+    if len(file.candidates) == 1 and (own_file or selector.subscripts or _has_extra_axes(settings)):
         return prefix, file, replace(selector, name=file.candidates[0])
     if key == link and (name := file.obvious(link)):
         return prefix, file, replace(selector, name=name)
     raise ValueError(_unnamed(key, file, prefix))
+
+
+def _has_extra_axes(settings: Mapping[str, Any]) -> bool:
+    return bool(set(parse_axes("axes", settings["axes"]) or ()) - {*ORDER, PART})
 
 
 def _split_file(key: str, text: str, base: Path) -> tuple[str, str]:
@@ -121,7 +122,7 @@ def _split_file(key: str, text: str, base: Path) -> tuple[str, str]:
         )
     cuts = [len(text), *(m.start() for m in reversed(list(re.finditer(r"[:\[]", text))))]
     for cut in cuts:
-        if _exists(base / text[:cut]) or (text.startswith("~/") and cut == cuts[-1]):
+        if _exists(_resolve(base, text[:cut])):
             return text[:cut], text[cut:].removeprefix(":")
     raise ValueError(
         f"channel.{key} is {text!r}, and there is no such file in {base.resolve()}. If it names "
@@ -167,6 +168,10 @@ def _divide(name: str, variable: Variable) -> str:
         selector = Selector(name, (), {}, "")
         ir, er = (Selection(link, "", selector, variable, values) for link in _LINKS)
         return f"{advice} {example(ir, er)}"
+    if variable.kind:
+        shapes = [Variable.of(cell).describe() for cell in variable.load().flat[:_MAX_LISTED]]
+        if len(set(shapes)) > 1:
+            advice = f"Its cells have unequal shapes ({', '.join(shapes)}). {advice}"
     half = variable.shape[0] // 2 if variable.shape else 0
     parts = ("0", "1") if variable.kind else (f":{half}", f"{half}:")
     words = " ".join(override(k, f"{name}[{p}]") for k, p in zip(_LINKS, parts, strict=True))
@@ -179,6 +184,10 @@ def _text(key: str, value: Any) -> str:
         example = "channels.mat" if key == "path" else "H[0]"
         raise ValueError(f"channel.{key} is {value!r}; expected text: {override(key, example)}")
     return "" if value is None else str(value)
+
+
+def _resolve(base: Path, name: str) -> Path:
+    return Path.home() / name[2:] if name.startswith("~/") else base / name
 
 
 def _exists(path: Path) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 from pipeline._channels.files.brackets import Line, unbracket
 from pipeline._channels.files.cells import Row, find_separator, is_complex, number, split
 from pipeline._channels.files.columns import table_variables
+from pipeline._channels.files.table import width
 from pipeline._channels.files.variables import UNNAMED, Variable
 from pipeline._text import read_text
 
@@ -100,7 +101,8 @@ def _is_data(content: str, started: bool) -> bool:
 
 
 def _is_measurement(cell: str) -> bool:
-    return number(cell) is not None and not cell.isalnum()
+    """A number, and none that could be a column's name, as 1 or j could."""
+    return number(cell) is not None and not (cell.isdigit() or cell.isalpha())
 
 
 def _title(section: _Section, taken: dict[str, Variable]) -> str:
@@ -122,7 +124,8 @@ def _read(section: _Section, name: str, *, cut: bool) -> dict[str, Variable]:
     rows = [Row(line, split(content, separator)) for line, content in lines]
     if cut and not bracketed:
         _check_last_cell(rows)
-    variables = table_variables(name, _header(section, separator), rows, separator)
+    _check_above(section, rows[0], separator)
+    variables = table_variables(name, _headers(section, separator), rows, separator)
     if leading:
         if math.prod(leading) != len(rows) or list(variables) != [name]:
             raise ValueError("the bracketed lists differ in length or depth.")
@@ -134,13 +137,28 @@ def _read(section: _Section, name: str, *, cut: bool) -> dict[str, Variable]:
     }
 
 
-def _header(section: _Section, separator: str) -> Row | None:
-    if not section.above:
-        return None
-    line, content = section.above[-1]
-    content = content.lstrip("#%/ ")
-    cells = split(content, separator)
-    return Row(line, cells if len(cells) > 1 else split(content, find_separator([content])))
+def _check_above(section: _Section, first: Row, separator: str) -> None:
+    """Refuse a row with a damaged first cell, which would otherwise pass for a title."""
+    for line, content in section.above:
+        row = Row(line, split(content, separator))
+        if _COMMENT.match(content) or width(row) != width(first):
+            continue
+        # Between spaces, any title with as many words as the table has columns fits.
+        if sum(map(_is_measurement, row.cells)) >= (width(row) / 2 if separator == " " else 1):
+            word = next((cell for cell in row.cells if number(cell) is None), row.cells[0])
+            raise ValueError(
+                f"line {line}, column {row.cells.index(word) + 1} holds {word[:60]!r} among "
+                "numbers. Repair it, or start the line with # if it is a title."
+            )
+
+
+def _headers(section: _Section, separator: str) -> list[Row]:
+    rows = []
+    for line, content in section.above:
+        text = re.sub(r"^[#%/ ]+(?![,;|\t])", "", content)
+        cells = split(text, separator)
+        rows.append(Row(line, cells if len(cells) > 1 else split(text, find_separator([text]))))
+    return rows
 
 
 def _blocks(rows: list[Row]) -> int:

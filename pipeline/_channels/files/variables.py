@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -17,6 +18,10 @@ UNNAMED = "data"  # The variable of a format that has no names.
 
 _SUFFIX = re.compile(r"(.*?)[_./ -]?(real|imag|re|im)", re.IGNORECASE)
 _PREFIX = re.compile(r"(real|imag|re|im)[_ -]?(.+)", re.IGNORECASE)
+_OBVIOUS = {
+    link: re.compile(rf"(?:h|g|ch|chan|channels?|matrix)_?(?:{letter}|{words})|{words}", re.I)
+    for link, letter, words in (("ir", "i|b", "ir|bob|main"), ("er", "e", "er|eve"))
+}
 _FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
@@ -29,7 +34,7 @@ class Variable:
     kind: str = ""  # Empty for numbers; otherwise what the listing says, such as "cell array".
     matlab: bool = False  # MATLAB drops trailing axes of length 1 and puts realizations last.
     blocks: int = 1  # Equal groups of rows between blank lines.
-    flattened: bool = False  # The header says that a row is a realization.
+    doubt: str = ""  # Why its shape alone must not decide the layout.
     axes: tuple[str, ...] | None = None  # Where the file itself names them.
     half_of: str = ""  # The complex variable of which this is one part.
 
@@ -56,6 +61,12 @@ class Variable:
         if not self.usable:
             return self.kind
         return f"{shape_text(self.shape)} {self.kind}".strip()
+
+
+def obvious_link(name: str) -> str:
+    """The link, ir or er, that a name such as H_bob or data.h_er stands for; otherwise empty."""
+    last = re.split("[./]", name)[-1]
+    return next((link for link, pattern in _OBVIOUS.items() if pattern.fullmatch(last)), "")
 
 
 def shape_text(shape: Iterable[int]) -> str:
@@ -118,7 +129,18 @@ def pair_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
         if len(names) == 2 and whole not in variables:
             paired[whole] = joined(variables[names["re"]], variables[names["im"]])
             paired |= {name: replace(variables[name], half_of=whole) for name in names.values()}
+        elif list(names) == ["im"] and whole in variables:
+            real, imag = variables[whole], variables[names["im"]]
+            if real.shape == imag.shape and not real.kind + imag.kind:
+                paired[whole] = replace(real, load=partial(_complete, real, imag))
+                paired[names["im"]] = replace(imag, half_of=whole)
     return paired
+
+
+def _complete(real: Variable, imag: Variable) -> np.ndarray:
+    """H beside H_imag is the real part, unless it is complex already."""
+    values = real.load()
+    return values if values.dtype.kind == "c" else join_parts(values, imag.load())
 
 
 def joined(real: Variable, imag: Variable) -> Variable:

@@ -1,0 +1,76 @@
+import re
+import shlex
+
+import h5py
+import numpy as np
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from pipeline._channels import parse_channel
+
+SIZES = {"n_tx": 4, "n_ir": 2, "n_er": 3}
+NO_LOSS = {"loss_ir_db": 0, "loss_er_db": 0}
+
+
+def draw(source, start, stop, seed=0, **settings):
+    return source.draw(seed, start, stop, **SIZES | NO_LOSS | settings)
+
+
+def random_channels(*shape, seed=0):
+    real, imag = np.random.default_rng([seed, *shape]).normal(size=(2, *shape))
+    return real + 1j * imag
+
+
+def read(**settings):
+    """Both links of channel=file, as (realization, rx, tx)."""
+    source = parse_channel({"kind": "file", **settings})
+    sizes = source.sizes
+    return draw(source, 0, sizes.pop("realizations"), **sizes)[:2]
+
+
+def assert_reads(h_ir, h_er, **settings):
+    for got, expected in zip(read(**settings), (h_ir, h_er), strict=True):
+        np.testing.assert_array_equal(got, np.array(expected, complex, ndmin=3), strict=True)
+
+
+def suggested(error):
+    """The settings that the first suggestion in a message gives once pasted into a shell."""
+    words = shlex.split(re.search(r"(?:\n  |: )('?channel\.\w+=.*)", str(error))[1], comments=True)
+    parsed = OverridesParser.create().parse_overrides(words)
+    return {item.key_or_group.removeprefix("channel."): item.value() for item in parsed}
+
+
+def cell_array(matrices):
+    cells = np.empty((1, len(matrices)), object)
+    for i, matrix in enumerate(matrices):
+        cells[0, i] = matrix
+    return cells
+
+
+def save_v73(path, variables):
+    """Write as MATLAB's save -v7.3 does: reversed axes, records for complex, cells by reference."""
+
+    def write(group, name, value):
+        if isinstance(value, dict):
+            node, label = group.create_group(name), "struct"
+            for field, content in value.items():
+                write(node, field, content)
+        elif isinstance(value, str):
+            node, label = group.create_dataset(name, data=np.uint16([[*value.encode()]]).T), "char"
+        elif value.dtype == object:
+            node, label = group.create_dataset(name, value.T.shape, h5py.ref_dtype), "cell"
+            refs = group.file.require_group("#refs#")
+            for index in np.ndindex(value.shape):
+                node[index[::-1]] = write(refs, str(len(refs)), value[index]).ref
+        else:
+            data = np.ascontiguousarray(value.T)
+            if np.iscomplexobj(data):
+                data = data.view([("real", float), ("imag", float)])
+            node, label = group.create_dataset(name, data=data, compression="gzip"), "double"
+        node.attrs["MATLAB_class"] = np.bytes_(label)
+        return node
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            write(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
