@@ -1,1 +1,12 @@
-"""Secrecy-rate beamforming."""
+"""Secrecy-rate beamforming under a power budget and a harvesting target.
+
+The model and the methods are described in docs/solvers.md. Importing this package loads only
+NumPy: numba and CVXPY are loaded by the first solve that needs them.
+"""
+
+from solvers._problem import Problem
+from solvers._solution import Certificate, Solution, Status
+from solvers._solve import solve
+from solvers.checker import check_certificate
+
+__all__ = ["Certificate", "Problem", "Solution", "Status", "check_certificate", "solve"]

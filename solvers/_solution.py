@@ -1,0 +1,105 @@
+"""What a method proposes, and what the caller gets once the proposal has been scored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+
+class Status(IntEnum):
+    """How a solve ended. The numbers are stored in datasets and never change."""
+
+    PENDING = 0  # not computed
+    OPTIMAL = 1  # the global optimum of the method's own problem
+    CONVERGED = 2  # the method's stopping rule was met
+    FEASIBLE = 3  # a valid design, with no claim to optimality
+    ITERATION_LIMIT = 4  # a valid design; the limit came first
+    INFEASIBLE = 5  # the energy target cannot be met
+    NOT_APPLICABLE = 6  # the method's assumptions do not hold
+    FAILED = 7  # an error or an invalid design
+    SKIPPED = 8  # not needed for the precision that a sweep asked for
+
+
+def has_design(status: np.ndarray) -> np.ndarray:
+    return (status >= Status.OPTIMAL.value) & (status <= Status.ITERATION_LIMIT.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The proof of an upper bound, for `check_certificate`. NaN where there is none."""
+
+    enhanced_gram: np.ndarray  # Ã, (..., n_tx, n_tx)
+    covariance: np.ndarray  # S₀, (..., n_tx, n_tx)
+    multiplier: np.ndarray  # μ, in nats for each unit of energy
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A method's unscored designs for a flat batch of feasible problems, on all the antennas."""
+
+    beamformer: np.ndarray  # (count, n_tx, at most streams)
+    status: np.ndarray | Status
+    noise_factor: np.ndarray | None = None  # (count, n_tx, any); its covariance is F F^H
+    iterations: np.ndarray | int = 0
+    upper_bound: np.ndarray | None = None  # bit/s/Hz
+    certificate: Callable[[], Certificate] | None = None  # builds the dense matrices
+    rate_history: np.ndarray | None = None  # (count, longest), NaN after the end
+    reasons: dict[int, str] = field(default_factory=dict)  # by place in the batch
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Scored designs. Every field has the problem's batch shape first, and is NaN without a design.
+
+    Rates are in bit/s/Hz, and powers in the units of the problem's budget and target.
+    """
+
+    secrecy_rate: np.ndarray  # signed
+    status: np.ndarray  # a Status for a single problem, its numbers for a batch
+    iterations: np.ndarray
+    upper_bound: np.ndarray  # on every design of the problem; NaN where the method proves none
+    transmit_power: np.ndarray  # signal and artificial noise
+    artificial_noise_power: np.ndarray
+    received_energy: np.ndarray  # what energy_target bounds from below
+    reason: np.ndarray = field(repr=False)  # why there is no design, or ""
+    rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
+    _signal_factor: np.ndarray = field(repr=False)
+    _noise_factor: np.ndarray = field(repr=False)
+    _streams: int = field(repr=False)
+    _certificate: Callable[[], Certificate] | None = field(repr=False)
+
+    @cached_property
+    def beamformer(self) -> np.ndarray:
+        """(..., n_tx, streams). A stream that carries nothing has a zero column."""
+        used = self._signal_factor
+        padded = np.zeros((*used.shape[:-1], self._streams), complex)
+        padded[..., : used.shape[-1]] += used
+        return self._blanked(padded)
+
+    @cached_property
+    def noise_covariance(self) -> np.ndarray:
+        """(..., n_tx, n_tx). Zero for a method without artificial noise."""
+        return self._blanked(outer(self._noise_factor))
+
+    @cached_property
+    def certificate(self) -> Certificate | None:
+        """The proof of `upper_bound`, or None for a method that has none."""
+        return None if self._certificate is None else self._certificate()
+
+    def _blanked(self, matrices: np.ndarray) -> np.ndarray:
+        matrices[~has_design(np.asarray(self.status))] = np.nan
+        return matrices
+
+
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-2, -1)
+
+
+def outer(factor: np.ndarray) -> np.ndarray:
+    """F F^H, exactly Hermitian."""
+    product = factor @ adjoint(factor)
+    return (product + adjoint(product)) / 2
