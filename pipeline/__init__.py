@@ -33,3 +33,6 @@ def _refuse_hidden_solvers() -> None:
     )
     # While Python looks for the module of `python -m`, the first argument is "-m".
     raise SystemExit(f"error: {message}") if sys.argv[:1] == ["-m"] else ImportError(message)
+
+
+_refuse_hidden_solvers()

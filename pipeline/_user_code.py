@@ -42,7 +42,7 @@ class UserFunction:
 
     @staticmethod
     def find(path: str, folders: Sequence[Path] = ()) -> "UserFunction":
-        """Read the sources, without running them, from the current folder, `folders` or sys.path."""
+        """Read the sources from the current folder, `folders` or sys.path, and run nothing."""
         module_name = path.rpartition(".")[0]
         if not module_name or not all(part.isidentifier() for part in path.split(".")):
             raise ValueError(f"{path!r} is not a dotted path such as my_module.my_function.")

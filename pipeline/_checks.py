@@ -1,0 +1,64 @@
+"""Checks of single settings. Each ValueError names the key, the value and what is expected."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def number(key: str, value: Any, low: float, high: float) -> float:
+    if not (is_number(value) and low <= value <= high):
+        raise ValueError(f"{key} is {value!r}; expected a number from {low:g} to {high:g}.")
+    return float(value)
+
+
+def count(key: str, value: Any, low: int, high: int) -> int:
+    """A whole number, also where it arrives as a float such as 1e4."""
+    if not (is_number(value) and low <= value <= high and value == int(value)):
+        raise ValueError(f"{key} is {value!r}; expected a whole number from {low:,} to {high:,}.")
+    return int(value)
+
+
+def flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{key} is {value!r}; expected true or false.")
+    return value
+
+
+def text(key: str, value: Any) -> str:
+    """One line of text. YAML and Hydra turn a name such as 2024 into a number."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    if not (isinstance(value, str) and value.strip() and value.isprintable()):
+        raise ValueError(f"{key} is {value!r}; expected one line of text, in quotes if need be.")
+    return value
+
+
+def texts(key: str, value: Any) -> tuple[str, ...]:
+    """A list of lines. One line alone stands for a list of one."""
+    items = [] if value is None else value if isinstance(value, list) else [value]
+    return tuple(text(f"An entry of {key}", item) for item in items)
+
+
+def section(key: str, value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
+    """A mapping whose keys are all among `known`. An empty YAML section arrives as None."""
+    value = {} if value is None else value
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{key} is {value!r}; expected keys with values, as in {key}.NAME=VALUE.")
+    prefix = f"{key}." if key else ""
+    for name in value:
+        if known is not None and name not in known:
+            raise ValueError(
+                f"{prefix}{name} is not a setting.{suggestion(name, known, prefix)} "
+                f"The settings{f' of {key}' if key else ''} are {', '.join(known)}."
+            )
+    return {str(name): item for name, item in value.items()}
+
+
+def suggestion(word: Any, known: Collection[str], prefix: str = "") -> str:
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f" Did you mean {prefix}{close[0]}?" if close else ""

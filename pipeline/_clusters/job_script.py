@@ -1,0 +1,78 @@
+"""From the `cluster` settings to dask-jobqueue's job scripts."""
+
+import math
+import shlex
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from dask.utils import parse_bytes
+
+from pipeline._clusters.dask_pool import ONE_THREAD
+from pipeline._config.cluster import Cluster
+from pipeline._work.task import RunError
+
+_MARGIN_SECONDS = 120
+
+
+def job_class(kind: str) -> Any:
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        from dask_jobqueue import lsf, pbs, sge, slurm
+    except ImportError:
+        raise RunError(
+            f"cluster={kind} needs two more packages: pip install dask-jobqueue cryptography"
+        ) from None
+    finally:
+        signal.signal(signal.SIGINT, handler)  # The import replaces it.
+    return {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob, "lsf": lsf.LSFJob}[kind]
+
+
+def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
+    """Workers leave by themselves shortly before the wall time, and not all at once."""
+    margin = min(_MARGIN_SECONDS, settings.walltime // 6)
+    lifetime = ["--lifetime", f"{settings.walltime - margin}s"]
+    lifetime += ["--lifetime-stagger", f"{margin // 3}s"]
+    memory = settings.memory if settings.memory[-1] in "bB" else f"{settings.memory}B"
+    return {
+        "job_name": "secure-swipt",
+        "cores": settings.cores,
+        "processes": settings.cores,
+        "memory": memory,
+        "walltime": _walltime(settings),
+        "queue": settings.queue,
+        "account" if settings.kind in ("slurm", "pbs") else "project": settings.account,
+        "interface": settings.interface,
+        "protocol": "tls://" if security else None,
+        "security": security,
+        "log_directory": settings.log_directory,
+        "python": shlex.quote(sys.executable),
+        "death_timeout": 60,
+        "worker_extra_args": [*lifetime, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        "job_extra_directives": [*_slots(settings, memory), *settings.directives],
+        "job_script_prologue": [
+            f"cd {shlex.quote(str(Path.cwd()))}",
+            "export " + " ".join(f"{name}={value}" for name, value in ONE_THREAD.items()),
+            *settings.prologue,
+        ],
+    }
+
+
+def job_script(settings: Cluster) -> str:
+    """The script as it would be submitted, but for the scheduler's address and the certificate."""
+    options = job_options(settings) | {"log_directory": None}
+    return job_class(settings.kind)("tcp://SCHEDULER:PORT", name="job0", **options).job_script()
+
+
+def _walltime(settings: Cluster) -> str:
+    if settings.kind == "lsf":  # LSF counts hours and minutes.
+        return "{:02}:{:02}".format(*divmod(math.ceil(settings.walltime / 60), 60))
+    minutes, seconds = divmod(settings.walltime, 60)
+    return "{:02}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
+
+
+def _slots(settings: Cluster, memory: str) -> list[str]:
+    """For SGE, dask-jobqueue asks for no memory. Its cores need a site's own `-pe` directive."""
+    megabytes = math.ceil(parse_bytes(memory) / settings.cores / 2**20)
+    return [f"-l mem_free={megabytes}M"] if settings.kind == "sge" else []

@@ -1,0 +1,162 @@
+"""Workers in the jobs of SLURM, PBS, SGE or LSF, each job replaced when it ends."""
+
+import asyncio
+import itertools
+import logging
+import math
+import shutil
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from pipeline._clusters.dask_pool import DaskPool, closing, configure
+from pipeline._clusters.job_script import job_class, job_options
+from pipeline._config.cluster import Cluster
+from pipeline._signals import uninterrupted
+from pipeline._work.task import RunError
+
+# A job whose worker has died gets this long to restart it.
+GRACE_SECONDS = 10.0
+MAX_FALSE_STARTS = 3
+_SUBMITTED_AT_ONCE = 16
+
+log = logging.getLogger("pipeline")
+
+
+@dataclass
+class _Submitted:
+    job: Any
+    last_seen: float | None = None  # None until one of its workers has connected
+
+
+class JobPool(DaskPool):
+    """dask-jobqueue writes, submits and cancels the jobs. Keeping up their number is done here."""
+
+    def __init__(self, client: Client, settings: Cluster, options: dict[str, Any]) -> None:
+        advice = f" Look at the queue, and at the jobs' logs in {settings.log_directory}."
+        super().__init__(client, settings.timeout, advice)
+        self._settings, self._options = settings, options
+        self._wanted = math.ceil((settings.workers or 1) / settings.cores)
+        self._jobs: dict[str, _Submitted] = {}
+        self._names = (f"job{number}" for number in itertools.count())
+        self._false_starts = 0
+        self._began = time.monotonic()
+        self._next_query = self._next_submission = 0.0
+
+    def cancel_jobs(self) -> None:
+        self._cancel(list(self._jobs))
+
+    def _poll(self) -> int:
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        now, alive = time.monotonic(), {str(w["name"]).partition("-")[0] for w in workers}
+        for name in alive & self._jobs.keys():
+            self._jobs[name].last_seen, self._false_starts = now, 0
+        seen = {name: job.last_seen for name, job in self._jobs.items() if job.last_seen}
+        ended = [name for name, last in seen.items() if now - last > GRACE_SECONDS]
+        self._cancel(ended + self._left_the_queue(alive))
+        if self._false_starts >= MAX_FALSE_STARTS * self._wanted:
+            raise RunError(f"{self._false_starts} jobs ended before a worker came.{self.advice}")
+        if now >= self._next_submission:
+            self._top_up()
+        return len(workers)
+
+    def _left_the_queue(self, alive: set[str]) -> list[str]:
+        """Jobs without workers that SLURM no longer lists. The other systems are not asked."""
+        idle = {job.job.job_id: name for name, job in self._jobs.items() if name not in alive}
+        now = time.monotonic()
+        if self._settings.kind != "slurm" or not idle or now < self._next_query:
+            return []
+        self._next_query = now + min(max(2.0, (now - self._began) / 10), 60.0)
+        command = ["squeue", "--noheader", "--format=%A", f"--jobs={','.join(idle)}"]
+        try:
+            answer = subprocess.run(command, capture_output=True, text=True, timeout=20)
+        except (OSError, subprocess.TimeoutExpired):
+            return []
+        if answer.returncode and "Invalid job id" not in answer.stderr:
+            return []
+        gone = [name for job_id, name in idle.items() if job_id not in answer.stdout.split()]
+        self._false_starts += sum(self._jobs[name].last_seen is None for name in gone)
+        return gone
+
+    def _top_up(self) -> None:
+        count = min(self._wanted - len(self._jobs), _SUBMITTED_AT_ONCE)
+        address = self._client.scheduler.address
+        with uninterrupted():
+            for name in itertools.islice(self._names, count):
+                job = job_class(self._settings.kind)(address, name=name, **self._options)
+                try:
+                    self._client.sync(job.start)
+                except (RuntimeError, ValueError, OSError) as error:
+                    self._refused(str(error).rpartition("stderr:")[2].strip())
+                    return
+                self._jobs[name] = _Submitted(job)
+                log.info("Submitted job %s.", job.job_id)
+
+    def _refused(self, reason: str) -> None:
+        """A limit on a user's jobs is no reason to stop while some of them are in."""
+        if not self._jobs:
+            raise RunError(f"{self._settings.kind} refused the job: {reason}")
+        log.warning("A job was refused, and is tried again in a minute: %s", reason)
+        self._next_submission = time.monotonic() + 60
+
+    def _cancel(self, names: list[str]) -> None:
+        async def cancel(jobs: list[Any]) -> None:
+            await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)
+
+        with uninterrupted():
+            jobs = [self._jobs.pop(name).job for name in dict.fromkeys(names)]
+            for first in range(0, len(jobs), _SUBMITTED_AT_ONCE):
+                self._client.sync(cancel, jobs[first : first + _SUBMITTED_AT_ONCE])
+
+
+def start(settings: Cluster, stack: ExitStack) -> DaskPool:
+    command = job_class(settings.kind).submit_command
+    if shutil.which(command) is None:
+        raise RunError(f"cluster={settings.kind} needs the command {command}, which is not here.")
+    configure(stack)
+    logs = Path(settings.log_directory)
+    logs.mkdir(parents=True, exist_ok=True)
+    security = _credentials(logs, stack) if settings.tls else None
+    scheduler = {
+        "interface": settings.interface,
+        "protocol": "tls://" if security else "tcp://",
+        "security": security,
+        "port": 0,
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with uninterrupted():
+        try:
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": scheduler}, security=security
+            )
+        except (RuntimeError, ValueError, OSError) as error:
+            raise RunError(f"The scheduler did not start: {error}") from None
+        client = closing(stack, Client(closing(stack, cluster), set_as_default=False))
+        pool = JobPool(client, settings, job_options(settings, security))
+        stack.callback(pool.cancel_jobs)
+    return pool
+
+
+def _credentials(logs: Path, stack: ExitStack) -> Security:
+    """A certificate for this run alone, in a folder that only its user can read."""
+    try:
+        made = Security.temporary()
+    except ImportError:
+        raise RunError("cluster.tls needs a package: pip install cryptography") from None
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=logs)))
+    certificate, key = (logs / folder.name / name for name in ("certificate.pem", "key.pem"))
+    certificate.write_text(made.tls_ca_file)
+    key.write_text(made.tls_worker_key)
+    files = {
+        f"tls_{role}_{part}": str(path)
+        for role in ("client", "scheduler", "worker")
+        for part, path in (("cert", certificate), ("key", key))
+    }
+    return Security(require_encryption=True, tls_ca_file=str(certificate), **files)

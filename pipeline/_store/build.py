@@ -1,0 +1,123 @@
+"""Builds a store beside the old one, carries the old results over, and swaps it in."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import ZstdCodec
+
+from pipeline._layout import VARIABLES, Layout, boxes, spans
+from pipeline._store.files import SCRATCH, DurableFiles, swap_in
+from pipeline._store.store import Store, publish
+from pipeline._system import COUNT_LIMITS
+from solvers import Status
+
+_COORDINATE_CHUNK = 2**18
+_UNITS = {"_dbm": "dBm", "_db": "dB", "_deg": "degree", "_per_mw": "1/mW"}
+
+
+def build(
+    folder: Path,
+    layout: Layout,
+    attributes: Mapping[str, Any],
+    old: Store | None = None,
+    discarded: Collection[str] = (),
+) -> Store:
+    """The new store, with the results of `old` but for those of the discarded labels."""
+    files = DurableFiles(folder / SCRATCH / "next.zarr", folder / SCRATCH)
+    group = zarr.create_group(files, zarr_format=3)
+    arrays = _coordinates(group, layout)
+    for name in layout.names:
+        arrays[name] = _variable(group, layout, name)
+        if old is not None:
+            _copy(name, old, arrays[name], layout, discarded)
+    publish(files, attributes, arrays)
+    swap_in(folder, files.root)
+    store = Store.open(folder, writable=True)
+    assert store is not None
+    return store
+
+
+def _create(group: Any, name: str, **options: Any) -> Any:
+    return group.create_array(
+        name,
+        compressors=ZstdCodec(level=1, checksum=True),
+        # With the default separator, every chunk would add folders to the count of files.
+        chunk_key_encoding={"name": "default", "separator": "."},
+        **options,
+    )
+
+
+def _coordinates(group: Any, layout: Layout) -> dict[str, Any]:
+    def coordinate(name: str, dim: str, size: int, dtype: Any, long_name: str) -> Any:
+        units = next((unit for end, unit in _UNITS.items() if name.endswith(end)), "1")
+        return _create(
+            group,
+            name,
+            shape=(size,),
+            chunks=(min(size, _COORDINATE_CHUNK),),
+            dtype=dtype,
+            dimension_names=(dim,),
+            attributes={"units": units, "long_name": long_name},
+        )
+
+    arrays = {}
+    for axis in layout.grid.axes:
+        for key in axis.keys:
+            dtype = "int64" if key in (*COUNT_LIMITS, "start") else "float64"
+            arrays[key] = coordinate(key, axis.name, len(axis.rows), dtype, key)
+            arrays[key][:] = axis.values(key)
+    arrays["solver"] = coordinate("solver", "solver", len(layout.labels), str, "solver label")
+    arrays["solver"][:] = np.array(layout.labels, dtype=object)
+    count = layout.realizations
+    arrays["realization"] = coordinate("realization", "realization", count, "int64", "realization")
+    for span in spans(0, count, _COORDINATE_CHUNK):
+        arrays["realization"][span] = np.arange(span.start, span.stop)
+    return arrays
+
+
+def _variable(group: Any, layout: Layout, name: str) -> Any:
+    variable = VARIABLES[name]
+    attributes: dict[str, Any] = {"units": variable.units, "long_name": variable.long_name}
+    if zipped := [key for axis in layout.grid.axes for key in axis.keys[1:]]:
+        attributes["coordinates"] = " ".join(zipped)
+    if name == "status":
+        attributes["flag_values"] = [int(status) for status in Status]
+        attributes["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+    return _create(
+        group,
+        name,
+        shape=layout.shape(name),
+        chunks=layout.chunks(name),
+        dtype=variable.dtype,
+        fill_value=variable.fill,
+        dimension_names=layout.dims(name),
+        attributes=attributes,
+    )
+
+
+def _copy(name: str, old: Store, array: Any, layout: Layout, discarded: Collection[str]) -> None:
+    """Fill each new chunk in one write. Old values keep their order, so each reads one box."""
+    variable = VARIABLES[name]
+    places = [np.array(positions) for positions in layout.grid.positions(old.layout.grid)]
+    if variable.per_solver:
+        places.append(np.arange(len(old.layout.labels)))
+    inner = tuple(slice(old.layout.sizes[dim]) for dim in variable.inner)
+    outer = (*array.shape[: len(places)], old.layout.realizations)
+    for *box, span in boxes(outer, array.chunks):
+        if variable.per_solver and layout.labels[box[-1].start] in discarded:
+            continue
+        source = [
+            slice(*np.searchsorted(place, (part.start, part.stop)).tolist())
+            for place, part in zip(places, box, strict=True)
+        ]
+        if any(part.start == part.stop for part in source):
+            continue
+        values = old.read(name, (*source, span, *inner))
+        extent = [part.stop - part.start for part in box]
+        data = np.full((*extent, *values.shape[len(box) :]), variable.fill, variable.dtype)
+        targets = (p[s] - b.start for p, s, b in zip(places, source, box, strict=True))
+        data[np.ix_(*targets)] = values
+        array[(*box, span, *inner)] = data

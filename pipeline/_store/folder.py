@@ -1,0 +1,136 @@
+"""The run's folder: its lock, and the plain files beside the store."""
+
+import json
+import logging
+import os
+import shlex
+import shutil
+import socket
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from pipeline._store.files import SCRATCH, current_store, tidy, write_file
+
+CONFIG = "config.yaml"
+FAILURES = "failures.jsonl"
+INVOCATIONS = "invocations.jsonl"
+LOG = "run.log"
+_OVERWRITTEN = (CONFIG, FAILURES, "summary.*", "figure.*", "outage.*", "cdf.*")
+_OUR_SUFFIXES = (".yaml", ".jsonl", ".csv", ".tex", ".mat", ".png", ".pdf")
+
+
+def check_free(folder: Path) -> None:
+    """Refuse a folder in which a new sweep would overwrite someone's files."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"output is {folder}, which is a file. Name a folder.")
+    if current_store(folder) or (folder / INVOCATIONS).exists():
+        return
+    found = (path for pattern in _OVERWRITTEN for path in folder.glob(pattern))
+    if names := sorted(path.name for path in found if path.suffix in _OUR_SUFFIXES):
+        raise ValueError(
+            f"{folder} is not the folder of a sweep, and its {', '.join(names)} would be "
+            "overwritten. Name another with output=DIR."
+        )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system releases the lock when its process ends, however that happens."""
+    lock = FileLock(folder / ".lock", blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise ValueError(
+            f"{folder} is in use by another run{_holder(folder)}. Wait for it, or name another "
+            f"folder with output=DIR. To see its results so far: {report_command(folder)}"
+        ) from None
+    except NotImplementedError:
+        raise ValueError(f"The file system of {folder} has no locks. Use another one.") from None
+    try:
+        tidy(folder)
+        yield
+    finally:
+        shutil.rmtree(folder / SCRATCH, ignore_errors=True)
+        lock.release()
+
+
+def report_command(folder: Path) -> str:
+    return f"python -m pipeline.report {shlex.quote(str(folder))}"
+
+
+@contextmanager
+def logged(folder: Path) -> Iterator[None]:
+    """Send our log, and whatever the libraries have to say, to the folder's log."""
+    handler = logging.FileHandler(folder / LOG, encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    logging.getLogger().addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)
+        with suppress(OSError):
+            handler.close()
+
+
+def record_invocation(folder: Path, arguments: Iterable[str], versions: Mapping[str, str]) -> None:
+    entry = {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": shlex.join([Path(sys.executable).name, "-m", "pipeline", *arguments]),
+        "directory": str(Path.cwd()),
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "versions": dict(versions),
+    }
+    append_lines(folder / INVOCATIONS, [entry])
+
+
+def write_config(folder: Path, config: Mapping[str, Any]) -> None:
+    """The file runs again as a sweep, so it leaves out what must not be repeated."""
+    kept = {key: value for key, value in config.items() if key not in ("recompute", "dry_run")}
+    text = yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    write_file(folder / CONFIG, text.encode(), folder / SCRATCH)
+
+
+def append_lines(path: Path, entries: Iterable[Mapping[str, Any]]) -> None:
+    """Append JSON lines, after dropping a last one that a kill or a full disk cut short."""
+    with path.open("a+b") as file:
+        end = file.tell()
+        while end:
+            start = file.seek(max(end - 4096, 0))
+            end = start + file.read(end - start).rfind(b"\n") + 1
+            if end > start:
+                break
+        file.truncate(end)
+        file.writelines(json.dumps(entry).encode() + b"\n" for entry in entries)
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any]]:
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for line in file:
+            with suppress(ValueError):
+                yield json.loads(line)
+
+
+def keep_failures(folder: Path, labels: Collection[str]) -> None:
+    """Drop the reasons of all other labels."""
+    path, kept = folder / FAILURES, folder / SCRATCH / FAILURES
+    if path.exists():
+        append_lines(kept, (entry for entry in read_lines(path) if entry["solver"] in labels))
+        kept.replace(path)
+        if path.stat().st_size == 0:
+            path.unlink()
+
+
+def _holder(folder: Path) -> str:
+    entries = list(read_lines(folder / INVOCATIONS))
+    return " (process {pid} on {host}, since {time})".format(**entries[-1]) if entries else ""

@@ -1,0 +1,195 @@
+"""An open store: finds the cells that are missing, and takes their results."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from pipeline._grid import Axis, Grid, Index
+from pipeline._layout import FORMAT_VERSION, VARIABLES, Layout, boxes, spans
+from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
+from pipeline._work.task import Cells, Result
+from solvers import Status
+
+UNSOLVED = (Status.PENDING, Status.SKIPPED)
+
+
+class Store:
+    """A cell counts as stored once its status is, so the status is always written last."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        with readable(files.root):
+            mode: Any = "r" if files.read_only else "r+"
+            group = zarr.open_group(files, mode=mode, use_consolidated=False)
+            self.attributes: dict[str, Any] = dict(group.attrs)
+            check_format(files.root, self.attributes)
+            self.arrays: dict[str, Any] = {
+                path.parent.name: group[path.parent.name] for path in files.root.glob("*/zarr.json")
+            }
+            self.layout = self._read_layout()
+
+    @staticmethod
+    def open(folder: Path, *, writable: bool = False) -> Store | None:
+        path = current_store(folder)
+        if path is None:
+            return None
+        return Store(DurableFiles(path, folder / SCRATCH) if writable else PinnedFiles(path))
+
+    def record(self, name: str) -> Any:
+        return json.loads(self.attributes[name])
+
+    def annotate(self, attributes: Mapping[str, Any]) -> None:
+        """Set attributes, and bring the metadata that readers use up to date, in one write."""
+        self.attributes |= attributes
+        publish(self._files, self.attributes, self.arrays)
+
+    def read(self, name: str, selection: tuple[Any, ...]) -> np.ndarray:
+        with readable(self._files.root):
+            return self.arrays[name][selection]
+
+    def tiles(
+        self, solver: int, points: np.ndarray, start: int, stop: int
+    ) -> Iterator[tuple[slice, ...]]:
+        """The chunks that hold these realizations of the points marked true, early ones first."""
+        chunks = self.arrays["status"].chunks
+        wanted = [box for box in boxes(points.shape, chunks) if points[box].any()]
+        for span in spans(start, stop, chunks[-1]):
+            yield from ((*box, slice(solver, solver + 1), span) for box in wanted)
+
+    def having(
+        self, codes: Collection[Status], points: np.ndarray, tile: tuple[slice, ...]
+    ) -> np.ndarray:
+        """Which cells of a tile belong to the points and have one of the codes."""
+        return np.isin(self.read("status", tile), codes) & points[tile[:-2]][..., None, None]
+
+    def count(
+        self, codes: Collection[Status], solver: int, points: np.ndarray, start: int, stop: int
+    ) -> int:
+        tiles = self.tiles(solver, points, start, stop)
+        return sum(int(self.having(codes, points, tile).sum()) for tile in tiles)
+
+    def missing(self, solver: int, points: np.ndarray, start: int, stop: int) -> Iterator[Cells]:
+        """The unbroken runs of unsolved realizations, a tile at a time."""
+        for tile in self.tiles(solver, points, start, stop):
+            unsolved = self.having(UNSOLVED, points, tile)
+            edges = np.argwhere(np.diff(unsolved, prepend=False, append=False))
+            edges += [span.start for span in tile]
+            for (*point, _, first), (*_, end) in zip(
+                edges[::2].tolist(), edges[1::2].tolist(), strict=True
+            ):
+                yield Cells(tuple(point), solver, first, end)
+
+    def relabel(
+        self, old: Status, new: Status, solver: int, points: np.ndarray, start: int, stop: int
+    ) -> None:
+        for tile in self.tiles(solver, points, start, stop):
+            if (chosen := self.having([old], points, tile)).any():
+                self.arrays["status"][tile] = np.where(chosen, new, self.read("status", tile))
+
+    def commit(self, results: Sequence[Result]) -> None:
+        for name in sorted(self.layout.names, key=lambda name: name == "status"):
+            given = [(r.cells, r.values[name]) for r in results if name in r.values]
+            if VARIABLES[name].inner:
+                self._write_matrices(name, given)
+            else:
+                self._write_numbers(name, given)
+
+    def _write_numbers(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
+        """Rewrite each chunk once, however many results fall into it."""
+        array = self.arrays[name]
+        shape, chunks = array.shape, array.chunks
+        by_chunk: dict[Index, list[tuple[Cells, np.ndarray]]] = defaultdict(list)
+        for cells, values in given:
+            first = (*cells.point, cells.solver, cells.start)
+            by_chunk[tuple(n - n % size for n, size in zip(first, chunks, strict=True))].append(
+                (cells, values)
+            )
+        for corner, parts in by_chunk.items():
+            ends = np.minimum(np.add(corner, chunks), shape)
+            tile = tuple(map(slice, corner, ends.tolist()))
+            extent = ends - corner
+            is_whole = sum(len(values) for _, values in parts) == extent.prod()
+            data = np.empty(extent, array.dtype) if is_whole else self.read(name, tile)
+            for cells, values in parts:
+                *place, first = np.subtract((*cells.point, cells.solver, cells.start), corner)
+                data[(*place, slice(first, first + len(values)))] = values
+            array[tile] = data
+
+    def _write_matrices(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
+        array = self.arrays[name]
+        longest = max((values.shape[-1] for _, values in given), default=0)
+        if name == "rate_history" and longest > array.shape[-1]:
+            array.resize((*array.shape[:-1], longest))
+            self.annotate({})
+        for cells, values in given:
+            solver = (cells.solver,) if VARIABLES[name].per_solver else ()
+            inner = map(slice, values.shape[1:])
+            array[(*cells.point, *solver, slice(cells.start, cells.stop), *inner)] = values
+
+    def _read_layout(self) -> Layout:
+        status = self.arrays["status"]
+        keys = {group[0]: tuple(group) for group in self.record("fingerprint_settings")["grid"]}
+        axes = [
+            Axis(
+                keys[dim], tuple(zip(*(self.arrays[k][:].tolist() for k in keys[dim]), strict=True))
+            )
+            for dim in status.metadata.dimension_names[:-2]
+        ]
+        names = tuple(name for name in VARIABLES if name in self.arrays)
+        sizes = {
+            dim: size
+            for name in names
+            for dim, size in zip(
+                VARIABLES[name].inner[::-1], self.arrays[name].shape[::-1], strict=False
+            )
+        }
+        labels = tuple(self.arrays["solver"][:].tolist())
+        return Layout(Grid(tuple(axes)), labels, status.shape[-1], names, sizes)
+
+
+def publish(files: Any, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Write the root's metadata with that of the arrays inside it, as xarray expects."""
+    document = {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": dict(attributes),
+        "consolidated_metadata": {
+            "kind": "inline",
+            "must_understand": False,
+            "metadata": {name: arrays[name].metadata.to_dict() for name in sorted(arrays)},
+        },
+    }
+    files.write("zarr.json", json.dumps(document, indent=1).encode())
+
+
+def check_format(path: Path, attributes: Mapping[str, Any]) -> None:
+    version = attributes.get("format_version")
+    if not isinstance(version, int):
+        raise FormatError(f"{path} was not written by secure-swipt: it has no format_version.")
+    if version > FORMAT_VERSION:
+        raise FormatError(
+            f"{path} is in format {version}, and this secure-swipt reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade secure-swipt to use it."
+        )
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turn the many errors of a damaged store into one."""
+    try:
+        yield
+    except (FormatError, PermissionError):
+        raise
+    except (ValueError, KeyError, TypeError, RuntimeError, FileNotFoundError, FileExistsError) as e:
+        raise FormatError(
+            f"{path} is damaged or is not the store of a sweep ({type(e).__name__}: {e}). "
+            "Restore it from a copy, or use another folder."
+        ) from None

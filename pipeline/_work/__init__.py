@@ -1,0 +1,1 @@
+"""Batches of solves: how they are cut, sent out, computed and taken back."""

@@ -1,0 +1,56 @@
+"""What a worker does with a task."""
+
+import hashlib
+import pickle
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import solvers
+from pipeline._grid import Scenario
+from pipeline._work.compute import compute
+from pipeline._work.isolation import Child
+from pipeline._work.task import Cells, Job, Outcome, Result, Task
+
+Compute = Callable[[Job, Cells, Scenario], list[Result]]
+
+_child = Child()
+_one_at_a_time = threading.Lock()  # A remote worker may have threads, and CVXPY allows none.
+
+
+def run(task: Task, compute: Compute = compute) -> Outcome:
+    outcome, spent = Outcome([], []), 0.0
+    for cells, scenario in task.pieces:
+        for part in cells.split(task.step):
+            if spent > task.seconds:
+                outcome.unfinished.append(Cells(cells.point, cells.solver, part.start, cells.stop))
+                break
+            began = time.perf_counter()
+            results = compute(task.job, part, scenario)
+            # The first call may compile or import, which says nothing about the others.
+            solving = sum(result.seconds for result in results)
+            spent += time.perf_counter() - began if outcome.results else solving
+            outcome.results.extend(results)
+    return outcome
+
+
+def run_pickled(payload: bytes) -> bytes:
+    """Users' code always runs in the child; ours only after it has lost a worker."""
+    task: Task = pickle.loads(payload)
+    is_users = task.job.solver.function is not None or task.pieces[0][1].source.kind == "custom"
+    with _one_at_a_time:
+        outcome = run(task, _child.compute if is_users or task.deaths else compute)
+    return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
+
+
+@cache
+def code_digest() -> str:
+    """Identifies the code that computes: two checkouts may carry one version number."""
+    here = Path(__file__).parent
+    folders = (Path(solvers.__file__).parent, here, here.parent / "_channels")
+    files = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    files += [here.parent / f"_{name}.py" for name in ("grid", "harvester", "solver", "system")]
+    content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
+    return hashlib.sha256(content).hexdigest()[:8]
