@@ -27,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--figure", choices=KINDS, help="draw this kind of figure instead of the sweep's own")
     add("--x", metavar="KEY", help="the swept key on the horizontal axis")
     add("--title", help="the figure's title; '' for none")
+    add("--no-notes", action="store_true", help="leave out the small print under the figure")
     add("--output", type=Path, metavar="FOLDER", help="write here instead of into DIR")
     return parser
 
@@ -38,7 +39,13 @@ def _main(arguments: Sequence[str] | None = None) -> int:
     if options.output and len(set(names)) < len(names):
         parser.error("two runs have the same folder name: give each its own --output")
     request = Request(
-        options.figure, options.x, options.title, options.difference, options.outage, options.output
+        kind=options.figure,
+        x=options.x,
+        title=options.title,
+        notes=not options.no_notes,
+        difference=options.difference,
+        thresholds=options.outage,
+        output=options.output,
     )
     # Imported only now, so that --help and a usage error are quick.
     from pipeline._reporting._terminal import say

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from solvers import Status
 
 BLOCK_CELLS = 2**17
 WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
-NOT_SOLVED = (Status.PENDING, Status.SKIPPED)
+SOLVED = (*WITH_DESIGN, Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED)
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,18 @@ class Block:
     where: tuple[slice, ...]
     status: NDArray[np.integer]
 
-    @property
+    @cached_property
     def has_design(self) -> NDArray[np.bool_]:
         return np.isin(self.status, WITH_DESIGN)
 
-    @property
+    @cached_property
     def is_solved(self) -> NDArray[np.bool_]:
-        return ~np.isin(self.status, NOT_SOLVED)
+        """False also where `Dataset.where` has put NaN in place of the status."""
+        return np.isin(self.status, SOLVED)
 
     def read(self, name: str) -> NDArray:
+        if name not in self.data:
+            raise ValueError(f"The dataset lacks the variable {name!r}. Keep it in the selection.")
         return _read(self.data, name)
 
     def rate(self) -> NDArray[np.float64]:
@@ -55,6 +59,10 @@ def table_shape(results: xr.Dataset) -> tuple[int, ...]:
             "The dataset has no realization dimension. "
             "Select with a list to keep it: results.sel(realization=[0])."
         )
+    if "solver" not in results.coords:
+        raise ValueError("The dataset has lost its solver's label. Select without drop=True.")
+    if 0 in results["status"].shape:
+        raise ValueError("The selection is empty. Select values that the sweep has.")
     return (*(results.sizes[dim] for dim in grid_dims(results)), results.sizes.get("solver", 1))
 
 

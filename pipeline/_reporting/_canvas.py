@@ -1,5 +1,6 @@
 """The look of every figure: one column of a two-column paper, legible in greyscale."""
 
+import io
 import logging
 import math
 import textwrap
@@ -40,7 +41,10 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markeredgewidth": 0.8,
     "text.usetex": False,
     "text.parse_math": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "savefig.bbox": "standard",
+    "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
 }
 _COLOURS = ("#000000", "#D55E00", "#0072B2", "#008562", "#AA4499", "#8C6D00", "#666666")
@@ -58,15 +62,34 @@ _MOST_COLUMNS = 4
 
 
 @dataclass(frozen=True)
+class Caption:
+    title: str
+    with_notes: bool
+
+
+@dataclass(frozen=True)
 class Frame:
     """What stands around the panels, and how many strips lie under each."""
 
-    title: str
+    caption: Caption
     legend: Sequence[tuple[str, dict[str, Any]]]
     notes: Sequence[str]
     panel_titles: Sequence[Sequence[str]]
     strips: int = 0
     left_margin: float = 0.54
+
+
+class _PaperFigure(Figure):
+    """Keeps its look when a user saves it, without touching their matplotlib settings."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with paper_style():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=150)
+        return image.getvalue()
 
 
 @contextmanager
@@ -98,17 +121,15 @@ def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
     count = len(frame.panel_titles)
     columns = _columns(frame.panel_titles)
     width = _COLUMN_WIDTH if count == 1 else _PAGE_WIDTH
-    figure = Figure(figsize=(width, 10), layout="none")
+    figure = _PaperFigure(figsize=(width, 10))
     FigureCanvasAgg(figure)
     inches = figure.dpi_scale_trans
 
-    notes = plain(" ".join(frame.notes), int(width / _NOTE_LETTER_WIDTH))
-    footer = figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
-    bottom = _top_of(figure, footer)
+    bottom = _top_of(figure, _add_notes(figure, frame)) if frame.caption.with_notes else 0
     top = bottom + math.ceil(count / columns) * _row_height(frame)
     height = _top_of(figure, _add_legend(figure, frame, top)) if frame.legend else top
-    if frame.title:
-        title = plain(frame.title, int(width / _LETTER_WIDTH / 1.15))
+    if frame.caption.title:
+        title = plain(frame.caption.title, int(width / _LETTER_WIDTH / 1.15))
         text = figure.text(width / 2, height, title, transform=inches, ha="center", va="bottom")
         text.set_fontsize(9.5)
         height = _top_of(figure, text)
@@ -118,15 +139,20 @@ def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
 
 def save(figure: Figure, stem: Path) -> list[Path]:
     paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
-    with paper_style():
-        for path in paths:
-            with replacing(path) as draft:
-                figure.savefig(draft, dpi=300)
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft)
     return paths
 
 
 def _top_of(figure: Figure, artist: Artist) -> float:
     return artist.get_window_extent().y1 / figure.dpi + _PAD
+
+
+def _add_notes(figure: Figure, frame: Frame) -> Artist:
+    notes = plain(" ".join(frame.notes), int(figure.get_figwidth() / _NOTE_LETTER_WIDTH))
+    inches = figure.dpi_scale_trans
+    return figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
 
 
 def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:

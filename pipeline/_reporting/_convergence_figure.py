@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pipeline._reporting import _wording
 from pipeline._reporting._blocks import WITH_DESIGN
-from pipeline._reporting._canvas import Frame, line_style, new_figure
+from pipeline._reporting._canvas import Caption, Frame, line_style, new_figure
 from pipeline._reporting._layout import Layout
 from pipeline._reporting._mean_figures import RATE_LABEL
 from solvers import Status
@@ -21,7 +21,7 @@ _LEVEL_DASHES = (":", "--", "-.")
 
 
 def convergence_figure(
-    results: xr.Dataset, summary: xr.Dataset, layout: Layout, title: str
+    results: xr.Dataset, summary: xr.Dataset, layout: Layout, caption: Caption
 ) -> Figure:
     """One realization: the first that has a design. An optimum is drawn as a level."""
     draw = results.isel(start=slice(MAX_STARTS), missing_dims="ignore")
@@ -42,7 +42,7 @@ def convergence_figure(
     ]
     if results.sizes.get("start", 0) > MAX_STARTS:
         notes.append(f"Shown for the first {MAX_STARTS} initial points.")
-    figure, panels = new_figure(Frame(title, legend, notes, layout.panel_titles))
+    figure, panels = new_figure(Frame(caption, legend, notes, layout.panel_titles))
     for panel, [axes] in zip(runs, panels, strict=True):
         _draw_panel(axes, panel, styles)
     return figure

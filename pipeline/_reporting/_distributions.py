@@ -28,7 +28,7 @@ def outage_probability(results: xr.Dataset, thresholds: ArrayLike | None = None)
     Returns `probability`, its 95% interval `low` to `high`, `n_events` and `n_trials` along the
     new dimension `threshold`. By default up to 200 round thresholds span the stored rates.
     """
-    levels = _levels(results, thresholds, "thresholds")
+    levels = _levels(results, thresholds, "threshold")
     below, designs, solved = _count(results, levels, side="left")
     table = _probabilities(results, below + solved - designs, solved, "threshold", levels)
     return table.assign_attrs(title="Secrecy outage probability", rules=OUTAGE_RULES)
@@ -39,7 +39,7 @@ def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
 
     Returns the variables of `outage_probability` along the new dimension `rate`.
     """
-    levels = _levels(results, rates, "rates")
+    levels = _levels(results, rates, "rate")
     at_most, designs, _ = _count(results, levels, side="right")
     table = _probabilities(results, at_most, designs, "rate", levels)
     return table.assign_attrs(title="Distribution function of the secrecy rate", rules=CDF_RULES)
@@ -59,12 +59,14 @@ def round_levels(highest: float, steps: int) -> NDArray[np.float64]:
     return np.round(step * np.arange(int(highest / step + 1e-9) + 2), 12)
 
 
-def _levels(results: xr.Dataset, given: ArrayLike | None, name: str) -> NDArray[np.float64]:
+def _levels(results: xr.Dataset, given: ArrayLike | None, dim: str) -> NDArray[np.float64]:
+    table_shape(results)
+    if dim in results.coords:
+        raise ValueError(f"The sweep has its own key {dim!r}: use results.rename({dim}='other').")
     if given is None:
-        table_shape(results)
-        highest = max((block.rate().max(initial=0) for block in blocks(results)), default=0)
+        highest = max(block.rate().max() for block in blocks(results))
         return round_levels(float(highest) or 1.0, steps=198)
-    complaint = f"{name} must be one or more finite rates in {RATE_UNIT}, not {given!r}."
+    complaint = f"{dim}s must be one or more finite rates in {RATE_UNIT}, not {given!r}."
     try:
         levels = np.unique(np.asarray(given, dtype=float))
     except (TypeError, ValueError):

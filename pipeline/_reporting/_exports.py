@@ -23,11 +23,13 @@ def export(table: xr.Dataset, path: str | os.PathLike[str]) -> None:
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
         raise ValueError(f"Cannot export to {path.name!r}: end its name in .csv, .tex or .mat.")
-    if not isinstance(table, xr.Dataset) or "rules" not in table.attrs:
+    if not isinstance(table, xr.Dataset) or "rules" not in table.attrs or not table.data_vars:
         raise ValueError(
             "export takes a table from summarize, paired_difference, outage_probability or "
             "rate_cdf, or a selection from one. Pass the results through one of them first."
         )
+    if "solver" not in table.coords:
+        raise ValueError("The table has lost its solver's label. Select without drop=True.")
     if not path.parent.is_dir():
         raise ValueError(f"Cannot export to {str(path)!r}: create its folder first.")
     with replacing(path) as draft:

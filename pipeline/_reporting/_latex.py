@@ -23,15 +23,22 @@ _ESCAPES = str.maketrans(
         "]": "{]}",
     }
 )
-_COUNTS = ("n_designs", "n_pairs", "n_trials")
+_ESTIMATES = (
+    ("mean_rate", "half_width", "n_designs"),
+    ("mean_difference", "half_width", "n_pairs"),
+    ("probability", "low", "high", "n_trials"),
+)
 
 
 def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
+    count = next((names[-1] for names in _ESTIMATES if set(names) <= set(table)), None)
+    if count is None:
+        choices = "; or ".join(", ".join(names) for names in _ESTIMATES)
+        raise ValueError(f"A LaTeX table needs these variables in the selection: {choices}.")
     keys = [key for key in rows.columns if key not in table.data_vars and key != "solver"]
     points: dict[tuple, list[Row]] = {}
     for row in rows.to_dict("records"):
         points.setdefault(tuple(row[key] for key in keys), []).append(row)
-    count = next(name for name in _COUNTS if name in table)
     shared = all(len({row[count] for row in point}) == 1 for point in points.values())
     heading = [*map(_wording.key_name, keys), *map(_wording.solver_name, rows["solver"].unique())]
     heading += ["Count"] * shared + ["Feasible"] * ("feasible_share" in table)
@@ -63,7 +70,7 @@ def _caption(table: xr.Dataset, shared_count: bool) -> str:
     sentences = [f"{table.attrs['title']}.", table.attrs["rules"]]
     if not shared_count:
         sentences.append("Counts are in parentheses.")
-    if "n_pending" in table:
+    if {"n_solved", "n_pending", "n_skipped"} <= set(table):
         sentences += [*_wording.troubles(table), *_wording.unfinished(table)]
     return " ".join(sentences)
 
@@ -78,7 +85,7 @@ def _cells(point: list[Row], count: str, shared_count: bool) -> list[str]:
     else:
         cells = [f"{_estimate(row)} ({row[count]})" for row in point]
     if "feasible_share" in point[0]:
-        share = max(point, key=lambda row: row["n_solved"])["feasible_share"]
+        share = max(point, key=lambda row: row.get("n_solved", 0))["feasible_share"]
         cells.append("--" if math.isnan(share) else _escape(_wording.percent(share)))
     return cells
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pipeline._reporting import _wording
-from pipeline._reporting._canvas import Frame, new_figure, plain
+from pipeline._reporting._canvas import Caption, Frame, new_figure, plain
 from pipeline._reporting._layout import Layout
 from pipeline._reporting._scales import Scale
 
@@ -20,7 +20,7 @@ _MOST_LABELLED_SHARES = 12
 
 
 def curves_figure(
-    summary: xr.Dataset, layout: Layout, scale: Scale, title: str, *, shaded: bool
+    summary: xr.Dataset, layout: Layout, scale: Scale, caption: Caption, *, shaded: bool
 ) -> Figure:
     """Means along `scale`, over strips for feasibility and missed targets where they matter."""
     needed = {
@@ -31,7 +31,7 @@ def curves_figure(
     # The strip shows the missed targets, so the notes need not count them.
     notes = [*_notes(summary.drop_vars("n_missed_energy")), *layout.notes]
     figure, panels = new_figure(
-        Frame(title, layout.legend, notes, layout.panel_titles, len(strips))
+        Frame(caption, layout.legend, notes, layout.panel_titles, len(strips))
     )
     for selection, stack in zip(layout.panels, panels, strict=True):
         panel = summary.isel(selection)
@@ -46,11 +46,11 @@ def curves_figure(
     return figure
 
 
-def bars_figure(summary: xr.Dataset, layout: Layout, title: str) -> Figure:
+def bars_figure(summary: xr.Dataset, layout: Layout, caption: Caption) -> Figure:
     """A bar for each solver, for a sweep with nothing to draw along."""
     notes = [*_notes(summary), *_wording.feasibility(summary)]
     margin = 0.2 + 0.06 * min(max(len(curve.label) for curve in layout.curves), _BAR_LETTERS)
-    figure, [[axes]] = new_figure(Frame(title, [], notes, layout.panel_titles, 0, margin))
+    figure, [[axes]] = new_figure(Frame(caption, [], notes, layout.panel_titles, 0, margin))
     for place, curve in enumerate(layout.curves):
         row = summary.isel(layout.panels[0] | curve.selection)
         mean, spread = float(row["mean_rate"]), float(row["half_width"])
@@ -94,9 +94,8 @@ def _draw_line(axes: Axes, scale: Scale, values: NDArray, style: dict[str, Any])
     every = -(-values.size // _MOST_MARKERS)
     axes.plot(scale.positions[scale.joined], values[scale.joined], markevery=every, **style)
     if not scale.joined.all():
-        axes.plot(
-            scale.positions[~scale.joined], values[~scale.joined], **style | {"linestyle": ""}
-        )
+        (alone,) = axes.plot(scale.positions[~scale.joined], values[~scale.joined], **style)
+        alone.set_linestyle("none")
 
 
 def _draw_feasible(axes: Axes, scale: Scale, panel: xr.Dataset, layout: Layout) -> None:

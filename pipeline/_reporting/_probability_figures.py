@@ -6,21 +6,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from pipeline._reporting import _wording
-from pipeline._reporting._canvas import Frame, new_figure
+from pipeline._reporting._canvas import Caption, Frame, new_figure
 from pipeline._reporting._layout import Layout
 
 _MARKERS_A_CURVE = 12
 
 
 def probability_figure(
-    table: xr.Dataset, summary: xr.Dataset, layout: Layout, title: str
+    table: xr.Dataset, summary: xr.Dataset, layout: Layout, caption: Caption
 ) -> Figure:
     """Curves in their confidence bands; outage on a logarithmic scale."""
     is_outage = "threshold" in table.dims
     dim = "threshold" if is_outage else "rate"
     levels = table[dim].to_numpy()
     notes = [table.attrs["rules"], *_wording.caveats(summary), *_wording.feasibility(summary)]
-    frame = Frame(title, layout.legend, [*notes, *layout.notes], layout.panel_titles)
+    frame = Frame(caption, layout.legend, [*notes, *layout.notes], layout.panel_titles)
     figure, panels = new_figure(frame)
     every = max(1, levels.size // _MARKERS_A_CURVE)
     for selection, [axes] in zip(layout.panels, panels, strict=True):

@@ -8,7 +8,7 @@ from rich.console import Console
 from pipeline._reporting._canvas import save
 from pipeline._reporting._distributions import DISTRIBUTIONS, outage_probability, round_levels
 from pipeline._reporting._exports import export
-from pipeline._reporting._figures import check_figure, draw, own_kind
+from pipeline._reporting._figures import checked_kind, draw, own_kind
 from pipeline._reporting._means import paired_difference, summarize
 from pipeline._reporting._request import Request
 from pipeline._reporting._terminal import print_summary, print_table, say
@@ -18,10 +18,9 @@ _SUFFIXES = (".csv", ".tex", ".mat")
 
 
 def report(results: xr.Dataset, folder: Path, console: Console, request: Request) -> None:
-    kind = request.kind or ("auto" if request.x else own_kind(results))
-    check_figure(results, kind, request.x)
+    kind = checked_kind(results, request)
     tables = _tables(results, kind, request)
-    figure = draw(results, tables["summary"], kind, request.x, request.title)
+    figure = draw(results, tables["summary"], request)
     print_summary(console, tables["summary"])
     for name, table in tables.items():
         if name != "summary":

@@ -11,6 +11,7 @@ class Request:
     kind: str | None = None
     x: str | None = None
     title: str | None = None
+    notes: bool = True
     difference: tuple[str, str] | None = None
     thresholds: tuple[float, ...] | None = None
     output: Path | None = None

@@ -23,9 +23,14 @@ def harvest_target_mw(results: xr.Dataset) -> NDArray[np.float64]:
     sizes = {dim: results.sizes[dim] for dim in grid_dims(results)}
     if "harvest_dbm" in results.coords:
         dbm = results["harvest_dbm"].variable.set_dims(sizes).to_numpy()
-    else:
-        fixed = configuration(results).get("system", {}).get("harvest_dbm")
+    elif "harvest_dbm" in (system := configuration(results).get("system", {})):
+        fixed = system["harvest_dbm"]
         dbm = np.full(tuple(sizes.values()), -np.inf if fixed is None else float(fixed))
+    else:
+        raise ValueError(
+            "The dataset no longer says what its harvest_dbm is. "
+            "Keep its attributes, and select without drop=True."
+        )
     return np.asarray(10 ** (dbm / 10))
 
 
