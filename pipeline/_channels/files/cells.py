@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pipeline._channels.notation import parse_complex
@@ -18,7 +18,7 @@ _HALF_SPACED = re.compile(r"[0-9.] +[+-][0-9.]")
 _SPACED_COMMAS = re.compile(r"[0-9],[0-9]+(?:e[+-]?[0-9]+)?(?:[ij]?\)? +[(+-]*[0-9]|[ij]| *[+-])")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     line: int
     cells: list[str]
@@ -69,17 +69,16 @@ def is_complex(cell: str) -> bool:
 
 def check_spelling(rows: Sequence[Row], separator: str) -> None:
     """Refuse tables that could be read in two ways."""
-    cells = [(row.line, cell) for row in rows for cell in row.cells]
-    comma = next((item for item in cells if "," in item[1]), None)
-    point = comma and next((item for item in cells if "." in item[1]), None)
+    comma = next((item for item in _cells(rows) if "," in item[1]), None)
+    point = comma and next((item for item in _cells(rows) if "." in item[1]), None)
     if comma and point:
         raise ValueError(
             f"line {comma[0]} has {comma[1]!r} and line {point[0]} has {point[1]!r}. Use one "
             "decimal mark throughout, and no thousands separator."
         )
-    _check_brackets(cells)
-    if separator == " " and not all(is_complex(cell) for _, cell in cells):
-        for line, cell in cells:
+    _check_brackets(rows)
+    if separator == " " and not all(is_complex(cell) for _, cell in _cells(rows)):
+        for line, cell in _cells(rows):
             if not cell.startswith("(") and _HALF_SPACED.search(cell):
                 raise ValueError(
                     f"line {line}: {cell!r} could be one number or two. Separate the columns "
@@ -92,9 +91,13 @@ def check_spelling(rows: Sequence[Row], separator: str) -> None:
         )
 
 
-def _check_brackets(cells: Sequence[tuple[int, str]]) -> None:
+def _cells(rows: Sequence[Row]) -> Iterator[tuple[int, str]]:
+    return ((row.line, cell) for row in rows for cell in row.cells)
+
+
+def _check_brackets(rows: Sequence[Row]) -> None:
     """Spreadsheets can show -1.5 as (1.5), while NumPy's brackets mean nothing."""
-    bracketed = [item for item in cells if item[1].startswith("(")]
+    bracketed = [item for item in _cells(rows) if item[1].startswith("(")]
     if bracketed and not any(is_complex(c) or re.match(r"\( *-", c) for _, c in bracketed):
         line, cell = bracketed[0]
         raise ValueError(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline._channels.files.cells import Row
+from pipeline._channels.files.cells import Row, is_complex
 from pipeline._channels.files.table import Table, counts
 from pipeline._channels.files.variables import Variable, join_parts, obvious_link
 
@@ -68,6 +68,13 @@ def _drop_row_labels(table: Table) -> tuple[Table, str]:
         raise ValueError(
             f"the first column counts {', '.join(labels[:3])} like row numbers. Delete it or head "
             "it 'index'; if it is data, write its numbers with decimal points."
+        )
+    others = (row.cells[i] for row in table.rows for i in rest.columns)
+    if len(labels) > 1 and all(map(is_complex, others)) and not any(map(is_complex, labels)):
+        table.take([0]).numbers()
+        raise ValueError(
+            "only the first column is real, like a column of times or labels. Delete it; if it "
+            f"is data, write its first number as {labels[0]}+0j."
         )
     return table, ""
 

@@ -11,7 +11,7 @@ from pipeline._channels.files.brackets import Line, unbracket
 from pipeline._channels.files.cells import Row, find_separator, is_complex, number, split
 from pipeline._channels.files.columns import table_variables
 from pipeline._channels.files.table import width
-from pipeline._channels.files.variables import UNNAMED, Variable
+from pipeline._channels.files.variables import UNNAMED, Variable, obvious_link
 from pipeline._text import read_text
 
 MAX_TABLE_BYTES = 128 * 2**20
@@ -19,6 +19,9 @@ MAX_TABLE_BYTES = 128 * 2**20
 _BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "−": "-"})
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=\s*((?:np\.|numpy\.)?(?:array\()?\[.*)")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)")  # Not a spreadsheet's #NUM!
+_PART_NAME = re.compile(r"(?:\w+_)?(?:re|im|real|imag)(?:_\w+)?", re.IGNORECASE)
+_WRAPPED = re.compile(r"\s*Columns [0-9]+ through [0-9]+\s*$")
+_DATE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T][0-9:]+)?[\s,;]*")
 _DATA_START = re.compile(
     r"""[\s,;|"']*(?:(?:np\.|numpy\.)?array\(\[|[\[\]]+[\s,;)]*$|"""
     r"""[\[(\s"']*(?:[+-]?[.,]?[0-9]|[+-]?(?:nan|inf|n/?a|null|none|[ij])\b|#|\.\.\.))""",
@@ -76,8 +79,14 @@ def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
         if not content.strip(" \t,;|\"'"):
             continue
         if _COMMENT.match(content):
-            if not started:  # numpy.savetxt writes its header as a comment.
+            # numpy.savetxt writes its header as a comment.
+            if not started or _names_a_table(content.strip(" \t#%/:=")):
                 yield line, content, False
+        elif _WRAPPED.match(content):
+            raise ValueError(
+                f"line {line}: this is MATLAB's screen output, wrapped and rounded. Save the "
+                "array with save or writematrix."
+            )
         elif match := _ASSIGNMENT.fullmatch(content):
             yield line, match[1], False
             yield line, match[2], True
@@ -88,8 +97,14 @@ def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
             yield line, content, is_data
 
 
+def _names_a_table(comment: str) -> bool:
+    return bool(obvious_link(comment) or _PART_NAME.fullmatch(comment))
+
+
 def _is_data(content: str, started: bool) -> bool:
     """When in doubt a line is data, so that a damaged row is refused instead of skipped."""
+    if not started and _DATE.fullmatch(content):
+        return False
     if _DATA_START.match(content):
         if started or not _WORD.search(content):
             return True

@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from pipeline._channels import parse_channel
 from tests.pipeline.channels.support import assert_reads, random_channels, read, suggested
+from tests.pipeline.channels.test_files import FORMATS
 
 H = np.array([[1.5 + 2j, -0.25 - 1j, 3e-5 + 0.5j], [-4 + 0.125j, 7 - 2e-3j, 0.75 + 1j]])
 CLEAN = "1.5+2j,-0.25-1j,3e-5+0.5j\n-4+0.125j,7-2e-3j,0.75+1j\n"
@@ -67,6 +69,9 @@ SPELLINGS = {
     "alternating parts": savetxt(H.view(float), delimiter=",", header="re1,im1,re2,im2,re3,im3"),
     "shuffled columns": pd.DataFrame(H, columns=["tx1", "tx2", "tx3"]).iloc[:, [2, 0, 1]].to_csv(),
     "shuffled parts": PARTS.iloc[:, [5, 0, 3, 4, 1, 2]].to_csv(index=False),
+    "date": f"2024-05-03 14:30\n{CLEAN}",
+    "unit first": "1.5 + j2,-0.25-j1,3e-5+i*0.5\n-4+j0.125,7 - 2e-3 i,0.75+j\n",
+    "a table for each part": savetxt(H.real, header="real") + savetxt(H.imag, header="imag"),
     "row of units": PARTS.to_csv(index=False).replace("\n", "\nV,V,V,V,V,V\n", 1),
     "title with a comma": f"Carrier frequency, 2.4\n{CLEAN}",
     "grouped parts": "Im_1 Im_2 Im_3 Re_1 Re_2 Re_3\n" + savetxt(np.hstack([H.imag, H.real])),
@@ -134,6 +139,8 @@ REFUSED = [
     ("column 'tx3' that has no values", "tx1,tx2,tx3\n1j,2j,\n"),
     ("'index' is not a complex amplitude", "a,index\n1j,0\n2j,1\n"),
     ("do not pair up", "a_re,b_im\n1.0,2.0\n"),
+    ("only the first column is real", "t,h1,h2\n0.1,1.5+1j,2j\n0.2,2.5+1j,3j\n"),
+    ("screen output", "H =\n\n Columns 1 through 2\n\n 1.5 2.5\n\n Column 3\n\n 3.5\n"),
     ("no line of numbers", "just words\n"),
 ]
 
@@ -188,7 +195,7 @@ def test_rows_headed_as_realizations_are_not_taken_for_antennas(saved):
     [
         ("h11,h21,h12,h22\n1j,2j,3j,4j\n", "numbers the entries of a matrix"),
         ("h_0_0,h_0_1,h_1_0,h_1_1\n1j,2j,3j,4j\n", "numbers the entries of a matrix"),
-        ("rx1,1j,2j,3j\nrx1,4j,5j,6j\n", "labels repeat"),
+        ("rx1,1.5j,2j,3j\nrx1,4.5j,5j,6j\n", "labels repeat"),
         ("rx1,rx2\n1j,2j\n3j,4j\n", "columns are headed rx"),
         ("I1,Q1,I2,Q2\n1.5,2.5,3.5,4.5\n", "real and imaginary parts"),
         ("# real imag\n1.5 2.5 3.5 4.5\n", "real and imaginary parts"),
@@ -222,12 +229,23 @@ def test_columns_named_for_the_links(saved):
     assert_reads(h, 2 * h, path=path, axes=["realization", "tx"])
 
 
+def test_text_and_binary_files_of_the_same_channels_have_one_digest(saved, tmp_path):
+    np.save(tmp_path / "h.npy", H)
+    files = [dict.fromkeys(("ir", "er"), tmp_path / "h.npy"), saved(CLEAN)]
+    for name, save in FORMATS.items():
+        save(tmp_path / name, {"h_ir": H, "h_er": H})
+        files.append({"path": tmp_path / name})
+    assert len({parse_channel({"kind": "file", **settings}).digest for settings in files}) == 1
+
+
 def test_nested_lists_of_realizations(saved):
     assert_reads(STACK, STACK, **saved(str(STACK.tolist())), axes=ORDER)
 
 
 def test_both_links_in_one_file(saved):
     assert_reads(H, H[:1], path=saved(f"h_er\n{TOP}\n\nh_ir\n{CLEAN}")["ir"])
+    headed = savetxt(H, header="h_bob") + savetxt(2 * H, header="h_eve")
+    assert_reads(H, 2 * H, path=saved(headed)["ir"])
     path = saved(f"{CLEAN}{TOP}\n")["ir"]
     assert_reads(H, H[:1], path=path, ir="data[:2]", er="data[2:]")
 
