@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers._options import (
     DescentOptions,
+    IsotropicOptions,
     IterativeOptions,
     NewtonOptions,
     Options,
@@ -47,7 +48,7 @@ METHODS = {
     "waterfilling": Method("_baselines", "waterfilling"),
     "zero_forcing": Method("_baselines", "zero_forcing"),
     "gsvd": Method("_baselines", "gsvd"),
-    "isotropic_noise": Method("_baselines", "isotropic_noise"),
+    "isotropic_noise": Method("_baselines", "isotropic_noise", IsotropicOptions),
 }
 
 

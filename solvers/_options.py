@@ -90,6 +90,17 @@ class SingleStreamOptions(Options):
             raise ValueError(f"backend is {self.backend!r}; expected 'dual' or 'cvxpy'.")
 
 
+@dataclass(frozen=True)
+class IsotropicOptions(Options):
+    signal_share: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (_is_real(self.signal_share) and 0 < self.signal_share <= 1):
+            raise ValueError(f"signal_share is {self.signal_share!r}; expected a number in (0, 1].")
+        object.__setattr__(self, "signal_share", float(self.signal_share))
+
+
 def choices(given: object, names: list[str]) -> str:
     """The end of a message about a misspelt name."""
     close = get_close_matches(str(given), names, n=1)
