@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from pipeline._checks import is_number, number
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -101,7 +102,7 @@ def _refuse_unused(kind: str, values: Mapping[str, Any]) -> None:
 
 def _linear(values: Mapping[str, Any]) -> Harvester:
     efficiency = values["efficiency"]
-    if not (_is_number(efficiency) and 0 < efficiency <= 1):
+    if not (is_number(efficiency) and 0 < efficiency <= 1):
         raise ValueError(f"system.efficiency is {efficiency!r}; expected a number in (0, 1].")
     return _Linear(float(efficiency))
 
@@ -114,19 +115,10 @@ def _logistic(values: Mapping[str, Any]) -> Harvester:
     steepness = values["steepness_per_mw"]
     if steepness is None:
         steepness = _STEEPNESS_TIMES_SATURATION / saturation
-    if not (_is_number(steepness) and 0 < steepness < math.inf):
+    if not (is_number(steepness) and 0 < steepness < math.inf):
         raise ValueError(f"system.steepness_per_mw is {steepness!r}; expected a positive number.")
     return _Logistic(saturation, turn_on, float(steepness))
 
 
 def _milliwatts(values: Mapping[str, Any], key: str) -> float:
-    if not (_is_number(values[key]) and abs(values[key]) <= _MAX_DBM):
-        raise ValueError(
-            f"system.{key} is {values[key]!r}; expected a number from {-_MAX_DBM:g} to "
-            f"{_MAX_DBM:g}."
-        )
-    return 10 ** (values[key] / 10)
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return 10 ** (number(f"system.{key}", values[key], -_MAX_DBM, _MAX_DBM) / 10)

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.settings import check_keys, is_number
+from pipeline._channels.settings import check_keys
 from pipeline._channels.source import Antennas, Model
 from pipeline._channels.streams import user_generator
+from pipeline._checks import is_number
 from pipeline._user_code import UserFunction
 
 GAIN_SAMPLE = 500

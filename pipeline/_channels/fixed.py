@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._channels.notation import parse_complex
-from pipeline._channels.settings import is_number
+from pipeline._checks import is_number
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.settings import check_number
 from pipeline._channels.source import Antennas, Model
+from pipeline._checks import count as whole_number
 
 MAX_REPEATS = 10**9
 MAX_AMPLITUDE = 1e100
@@ -100,10 +100,7 @@ class Stored(Model):
 
 
 def _check_repeats(repeats: Any, count: int) -> None:
-    check_number("repeats", repeats, 1, MAX_REPEATS)
-    if repeats != int(repeats):
-        raise ValueError(f"channel.repeats is {repeats!r}; expected a whole number.")
-    if repeats > 1 and count > 1:
+    if whole_number("channel.repeats", repeats, 1, MAX_REPEATS) > 1 and count > 1:
         raise ValueError(
             f"channel.repeats is for a single realization, and these channels have {count}. "
             "Repeating them would make the intervals too narrow; set channel.repeats=1."
