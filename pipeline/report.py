@@ -10,6 +10,7 @@ from rich.console import Console
 
 from pipeline._reporting import write_report
 from pipeline._reporting._request import KINDS, Request
+from pipeline._terminal import say
 
 __all__: list[str] = []
 
@@ -47,9 +48,6 @@ def _main(arguments: Sequence[str] | None = None) -> int:
         thresholds=options.outage,
         output=options.output,
     )
-    # Imported only now, so that --help and a usage error are quick.
-    from pipeline._reporting._terminal import say
-
     console, errors = Console(), Console(stderr=True)
     status = 0
     for folder, name in zip(options.folders, names, strict=True):
@@ -58,7 +56,7 @@ def _main(arguments: Sequence[str] | None = None) -> int:
             say(console, str(folder), "bold")
             request = replace(request, output=options.output and options.output / name)
         if complaint := _report(folder, console, request):
-            say(errors, f"Error: {complaint}")
+            say(errors, f"error: {complaint}")
             status = 2
     return status
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,8 +25,14 @@ def write_report(folder: Path, console: Console, request: Request | None = None)
     """Print the run's tables, and write them and its figure into its folder."""
     from pipeline import open_results
     from pipeline._reporting._report import report
+    from pipeline._store.files import RESULTS, ReplacedError
 
-    report(open_results(folder), Path(folder), console, request or Request())
+    folder = folder.expanduser()
+    folder = folder.parent if folder.name == RESULTS else folder
+    # A running sweep swaps its store when an axis grows. Nothing is printed before all is read.
+    with suppress(ReplacedError):
+        return report(open_results(folder), folder, console, request or Request())
+    report(open_results(folder), folder, console, request or Request())
 
 
 def preload() -> None:

@@ -40,7 +40,13 @@ class Block:
 
     def rate(self) -> NDArray[np.float64]:
         """The rate as averages count it: 0 where negative, and where there is no design."""
-        return np.where(self.has_design, np.maximum(self.read("secrecy_rate"), 0), 0)
+        rate = np.where(self.has_design, np.maximum(self.read("secrecy_rate"), 0), 0)
+        if not np.isfinite(rate).all():
+            raise ValueError(
+                "Some designs have no secrecy_rate: the dataset is damaged or was edited. "
+                "python -m pipeline.verify --all DIR names them."
+            )
+        return rate
 
 
 def grid_dims(results: xr.Dataset) -> list[str]:
@@ -105,5 +111,8 @@ def _steps(results: xr.Dataset) -> list[int]:
 
 
 def _read(data: xr.Dataset, name: str) -> NDArray:
-    variable = data[name].variable.compute(scheduler="synchronous")
+    try:
+        variable = data[name].variable.compute(scheduler="synchronous")
+    except RuntimeError as error:
+        raise ValueError(f"The stored {name} is damaged ({error}). Restore a copy.") from None
     return variable.set_dims([*grid_dims(data), "solver", "realization"]).to_numpy()

@@ -11,7 +11,8 @@ from pipeline._reporting._exports import export
 from pipeline._reporting._figures import checked_kind, draw, own_kind
 from pipeline._reporting._means import paired_difference, summarize
 from pipeline._reporting._request import Request
-from pipeline._reporting._terminal import print_summary, print_table, say
+from pipeline._reporting._terminal import print_summary, print_table
+from pipeline._terminal import say
 
 _PRINTED_LEVELS = 10
 _SUFFIXES = (".csv", ".tex", ".mat")

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from pipeline._reporting import _wording
 from pipeline._reporting._exports import as_rows
+from pipeline._terminal import say
 
 MAX_ROWS = 200
 _UNLIMITED_WIDTH = 10_000
@@ -56,11 +57,6 @@ _ONLY_IF_ANY = (
 )
 
 
-def say(console: Console, text: str, style: str = "") -> None:
-    """Print a line as it is: no markup, and no line break inside a path."""
-    console.print(_text(console, text, style), soft_wrap=True)
-
-
 def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
     """Print any table of the analysis, and the rules behind its numbers."""
     rows = as_rows(table)
@@ -98,6 +94,6 @@ def print_summary(console: Console, summary: xr.Dataset) -> None:
     say(console, _wording.completeness(summary), "yellow" if summary["n_pending"].any() else "")
 
 
-def _text(console: Console, text: str, style: str = "") -> Text:
+def _text(console: Console, text: str) -> Text:
     encoded = _wording.printable(text).encode(console.encoding, "replace")
-    return Text(encoded.decode(console.encoding), style)
+    return Text(encoded.decode(console.encoding))

@@ -1,0 +1,63 @@
+"""`python -m pipeline.verify DIR`: check stored results without trusting the solvers."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+
+from pipeline._terminal import say
+
+__all__: list[str] = []
+
+_SAMPLE = 1000
+_REFUSED, _INTERRUPTED = 2, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m pipeline.verify",
+        description="Rebuild a sweep's problems, and check its rates, constraints and bounds in "
+        "plain NumPy. Solves again where matrices were not stored.",
+        epilog="Exit status: 0 verified, 1 a mismatch, 2 something could not be checked.",
+    )
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
+    extent = parser.add_mutually_exclusive_group()
+    extent.add_argument("--all", action="store_true", help="check every result")
+    extent.add_argument(
+        "--sample",
+        type=int,
+        default=_SAMPLE,
+        metavar="N",
+        help="check every solver on N problems (default %(default)s)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="chooses the sample")
+    parser.add_argument(
+        "--run-code",
+        action="store_true",
+        help="run the solver and channel functions that DIR names, also outside the current folder",
+    )
+    return parser
+
+
+def _main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.sample < 1 or options.seed < 0:
+        parser.error("--sample must be 1 or more, and --seed 0 or more")
+    # Imported only now, so that --help and a usage error are quick.
+    from pipeline._verification.verdict import verify
+
+    sample = None if options.all else options.sample
+    try:
+        return verify(options.folder, Console(), sample, options.seed, options.run_code)
+    except (ValueError, OSError) as error:
+        say(Console(stderr=True), f"error: {error}")
+        return _REFUSED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+if __name__ == "__main__":
+    sys.exit(_main())
