@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from solvers import checker
 from solvers.checker import check_certificate
+from tests.solvers.designs import gaussian
 from tests.solvers.known_answers import BY_NAME, CASES
 from tests.solvers.reference import adjoint
-from tests.solvers.test_reference import gaussian
 
 
 def certificate(gram, covariance, multiplier):

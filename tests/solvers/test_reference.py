@@ -5,26 +5,9 @@ import numpy as np
 import pytest
 
 from tests.solvers import reference
+from tests.solvers.designs import feasible_start, limits
 from tests.solvers.known_answers import BY_NAME
 from tests.solvers.reference import adjoint, power_of
-
-
-def gaussian(rng, *shape):
-    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
-
-
-def feasible_start(case, widths, seed=0):
-    """Random columns at full power, leaning on the best energy beam until they meet the target."""
-    x = gaussian(np.random.default_rng(seed), case.h_er.shape[1], sum(widths))
-    beam = adjoint(np.linalg.svd(case.h_er)[2][:1])
-    while power_of(case.h_er @ x) * case.power_budget < case.energy_target * power_of(x):
-        x = x + beam @ adjoint(beam) @ x
-    x *= np.sqrt(case.power_budget / power_of(x))
-    return np.split(x, np.cumsum(widths)[:-1], axis=1)
-
-
-def limits(case):
-    return case.h_ir, case.h_er, case.power_budget, case.energy_target
 
 
 @pytest.mark.parametrize(
