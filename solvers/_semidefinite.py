@@ -4,24 +4,86 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from solvers._energy_frame import EnergyFrame
+from solvers._solution import Proposal, Status
+
 if TYPE_CHECKING:
     import cvxpy
+
+    from solvers._rowspace import RowSpace
 
 _ENGINES: tuple[tuple[str, dict[str, float]], ...] = (
     ("CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}),
     ("SCS", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000}),
 )
+_LARGEST_FOR_CLARABEL = 24  # its memory grows with the fourth power of a matrix's order
 
 # CVXPY numbers its variables with a global counter: hold this while building or solving a program.
-CVXPY_LOCK = threading.RLock()
+_CVXPY_LOCK = threading.RLock()
 
 # A basis of the 2×2 Hermitian matrices.
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+# A design is called optimal when a bound shows it to be this close, in bit/s/Hz.
+_GAP = 1e-6
+
+
+class Candidate(NamedTuple):
+    """A feasible matrix of beams, its rate, and a bound on the rate of the program's optimum."""
+
+    design: np.ndarray
+    rate: float
+    bound: float
+    iterations: int
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.bound - self.rate <= _GAP
+
+
+def solve_each(
+    space: RowSpace,
+    solver: Callable[[EnergyFrame], Candidate | None],
+    columns: int,
+    exempt: dict[int, str],
+) -> Proposal:
+    """Run `solver` on each problem but those `exempt`, which are not applicable for that reason."""
+    designs = np.zeros((space.count, space.n, columns), complex)
+    status = np.full(space.count, Status.NOT_APPLICABLE)
+    iterations, reasons = np.zeros(space.count, int), dict(exempt)
+    for i in range(space.count):
+        if i in exempt:
+            continue
+        with _CVXPY_LOCK:
+            found = solver(EnergyFrame(space.h_ir[i], space.gains[i], space.target[i]))
+        if found is None:
+            status[i], reasons[i] = Status.FAILED, "Neither Clarabel nor SCS returned a point."
+        else:
+            designs[i], iterations[i] = found.design, found.iterations
+            status[i] = Status.OPTIMAL if found.is_optimal else Status.FEASIBLE
+    return Proposal(space.expand(designs), status, iterations=iterations, reasons=reasons)
+
+
+def best_of(candidates: Iterable[Candidate]) -> Candidate | None:
+    """Draw candidates until the best rate so far meets the least bound so far."""
+    best = None
+    for candidate in candidates:
+        if best is None:
+            best = candidate
+        else:
+            best = max(best, candidate, key=lambda found: found.rate)._replace(
+                bound=min(best.bound, candidate.bound),
+                iterations=best.iterations + candidate.iterations,
+            )
+        if best.is_optimal:
+            break
+    return best
 
 
 def attempts(program: cvxpy.Problem) -> Iterator[int]:
@@ -32,7 +94,8 @@ def attempts(program: cvxpy.Problem) -> Iterator[int]:
     """
     import cvxpy
 
-    for engine, settings in _ENGINES:
+    order = max(variable.shape[0] for variable in program.variables())
+    for engine, settings in _ENGINES if order <= _LARGEST_FOR_CLARABEL else _ENGINES[1:]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
