@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers._kernels.reduction import reduce
 from solvers._problem import Problem
 
 # Gains this close to the largest count as equal to it, and so does a target this far above it.
@@ -52,6 +53,15 @@ class RowSpace:
     def n(self) -> int:
         return self.gains.shape[1]
 
+    @property
+    def streams(self) -> int:
+        """More streams than coordinates give no further covariance."""
+        return min(self.problem.streams, self.n)
+
+    def workspace(self, newton_unknowns: int = 0) -> int:
+        """Matrix entries that are enough for any kernel. Only those in use take up memory."""
+        return 200 * (self.n + self.problem.n_ir + 2) * (self.n + 2) + newton_unknowns**2
+
     def __getitem__(self, index: np.ndarray) -> RowSpace:
         parts = (self.h_ir, self.gains, self.target, self.basis, self.places)
         h_ir, gains, target, basis, places = (part[index] for part in parts)
@@ -88,11 +98,9 @@ class RowSpace:
 
 
 def _reduce(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    from solvers._solution import adjoint
-
-    q = np.linalg.qr(adjoint(np.concatenate([flat.h_er, flat.h_ir], axis=1))).Q
-    _, values, vectors = np.linalg.svd(flat.h_er @ q)
-    basis = q @ adjoint(vectors)
-    gains = np.zeros((len(q), q.shape[2]))
-    gains[:, : values.shape[1]] = values**2 * flat.power_budget[:, None]
-    return flat.h_ir @ basis * np.sqrt(flat.power_budget)[:, None, None], gains, basis
+    count, n = len(flat.h_ir), min(flat.n_tx, flat.n_ir + flat.n_er)
+    h_ir, basis = np.empty((count, flat.n_ir, n), complex), np.empty((count, flat.n_tx, n), complex)
+    gains = np.zeros((count, n))
+    entries = 20 * flat.n_tx * (flat.n_ir + flat.n_er)
+    reduce(entries, flat.h_ir, flat.h_er, flat.power_budget, h_ir, gains, basis)
+    return h_ir, gains, basis

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._kernels.rates import evaluate
 from solvers._problem import Problem
 from solvers._solution import Solution, has_design
 
@@ -21,18 +22,12 @@ class Score(NamedTuple):
 
 def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     """Score the beamformers `signal` with the noise covariances `noise` `noise`^H."""
-    bad = ~(np.isfinite(signal).all(axis=(1, 2)) & np.isfinite(noise).all(axis=(1, 2)))
-    signal, noise = (np.where(bad[:, None, None], 0, x) for x in (signal, noise))
-    both = np.concatenate([signal, noise], axis=2)
-
-    def log_det(x: np.ndarray) -> np.ndarray:
-        return np.log1p(np.linalg.svd(x, compute_uv=False) ** 2).sum(axis=1) / np.log(2)
-
-    def power(x: np.ndarray) -> np.ndarray:
-        return (np.abs(x) ** 2).sum(axis=(1, 2))
-
-    ir, er = (log_det(h @ both) - log_det(h @ noise) for h in (flat.h_ir, flat.h_er))
-    return Score(np.where(bad, np.nan, ir - er), power(both), power(noise), power(flat.h_er @ both))
+    scores = np.empty((len(signal), 4))
+    receive = flat.n_ir + flat.n_er
+    entries = 4 * (flat.n_tx + receive) * (signal.shape[2] + noise.shape[2] + receive)
+    designs = (np.asarray(x, complex) for x in (signal, noise))
+    evaluate(entries, flat.h_ir, flat.h_er, *designs, scores)
+    return Score(scores[:, 0] / np.log(2), *scores.T[1:])
 
 
 def faults(flat: Problem, scores: Score, proposed: np.ndarray) -> dict[int, str]:

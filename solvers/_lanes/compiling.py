@@ -1,0 +1,89 @@
+"""How functions are compiled, and where the machine code is kept."""
+
+from __future__ import annotations
+
+import hashlib
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
+_LOCK_SECONDS = 600
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+
+
+class Kernel:
+    """A compiled function that Python calls: `kernel(entries, *arrays and numbers)`.
+
+    The function gets a workspace of `entries` complex matrix entries as its first argument. Every
+    array has one row for each problem. It is compiled once, for all sizes.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        folder = _cache_folder()
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            self.dispatcher = numba.njit(function, cache=bool(folder), nogil=True, **OPTIONS)
+        finally:
+            numba.config.CACHE_DIR = previous
+        self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"
+        self._ready: set[tuple[type, ...]] = set()
+
+    def __call__(self, entries: int, *arguments: Any) -> None:
+        workspace = np.empty(16 * (entries + 2))
+        arguments = tuple(_plain(argument) for argument in arguments)
+        if (kinds := tuple(map(type, arguments))) not in self._ready:
+            self._compile(workspace, *arguments)
+            self._ready.add(kinds)
+        for first in range(0, len(arguments[0]), _PROBLEMS_A_CALL):
+            part = slice(first, first + _PROBLEMS_A_CALL)
+            self.dispatcher(workspace, *(x[part] if np.ndim(x) else x for x in arguments))
+
+    def _compile(self, *arguments: Any) -> None:
+        """Of many workers that start together, one compiles and the others load its code."""
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        with ExitStack() as stack:
+            if self._lock:
+                with suppress(OSError, NotImplementedError):  # a file system without locks
+                    stack.enter_context(FileLock(self._lock, timeout=_LOCK_SECONDS))
+            # The code is in memory before it is saved, so a full disk costs only the cache.
+            with suppress(OSError):
+                self.dispatcher.compile(signature)
+
+
+def _plain(argument: Any) -> Any:
+    """A read-only or strided array would be another type to numba, and be compiled anew."""
+    return np.require(argument, requirements="CW") if isinstance(argument, np.ndarray) else argument
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after all compiled source: numba itself checks one file only."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    package = Path(__file__).parents[1]
+    for source in sorted([*package.glob("_lanes/*.py"), *package.glob("_kernels/*.py")]):
+        digest.update(source.read_bytes())
+    name = Path("secure-swipt", digest.hexdigest()[:16])
+    # Cached code is run, so it is never kept in a folder that other users can write to.
+    for root in (numba.config.CACHE_DIR, user_cache_path(), package / "__pycache__"):
+        if root:
+            with suppress(OSError):
+                (root / name).mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=root / name).close()
+                return root / name
+    return None

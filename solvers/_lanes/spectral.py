@@ -1,0 +1,151 @@
+"""Eigenvectors of Hermitian matrices by Jacobi rotations, and orthonormal bases."""
+
+from __future__ import annotations
+
+from solvers._lanes.algebra import copy, gram, identity
+from solvers._lanes.compiling import compiled
+from solvers._lanes.numbers import (
+    Number,
+    Real,
+    abs2,
+    add_product,
+    any_lane,
+    conj,
+    maximum,
+    real,
+    sqrt,
+    where,
+)
+from solvers._lanes.storage import Matrix, Vector, block, empty_real
+
+_MAX_SWEEPS = 40
+_SQUARED_EPSILON = 1e-32
+_TINY = 1e-290
+
+
+@compiled
+def diagonalize(a: Matrix, vectors: Matrix) -> Vector:
+    """Return the eigenvalues of `a`, unsorted, and multiply `vectors` by the eigenvectors.
+
+    Only the lower triangle is read, and `a` is destroyed. The work is least when it is nearly
+    diagonal already, and its small eigenvalues are then found to high relative accuracy.
+    """
+    n = a.rows
+    values, largest = empty_real(a, n, 1), real(0)
+    for i in range(n):
+        values[i] = real(a[i, i])
+        largest = maximum(abs(values[i]), largest)
+        for j in range(i):
+            a[j, i] = conj(a[i, j])
+    floor = _SQUARED_EPSILON * _SQUARED_EPSILON * largest * largest + _TINY
+    for _ in range(_MAX_SWEEPS):
+        rotated = False
+        # Neighbours in this order share no index, so the processor overlaps their rotations.
+        for turn in range(n):
+            for p in range(n):
+                q = turn - p if p <= turn else turn - p + n
+                if q <= p:
+                    continue
+                size = abs2(a[p, q])
+                needed = size > _SQUARED_EPSILON * abs(values[p] * values[q]) + floor
+                if not any_lane(needed):
+                    continue
+                rotated = True
+                half = 0.5 * (values[q] - values[p])
+                radius = sqrt(add_product(size, half, half))
+                reach = abs(half) + radius
+                signed = where(half >= 0, 1, -1)
+                length = 1 / sqrt(2 * radius * reach)
+                cosine = where(needed, reach * length, 1)
+                sine = where(needed, a[p, q] * (signed * length), 0)
+                change = where(needed, signed * size / reach, 0)
+                values[p] -= change
+                values[q] += change
+                remainder = where(needed, 0, a[p, q])
+                for k in range(n):
+                    x, y = _rotated(a[k, p], a[k, q], cosine, sine)
+                    if k != p and k != q:
+                        a[k, p], a[p, k], a[k, q], a[q, k] = x, conj(x), y, conj(y)
+                a[p, q], a[q, p] = remainder, conj(remainder)
+                for k in range(vectors.rows):
+                    x, y = _rotated(vectors[k, p], vectors[k, q], cosine, sine)
+                    vectors[k, p], vectors[k, q] = x, y
+        if not rotated:
+            break
+    return values
+
+
+@compiled
+def _rotated(x: Number, y: Number, cosine: Real, sine: Number) -> tuple[Number, Number]:
+    return add_product(cosine * x, -conj(sine), y), add_product(cosine * y, sine, x)
+
+
+@compiled
+def sort_descending(values: Vector, vectors: Matrix) -> None:
+    """Sort the values, and the columns of `vectors` with them, in place."""
+    for i in range(1, values.rows):
+        for j in range(i, 0, -1):
+            swap = values[j] > values[j - 1]
+            if not any_lane(swap):
+                break
+            x, y = values[j - 1], values[j]
+            values[j - 1], values[j] = where(swap, y, x), where(swap, x, y)
+            for k in range(vectors.rows):
+                p, q = vectors[k, j - 1], vectors[k, j]
+                vectors[k, j - 1], vectors[k, j] = where(swap, q, p), where(swap, p, q)
+
+
+@compiled
+def eigenvalue_range(a: Matrix) -> tuple[Real, Real]:
+    """The least and the greatest eigenvalue."""
+    values = diagonalize(copy(a), identity(a, 0, a.rows))
+    least, greatest = values[0], values[0]
+    for i in range(1, a.rows):
+        least, greatest = -maximum(-values[i], -least), maximum(values[i], greatest)
+    return least, greatest
+
+
+@compiled
+def diagonalize_difference(stack: Matrix, plus: int, minus: int) -> Vector:
+    """The eigenvalues of X^H X - Y^H Y, descending, where `stack` is [X; Y; anything].
+
+    X has `plus` rows and Y `minus`. All of `stack` is multiplied by the eigenvectors. A second
+    pass, from the rotated factors, recovers the digits that forming the products lost.
+    """
+    n = stack.columns
+    for _ in range(2):
+        difference = gram(block(stack, 0, 0, plus, n)) - gram(block(stack, plus, 0, minus, n))
+        values = diagonalize(difference, stack)
+    sort_descending(values, stack)
+    return values
+
+
+@compiled
+def orthonormal_basis(a: Matrix, size: int) -> Matrix:
+    """`size` orthonormal columns whose first k span the first k of `a`, by Householder's method."""
+    a, steps = copy(a), min(a.rows, a.columns)
+    weights = empty_real(a, steps, 1)
+    for j in range(steps):
+        square = real(0)
+        for i in range(j, a.rows):
+            square += abs2(a[i, j])
+        length, head = sqrt(square), sqrt(abs2(a[j, j]))
+        a[j, j] += length * where(head > 1e-140, a[j, j] / head, 1)
+        weights[j] = where(square > 1e-240, 1 / (square + length * head), 0)
+        _reflect(a, j, weights[j], a, j + 1)
+    basis = identity(a, a.rows, size)
+    for j in range(steps - 1, -1, -1):
+        _reflect(a, j, weights[j], basis, j)
+    return basis
+
+
+@compiled
+def _reflect(mirrors: Matrix, j: int, weight: Real, a: Matrix, first: int) -> None:
+    """Multiply the columns of `a`, from `first` on, by I - weight u u^H, for u = mirrors[j:, j]."""
+    for k in range(first, a.columns):
+        overlap = 0.0
+        for i in range(j, a.rows):
+            overlap = add_product(overlap, conj(mirrors[i, j]), a[i, k])
+        step = -weight * overlap
+        for i in range(j, a.rows):
+            a[i, k] = add_product(a[i, k], step, mirrors[i, j])
