@@ -124,6 +124,7 @@ def _quiet_libraries() -> Iterator[None]:
         yield
     finally:
         logging.captureWarnings(False)
+        root.removeHandler(silence)
 
 
 def _complain(message: str, status: int) -> int:

@@ -134,7 +134,9 @@ class Study:
     source: Source
 
     def at(self, point: Mapping[str, float]) -> Scenario:
-        channel = {key: value for key, value in point.items() if key not in (*KEYS, "start")}
+        # The store keeps floats, but a user's generator may count with its option.
+        plain = {key: int(v) if float(v).is_integer() else v for key, v in point.items()}
+        channel = {key: value for key, value in plain.items() if key not in (*KEYS, "start")}
         source = self.source.at(**channel) if channel else self.source
         return Scenario(
             self.seed, int(point.get("start", 0)), system_at(self.system, point), source

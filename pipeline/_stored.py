@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import time
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -16,13 +17,14 @@ from pipeline import _checks
 from pipeline._channels import Source, parse_channel
 from pipeline._grid import Axis, Grid, Index, Scenario, Study, system_at
 from pipeline._solver import Solver
-from pipeline._store.files import RESULTS, FormatError, PinnedFiles, ReplacedError, current_store
+from pipeline._store.files import RESULTS, FormatError, PinnedFiles, current_store
 from pipeline._store.records import check_channels
 from pipeline._store.store import check_format, readable
 from pipeline._system import KEYS, System
 from pipeline._user_code import UserFunction
 from solvers import Problem
 
+_SWAP_SECONDS = 0.2
 _Found = TypeVar("_Found")
 
 
@@ -35,7 +37,8 @@ def open_results(folder: str | Path) -> xr.Dataset:
     folder = folder.parent if folder.name == RESULTS else folder
     try:
         return _open(folder)
-    except ReplacedError:
+    except FormatError:
+        time.sleep(_SWAP_SECONDS)  # A running sweep may be swapping in a larger store.
         return _open(folder)
 
 

@@ -51,6 +51,8 @@ def run_sweep(
 def _prepare_store(settings: Settings, old: Store | None, console: Console) -> Store:
     layout = _announce.layout(settings, old)
     attributes = records.attributes(settings, old)
+    if old is not None and (updates := records.updates(old)):
+        say(console, f"Warning: this folder was begun with {updates}.", "yellow")
     kept = [
         label for label in (old.layout.labels if old else ()) if label not in settings.recompute
     ]
@@ -78,6 +80,7 @@ class Sweep:
         self._batcher = Batcher(settings.study, store.layout.grid, backlogs)
         self._meter = Meter(console, backlogs, is_cap=settings.precision is not None)
         self._driver: Driver | None = None
+        self._preload = threading.Thread(target=preload, name="imports for the report")
 
     def count(
         self, codes: list[Status], points: np.ndarray | None = None, span: range | None = None
@@ -97,6 +100,8 @@ class Sweep:
                 self._solve(pools, self._points, range(self.settings.realizations))
             else:
                 self._solve_to_precision(pools, self.settings.precision)
+        if self._preload.is_alive():
+            self._preload.join()
         if self._driver is None:
             say(self._console, "Nothing to compute: every solve is already stored.")
             return
@@ -144,7 +149,9 @@ class Sweep:
         self._relabel(Status.SKIPPED, Status.PENDING, points, rest)
         _announce.work(self._console, self.settings, sum(self._meter.left.values()))
         pool = pools.get(self.settings.cluster)
-        threading.Thread(target=preload, name="preload").start()
+        log.info("Started the cluster.")
+        if self.settings.cluster.kind != "inline":
+            self._preload.start()
         return Driver(self.settings.output, self.store, self._batcher, pool, self._meter)
 
     def _relabel(self, old: Status, new: Status, points: np.ndarray, span: range) -> None:

@@ -45,7 +45,7 @@ class System:
 
     @staticmethod
     def parse(config: Mapping[str, Any]) -> System:
-        values = dict.fromkeys(KEYS) | _checks.section("system", config, KEYS)
+        values: dict[str, Any] = dict.fromkeys(KEYS) | _checks.section("system", config, KEYS)
         for key, limit in COUNT_LIMITS.items():
             values[key] = _checks.count(f"system.{key}", values[key], 1, limit)
         if values["harvest_dbm"] == -math.inf:

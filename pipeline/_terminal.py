@@ -83,7 +83,7 @@ class Meter:
         now, total = time.monotonic(), self.done + sum(self.left.values())
         is_bar = self._console.is_interactive
         gap = 0.1 if is_bar else max(LINE_SECONDS, (now - self._began) / _LONG_RUN_LINES)
-        if now - self._shown < gap or not (workers or self.done):
+        if now - self._shown < gap or not (is_bar or self.done):
             return
         self._shown = now
         most = "at most " if self._is_cap else ""

@@ -25,7 +25,7 @@ _SETTINGS = {
     # The driver retries, and knows better than Dask how to find the realization to blame.
     "distributed.scheduler.allowed-failures": 0,
     # A solve may hold Python's lock for long, and the worker's heartbeats with it.
-    "distributed.scheduler.worker-ttl": "1 hour",
+    "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.admin.low-level-log-length": 100,
     "distributed.admin.tick.interval": "500ms",

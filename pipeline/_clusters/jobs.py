@@ -53,8 +53,8 @@ class JobPool(DaskPool):
         self._cancel(list(self._jobs))
 
     def _poll(self) -> int:
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
-        now, alive = time.monotonic(), {str(w["name"]).partition("-")[0] for w in workers}
+        workers = list(self._client.cluster.scheduler.workers.values())
+        now, alive = time.monotonic(), {str(w.name).partition("-")[0] for w in workers}
         for name in alive & self._jobs.keys():
             self._jobs[name].last_seen, self._false_starts = now, 0
         seen = {name: job.last_seen for name, job in self._jobs.items() if job.last_seen}

@@ -1,9 +1,12 @@
 """Checks of the grid's points against the other settings, without visiting every point."""
 
+from typing import Any
+
 from pipeline import _checks
 from pipeline._grid import Axis, Grid, Study, describe_point
 from pipeline._solver import MAX_START, Solver
 from solvers._methods import check_size
+from solvers._user_method import split_design
 
 ANTENNAS = ("n_tx", "n_ir", "n_er")
 _SIZES = (*ANTENNAS, "streams")
@@ -63,6 +66,16 @@ def check_solvers(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None
     for solver in solvers:
         check_size(solver.method, *(getattr(system, key) for key in _SIZES))
         solver.check_function()
+        if solver.function is None and isinstance(init := solver.options.get("init"), list):
+            _check_init(f"options.{solver.label}.init", init, grid, system.n_tx)
+
+
+def _check_init(key: str, init: list[Any], grid: Grid, n_tx: int) -> None:
+    if "n_tx" in grid.keys and len(set(grid.axis_of("n_tx").values("n_tx"))) > 1:
+        raise ValueError(f"{key} is a matrix, which cannot fit every n_tx of the grid.")
+    beamformer = split_design(init)[0]
+    if not isinstance(beamformer, list) or len(beamformer) != n_tx:
+        raise ValueError(f"{key} is {init}; expected a row for each of the {n_tx} antennas.")
 
 
 def _highest(axis: Axis, weights: dict[str, int]) -> int:

@@ -66,6 +66,8 @@ def read_sweep(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path}{line} is not valid YAML: {problem}.{hint}") from None
     except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
         raise ValueError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
+    if "hydra" in content:
+        raise ValueError(f"{path}: hydra has no effect here. To choose the folder, set output.")
     defaults = content.pop("defaults", None) or []
     if not isinstance(defaults, list):
         raise ValueError(f"{path}: defaults is {defaults!r}; expected a list.")

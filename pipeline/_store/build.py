@@ -41,9 +41,11 @@ def build(
 
 
 def _create(group: Any, name: str, **options: Any) -> Any:
+    # Random floats hardly compress, so they get the level that only squeezes repeats.
+    level = 1 if str(options["dtype"]).startswith("int") else -1
     return group.create_array(
         name,
-        compressors=ZstdCodec(level=1, checksum=True),
+        compressors=ZstdCodec(level=level, checksum=True),
         # With the default separator, every chunk would add folders to the count of files.
         chunk_key_encoding={"name": "default", "separator": "."},
         **options,

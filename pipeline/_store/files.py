@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from zarr.storage import LocalStore
 
@@ -59,12 +59,12 @@ def tidy(folder: Path) -> None:
 class DurableFiles(LocalStore):
     """Zarr's own writes are not synced, and a kill leaves their partial files in the store."""
 
-    def __init__(self, root: Path, scratch: Path) -> None:
-        super().__init__(root)
+    def __init__(self, root: Path, scratch: Path, *, read_only: bool = False) -> None:
+        super().__init__(root, read_only=read_only)
         self._scratch = scratch
 
-    def with_read_only(self, read_only: bool = False) -> LocalStore:
-        return LocalStore(self.root, read_only=True) if read_only else self
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return type(self)(self.root, self._scratch, read_only=read_only)
 
     async def set(self, key: str, value: Any) -> None:
         await asyncio.to_thread(self.set_sync, key, value)

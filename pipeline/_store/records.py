@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,12 @@ from pipeline._grid import Study
 from pipeline._layout import FORMAT_VERSION
 from pipeline._store.store import Store
 
-_PACKAGES = (
-    *("secure-swipt", "numpy", "scipy", "numba", "cvxpy"),
-    *("dask", "distributed", "xarray", "zarr", "hydra-core"),
-)
+_NUMERICAL = ("secure-swipt", "numpy", "scipy", "numba", "cvxpy")
+_PACKAGES = (*_NUMERICAL, "dask", "distributed", "xarray", "zarr", "hydra-core")
 _SAMPLED_ENTRIES = 8
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for name in _PACKAGES:
@@ -29,6 +29,13 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
     return found
+
+
+def updates(store: Store) -> str:
+    """The packages that can change a result's last digits, and have changed."""
+    then, now = store.record("versions"), versions()
+    changed = [name for name in _NUMERICAL if then.get(name) != now[name]]
+    return ", ".join(f"{name} {then.get(name)} (now {now[name]})" for name in changed)
 
 
 def attributes(settings: Settings, old: Store | None) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Store:
         self._files = files
         with readable(files.root):
             mode: Any = "r" if files.read_only else "r+"
-            group = zarr.open_group(files, mode=mode, use_consolidated=False)
+            group = zarr.open_group(files, mode=mode, zarr_format=3, use_consolidated=False)
             self.attributes: dict[str, Any] = dict(group.attrs)
             check_format(files.root, self.attributes)
             self.arrays: dict[str, Any] = {
@@ -68,7 +68,7 @@ class Store:
         self, codes: Collection[Status], points: np.ndarray, tile: tuple[slice, ...]
     ) -> np.ndarray:
         """Which cells of a tile belong to the points and have one of the codes."""
-        return np.isin(self.read("status", tile), codes) & points[tile[:-2]][..., None, None]
+        return np.isin(self.read("status", tile), list(codes)) & points[tile[:-2]][..., None, None]
 
     def count(
         self, codes: Collection[Status], solver: int, points: np.ndarray, start: int, stop: int

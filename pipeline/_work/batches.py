@@ -17,6 +17,7 @@ MAX_TASK_BYTES = 2**24
 MAX_HISTORY_CELLS = 128
 _GROWTH = 8
 _FIRST_CELLS = 16
+_SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take seconds.
 _LATE = 3
 _EFFICIENT_STEP = 256
 _MAX_STEP = 4096
@@ -64,10 +65,10 @@ class Backlog:
         self.returned.extend(outcome.unfinished)
         self.unsent += sum(map(len, outcome.unfinished))
 
-    def next_size(self, seconds: float, workers: int) -> int:
+    def next_size(self, first: int, seconds: float, workers: int) -> int:
         """Start small, grow to the wanted duration, and share the end out among the workers."""
         if not self.largest:
-            return 1 if self.is_users else _FIRST_CELLS
+            return 1 if self.is_users else first
         affordable = seconds / max(self.recent_cost, 1e-9)
         share = max(self.unsent / workers, affordable / _GROWTH)
         return max(int(min(affordable, share, self.largest * _GROWTH, MAX_TASK_CELLS)), 1)
@@ -80,6 +81,8 @@ class Batcher:
         self.backlogs = backlogs
         self._scenario = lru_cache(MAX_TASK_PIECES)(lambda point: study.at(grid.point(point)))
         self._cell_bytes = _matrix_bytes(study, grid)
+        receivers = sum(grid.largest(key, study.system) for key in ("n_ir", "n_er"))
+        self._first = _FIRST_CELLS if receivers <= _SMALL_RECEIVERS else 1
 
     @property
     def has_work(self) -> bool:
@@ -91,7 +94,7 @@ class Batcher:
             return None
         backlog = max(waiting, key=lambda backlog: backlog.unsent / backlog.total)
         seconds = max(TASK_SECONDS, workers / TASKS_A_SECOND)
-        size = min(backlog.next_size(seconds, workers), self._most_cells(backlog.job))
+        size = min(backlog.next_size(self._first, seconds, workers), self._most_cells(backlog.job))
         pieces = tuple((cells, self._window(cells)) for cells in backlog.take(size))
         step = max(size // _GROWTH, 1 if backlog.is_users else _EFFICIENT_STEP)
         step = min(step, _MAX_STEP, max(MAX_TASK_BYTES // self._cell_bytes["channels"], 1))

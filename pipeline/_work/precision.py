@@ -32,6 +32,7 @@ class Intervals:
     def __init__(self, store: Store, solvers: Sequence[int]) -> None:
         self._store, self._solvers = store, solvers
         self._sums = np.zeros((3, len(solvers), *store.layout.grid.shape))
+        half_width(0, 0, 0)  # Imports SciPy now, before another thread may be importing it too.
 
     def add(self, points: np.ndarray, start: int, stop: int) -> None:
         for row, solver in enumerate(self._solvers):
@@ -39,7 +40,7 @@ class Intervals:
                 design = self._store.having(_WITH_DESIGN, points, tile)
                 rate = np.where(design, np.maximum(self._store.read("secrecy_rate", tile), 0), 0)
                 for power, term in enumerate((design, rate, rate**2)):
-                    self._sums[(power, row, *tile[:-2])] += term.sum(axis=(-2, -1))
+                    self._sums[power, row, ...][tile[:-2]] += term.sum(axis=(-2, -1))
 
     def within(self, precision: float) -> np.ndarray:
         """Where every interval is narrow enough. A solver with no design at all has none."""

@@ -1,0 +1,121 @@
+"""`python -m tests.benchmarks.scaling [PART ...]`: what the pipeline costs around its solvers.
+
+size     ten million solves against one million: time, the driver's peak memory, files; and the
+         solves a second that one driver can hand out and store
+workers  two workers against one, and the share of their time spent in channels and solvers
+waits    --help, a refusal, and the antennas and outage presets
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+# The driver is the process that runs the command. Its scheduler is a thread of it, and counts too.
+_MEASURED = """
+import resource, sys, time
+from pipeline._command import main
+from pipeline._work.driver import Driver
+
+def drain(self, drain=Driver.drain):
+    began = time.process_time()
+    drain(self)
+    print("driver seconds", time.process_time() - began)
+
+Driver.drain = drain
+status = main(sys.argv[1:])
+print("driver kilobytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+sys.exit(status)
+"""
+FASTEST = ["solvers=[sdr_single]"]
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    driver_seconds: float  # of processor time, while it hands out and stores
+    driver_megabytes: float
+    busy_share: float
+    files: int
+    solves: int
+    cost: float  # of a solve, in the workers' seconds
+
+
+def measure(*overrides):
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        command = [sys.executable, "-c", _MEASURED, *overrides, f"output={folder}"]
+        out = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        seconds = time.perf_counter() - began
+        log = Path(folder, "run.log").read_text()
+        busy, present = map(float, re.search(r"spent (\S+) of (\S+) s", log).groups())
+        solves = int(re.search(r"Computed (\S+) solves", log)[1].replace(",", ""))
+        driver = dict(re.findall(r"^driver (\w+) (\S+)", out, re.MULTILINE))
+        megabytes = int(driver["kilobytes"]) / (1e6 if sys.platform == "darwin" else 1e3)
+        files = sum(1 for _ in Path(folder).rglob("*"))
+    return Run(
+        seconds, float(driver["seconds"]), megabytes, busy / present, files, solves, busy / solves
+    )
+
+
+def size(scale):
+    """Also gives the ceiling: the cost of the extra solves, with the fixed costs taken out."""
+    small, large = (measure(*FASTEST, f"realizations={int(n * scale)}") for n in (1e6, 1e7))
+    for run in (small, large):
+        print(
+            f"{run.solves:>12,} solves: {run.seconds:.1f} s, driver {run.driver_megabytes:.0f} MB, "
+            f"{run.files:,} files and folders, workers busy {run.busy_share:.1%}"
+        )
+    print(f"time x{large.seconds / small.seconds:.2f} (at most 11), ", end="")
+    print(f"memory x{large.driver_megabytes / small.driver_megabytes:.2f} (at most 1.3)")
+    ceiling = (large.solves - small.solves) / (large.driver_seconds - small.driver_seconds)
+    print(f"ceiling: {ceiling:,.0f} solves for each second of the driver's processor time")
+    print(f"  sdr_single, {large.cost * 1e6:.1f} us a solve: {ceiling * large.cost:,.0f} cores")
+
+
+def workers(scale):
+    cost = measure("solvers=[capacity]", "realizations=50000").cost
+    sweep = ["solvers=[capacity]", f"realizations={int(130 * scale / cost)}"]
+    one, two = (measure(*sweep, f"cluster.workers={count}") for count in (1, 2))
+    print(f"{two.solves:,} solves of capacity, {two.cost * 1e6:.0f} us each")
+    for name, run in (("one worker", one), ("two workers", two)):
+        print(f"  {name}: {run.seconds:.1f} s, busy {run.busy_share:.1%} (at least 90%)")
+    print(f"speed-up x{one.seconds / two.seconds:.2f} (at least 1.8)")
+    print(f"the driver used {two.driver_seconds / two.seconds:.1%} of a core")
+
+
+def waits(scale):
+    for name, arguments in (("--help", ["--help"]), ("a refusal", ["+sweep=power", "solvers=[x]"])):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "pipeline", *arguments], capture_output=True)
+        print(f"{name}: {time.perf_counter() - began:.2f} s")
+    for preset, more in (("antennas", []), ("outage", [f"realizations={int(1e6 * scale)}"])):
+        run = measure(f"+sweep={preset}", *more)
+        print(
+            f"{preset}: {run.seconds:.1f} s, driver {run.driver_megabytes:.0f} MB, "
+            f"workers busy {run.busy_share:.1%}"
+        )
+
+
+def main():
+    parts = {"size": size, "workers": workers, "waits": waits}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--scale", type=float, default=1.0, help="of the numbers of solves")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    measure("+sweep=antennas", "realizations=8")  # Compiles, if that is still to do.
+    for name in options.parts or parts:
+        print(f"== {name}", flush=True)
+        parts[name](options.scale)
+
+
+if __name__ == "__main__":
+    main()

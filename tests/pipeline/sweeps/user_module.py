@@ -1,0 +1,58 @@
+"""Solvers and channels as a user would write them. Tests copy this file to `mine.py`."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+CALLS = []
+
+
+def energy_beam(problem, share=1.0):
+    """All the power on the energy receiver's strongest direction: feasible if anything is."""
+    direction = np.linalg.svd(problem.h_er)[2][0].conj()
+    return direction * np.sqrt(share * problem.power_budget)
+
+
+def matched(problem):
+    return np.linalg.svd(problem.h_ir)[2][0].conj() * np.sqrt(problem.power_budget)
+
+
+def random_beam(problem, rng):
+    beam = rng.normal(size=problem.n_tx) + 1j * rng.normal(size=problem.n_tx)
+    return beam * np.sqrt(problem.power_budget) / np.linalg.norm(beam)
+
+
+def fragile(problem, how, above=2.0):
+    """Goes wrong wherever the first channel entry is strong."""
+    print("a line that must not disturb the worker")
+    if abs(problem.h_ir[0, 0]) ** 2 > above:
+        if how == "raise":
+            raise ZeroDivisionError("no luck")
+        if how == "segfault":
+            os.kill(os.getpid(), signal.SIGSEGV)
+        if how == "exit":
+            os._exit(7)
+        return 2 * matched(problem)
+    return matched(problem)
+
+
+def gated(problem, folder):
+    """Solves a few problems in each process, then waits until the test opens the gate."""
+    CALLS.append(None)
+    if len(CALLS) > 12:
+        Path(folder, f"waiting-{os.getpid()}-{os.getppid()}").touch()
+        while not Path(folder, "gate").exists():
+            time.sleep(0.02)
+    return matched(problem)
+
+
+def scaled_channel(rng, n_tx, n_ir, n_er, gain=1.0):
+    return gain * rng.normal(size=(n_ir, n_tx)), rng.normal(size=(n_er, n_tx))
+
+
+def drifting_channel(rng, n_tx, n_ir, n_er):
+    """Changes with the environment, as a distribution may with NumPy's version."""
+    return scaled_channel(rng, n_tx, n_ir, n_er, float(os.environ["CHANNEL_GAIN"]))
