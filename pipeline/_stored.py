@@ -47,6 +47,7 @@ def stored_problem(folder: str | Path, *, realization: int = 0, **point: Any) ->
 
     Name the grid point by its values: `stored_problem(folder, n_tx=4, realization=17)`. An axis
     with a single value may be left out. With estimation error, the problem holds the estimates.
+    Channels that are not stored are drawn again, which for `channel=custom` runs that function.
     """
     run = StoredRun.open(folder)
     index = run.index(point)
@@ -131,9 +132,10 @@ class StoredRun:
 
     @cached_property
     def _study(self) -> Study:
-        study = Study(
-            self._config["seed"], self._config["system"], self._in_any_folder(self._source)
+        source = self._in_any_folder(
+            self._source, is_code=self._config["channel"]["kind"] == "custom"
         )
+        study = Study(self._config["seed"], self._config["system"], source)
         check_channels(study, self._record("channel_sample"), self.folder)
         return study
 
@@ -153,12 +155,14 @@ class StoredRun:
         return {key: value for key, value in first.items() if key not in (*KEYS, "start")}
 
     def _function(self, path: str, digest: str) -> UserFunction:
-        return self._in_any_folder(lambda base: _same_function(path, digest, base))
+        return self._in_any_folder(lambda base: _same_function(path, digest, base), is_code=True)
 
-    def _in_any_folder(self, find: Callable[[Path], _Found]) -> _Found:
-        """Look where the sweep was started, then here, then beside the results."""
+    def _in_any_folder(self, find: Callable[[Path], _Found], *, is_code: bool) -> _Found:
+        """Look where the sweep was started, then here, and for data also beside the results."""
+        home = self.folder.resolve()
+        recorded = [f for f in self._folders if f == f.resolve() and not f.is_relative_to(home)]
         errors = []
-        for base in (*self._folders, Path.cwd(), self.folder):
+        for base in (*recorded, Path.cwd(), *([] if is_code else [home])):
             try:
                 return find(base)
             except ValueError as error:

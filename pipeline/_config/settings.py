@@ -7,7 +7,6 @@ import json
 import math
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -165,15 +164,12 @@ def _solvers(
 
 def _source(channel: dict[str, Any], folders: tuple[Path, ...]) -> Source:
     """A file or module is looked for here, and then beside the sweep's file."""
-    try:
-        return parse_channel(channel, Path())
-    except ValueError as error:
-        named = [str(channel[key]).partition(":")[0] for key in ("path", "ir") if channel.get(key)]
-        if not any(Path(name).exists() for name in named[:1]):
-            for folder in folders:
-                with suppress(ValueError):
-                    return parse_channel(channel, folder)
-        raise error from None
+    if channel.get("kind") != "file":
+        return parse_channel(channel, folders[0] if folders else Path())
+    name = str(channel.get("path") or channel.get("ir"))
+    files = (name, name.rpartition(":")[0] or name, name.partition("[")[0])
+    bases = (base for base in (Path(), *folders) if any((base / f).is_file() for f in files))
+    return parse_channel(channel, next(bases, Path()))
 
 
 def _realizations(value: Any, source: Source, own: frozenset[str], history: bool) -> int:

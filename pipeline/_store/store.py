@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +11,9 @@ from typing import Any
 import numpy as np
 import zarr
 
-from pipeline._grid import Axis, Grid, Index
+from pipeline._grid import Axis, Grid
 from pipeline._layout import FORMAT_VERSION, VARIABLES, Layout, boxes, spans
+from pipeline._store.chunks import write_numbers
 from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
 from pipeline._work.task import Cells, Result
 from solvers import Status
@@ -99,29 +99,9 @@ class Store:
             given = [(r.cells, r.values[name]) for r in results if name in r.values]
             if VARIABLES[name].inner:
                 self._write_matrices(name, given)
-            else:
-                self._write_numbers(name, given)
-
-    def _write_numbers(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
-        """Rewrite each chunk once, however many results fall into it."""
-        array = self.arrays[name]
-        shape, chunks = array.shape, array.chunks
-        by_chunk: dict[Index, list[tuple[Cells, np.ndarray]]] = defaultdict(list)
-        for cells, values in given:
-            first = (*cells.point, cells.solver, cells.start)
-            by_chunk[tuple(n - n % size for n, size in zip(first, chunks, strict=True))].append(
-                (cells, values)
-            )
-        for corner, parts in by_chunk.items():
-            ends = np.minimum(np.add(corner, chunks), shape)
-            tile = tuple(map(slice, corner, ends.tolist()))
-            extent = ends - corner
-            is_whole = sum(len(values) for _, values in parts) == extent.prod()
-            data = np.empty(extent, array.dtype) if is_whole else self.read(name, tile)
-            for cells, values in parts:
-                *place, first = np.subtract((*cells.point, cells.solver, cells.start), corner)
-                data[(*place, slice(first, first + len(values)))] = values
-            array[tile] = data
+            elif given:
+                with readable(self._files.root):
+                    write_numbers(self._files, self.arrays[name], given)
 
     def _write_matrices(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
         array = self.arrays[name]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from pipeline._grid import Grid, Scenario, Study
+from pipeline._layout import TILE_CELLS
 from pipeline._work.task import Cells, Job, Outcome, Task
 
 TASK_SECONDS = 1.0
@@ -46,8 +47,12 @@ class Backlog:
 
     def take(self, size: int) -> list[Cells]:
         taken: list[Cells] = []
+        whole = size
         while size and self.unsent and len(taken) < MAX_TASK_PIECES:
             cells = self.returned.popleft() if self.returned else next(self.cells)
+            if len(cells) > size and taken and whole >= TILE_CELLS:
+                self.returned.appendleft(cells)  # A chunk that is cut in two is written twice.
+                break
             if len(cells) > size:
                 self.returned.appendleft(replace(cells, start=cells.start + size))
                 cells = replace(cells, stop=cells.start + size)

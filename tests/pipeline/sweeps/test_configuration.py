@@ -136,6 +136,13 @@ def test_a_module_is_found_beside_the_sweep_file():
     assert settings("+sweep=study/a.yaml").solvers[0].function.path == "beside.matched"
 
 
+def test_a_faulty_channel_file_beside_the_sweep_file_gets_its_own_message(run):
+    Path("study").mkdir()
+    np.savez("study/h.npz", h_ir=np.full((2, 4), np.nan), h_er=np.ones((2, 4)))
+    Path("study/a.yaml").write_text("channel: {kind: file, path: h.npz, axes: [rx, tx]}")
+    assert "holds NaN" in run("+sweep=study/a.yaml", "solvers=[gsvd]", status=2).err
+
+
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 
 

@@ -96,6 +96,14 @@ def test_a_changed_channel_function_is_not_even_imported(run, monkeypatch):
     assert not Path("was-run").exists()
 
 
+def test_a_module_that_came_with_the_results_is_not_run(run):
+    custom = ["channel=custom", "channel.function=mine.scaled_channel"]
+    run("solvers=[gsvd]", *custom, "realizations=2", "output=out")
+    Path("mine.py").rename("out/mine.py")
+    with pytest.raises(ValueError, match=r"there is no mine\.py"):
+        stored_problem("out")
+
+
 def test_with_estimation_error_the_truth_is_scored_and_no_bound_is_kept(run):
     run("solvers=[capacity]", "grid.error_er=[0,0.3]", *MATRICES, "realizations=30")
     results = load()
