@@ -45,7 +45,7 @@ class Options:
 @dataclass(frozen=True)
 class IterativeOptions(Options):
     tolerance: float = 1e-6  # bit/s/Hz
-    max_iterations: int = 200
+    max_iterations: int = 1000
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,7 +72,6 @@ class DescentOptions(IterativeOptions):
 
 @dataclass(frozen=True)
 class NewtonOptions(IterativeOptions):
-    max_iterations: int = 1000
     starts: int = 1
 
     def __post_init__(self) -> None:

@@ -50,6 +50,11 @@ class Proposal:
     rate_history: np.ndarray | None = None  # (count, longest), NaN after the end
     reasons: dict[int, str] = field(default_factory=dict)  # by place in the batch
 
+    @property
+    def noise(self) -> np.ndarray:
+        """The noise's factor, with no columns where there is none."""
+        return self.beamformer[..., :0] if self.noise_factor is None else self.noise_factor
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:

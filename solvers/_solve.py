@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import astuple
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -71,8 +70,7 @@ def _scored(
 ) -> Solution:
     from solvers._scoring import faults, score
 
-    signal, noise = proposal.beamformer, proposal.noise_factor
-    noise = signal[..., :0] if noise is None else noise
+    signal, noise = proposal.beamformer, proposal.noise
     scores = score(space.problem, signal, noise)
     status = np.full(space.count, proposal.status, np.int8)
     reasons = dict(proposal.reasons)
@@ -120,5 +118,5 @@ def _reasons(status: np.ndarray, given: dict[int, str]) -> np.ndarray:
 
 def _spread_certificate(space: RowSpace, build: Callable[[], Certificate] | None) -> Certificate:
     none = np.zeros((0, space.problem.n_tx, space.problem.n_tx), complex)
-    parts = astuple(build()) if build else (none, none, np.zeros(0))
+    parts = vars(build()).values() if build else (none, none, np.zeros(0))
     return Certificate(*(space.spread(part) for part in parts))

@@ -136,7 +136,7 @@ def _resolvent(sigma: Vector, weights: Vector) -> tuple[Vector, Real]:
     least = where(least > -1e-14 * top, 0, least)
     distance, gaps, theta = real(0), copy(sigma), copy(sigma)
     for i in range(sigma.rows):
-        null = (least >= 0) & (sigma[i] <= 1e-14 * top) & (weights[i] <= 1e-28 * total + 1e-100)
+        null = (least >= 0) & (sigma[i] <= 1e-14 * top) & (weights[i] <= 1e-20 * total + 1e-100)
         gaps[i] = where(null, np.inf, maximum(sigma[i] - least, 0))
         distance = maximum(sqrt(weights[i]) - gaps[i], distance)
     # From the left, Newton's method on 1 / ‖X‖ = 1 rises to the root without passing it.

@@ -29,6 +29,7 @@ from solvers._lanes.storage import Matrix, Vector, empty_real
 _SIGMA, _NN, _NG, _GG = range(4)
 _MAX_TRIALS = 200
 _ROUNDING = 1e-14
+_NULL_ROW = 1e-20  # a null vector is only as accurate as its gap to the next eigenvalue allows
 
 
 @compiled
@@ -83,8 +84,8 @@ def _tabulate(table: Matrix, sigma: Vector, n: Matrix, g: Matrix) -> None:
     for i in range(n.rows):
         null = (
             (sigma[i] <= _ROUNDING * top)
-            & (table[i, _NN] <= _ROUNDING**2 * all_nn)
-            & (table[i, _GG] <= _ROUNDING**2 * all_gg)
+            & (table[i, _NN] <= _NULL_ROW * all_nn)
+            & (table[i, _GG] <= _NULL_ROW * all_gg)
         )
         table[i, _SIGMA] = where(null, np.inf, maximum(sigma[i], _ROUNDING**2 * top))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers._lanes.algebra import columns, copy, rows, scaled, stacked
 from solvers._lanes.compiling import Kernel
-from solvers._lanes.numbers import LANES, mask, maximum, real, sqrt
+from solvers._lanes.numbers import LANES, maximum, real, sqrt
 from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
 from solvers._lanes.storage import workspace
 from solvers._lanes.transfer import eight_from, load, load_number, store, store_number
@@ -23,16 +23,16 @@ def reduce(
     basis: np.ndarray,
 ) -> None:
     count, n_tx, n = basis.shape
-    n_ir, n_er, every = h_ir.shape[1], h_er.shape[1], mask(True)
+    n_ir, n_er = h_ir.shape[1], h_er.shape[1]
     rank = min(n_er, n)
     for first in range(0, count, LANES):
-        space, items = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), eight_from(first, count)
         h = stacked(load(space, h_er, items), load(space, h_ir, items))
         q = orthonormal_basis(copy(h.H), n)
         # H_E Q is zero past its first `rank` columns, so only those need rotating.
         stack = stacked(scaled(sqrt(load_number(power, items)), h @ q), q)
         values = diagonalize_difference(columns(stack, 0, rank), n_er, 0)
         for i in range(rank):
-            store_number(gains, real(i), maximum(values[i], 0), items, every)
-        store(reduced_ir, rows(stack, n_er, n_er + n_ir), items, every)
-        store(basis, rows(stack, n_er + n_ir, n_er + n_ir + n_tx), items, every)
+            store_number(gains, real(i), maximum(values[i], 0), items, live)
+        store(reduced_ir, rows(stack, n_er, n_er + n_ir), items, live)
+        store(basis, rows(stack, n_er + n_ir, n_er + n_ir + n_tx), items, live)

@@ -61,7 +61,7 @@ def best_beam(
     """Write the beams. An outcome is (trials, duality gap)."""
     count, n, _ = beams.shape
     for first in range(0, count, LANES):
-        space, items = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), eight_from(first, count)
         gains, target = load_vector(space, all_gains, items), load_number(targets, items)
         whitening, g = empty_real(space, n + 1, 1), empty_real(space, n + 1, 1)
         for i in range(n + 1):
@@ -74,9 +74,9 @@ def best_beam(
         u, trials, gap = _minimise_dual(scale_columns(factor, whitening), g)
 
         beam = scale_rows(whitening, u)
-        store(beams, rows(scaled(1 / sqrt(norm2(beam)), beam), 0, n), items, mask(True))
-        store_number(outcomes, real(0), trials, items, mask(True))
-        store_number(outcomes, real(1), gap, items, mask(True))
+        store(beams, rows(scaled(1 / sqrt(norm2(beam)), beam), 0, n), items, live)
+        store_number(outcomes, real(0), trials, items, live)
+        store_number(outcomes, real(1), gap, items, live)
 
 
 @compiled

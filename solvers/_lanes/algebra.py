@@ -7,12 +7,12 @@ from typing import Any
 
 from numba.extending import overload
 
-from solvers._lanes.compiling import OPTIONS, compiled
+from solvers._lanes.compiling import PART_OPTIONS, compiled
 from solvers._lanes.numbers import Mask, Number, Real, abs2, add_product, conj, dot, real, where
 from solvers._lanes.storage import Matrix, MatrixType, Vector, block, empty, empty_like, empty_real
 
 
-@overload(operator.matmul, jit_options=OPTIONS, strict=False)
+@overload(operator.matmul, jit_options=PART_OPTIONS, strict=False)
 def _matmul(a: Any, b: Any) -> Any:
     def product(a: Matrix, b: Matrix) -> Matrix:
         c = empty(a, a.rows, b.columns)
@@ -40,12 +40,12 @@ def mix(p: Number, a: Matrix, q: Number, b: Matrix) -> Matrix:
     return c
 
 
-@overload(operator.add, jit_options=OPTIONS, strict=False)
+@overload(operator.add, jit_options=PART_OPTIONS, strict=False)
 def _add(a: Any, b: Any) -> Any:
     return (lambda a, b: mix(real(1), a, real(1), b)) if isinstance(a, MatrixType) else None
 
 
-@overload(operator.sub, jit_options=OPTIONS, strict=False)
+@overload(operator.sub, jit_options=PART_OPTIONS, strict=False)
 def _subtract(a: Any, b: Any) -> Any:
     return (lambda a, b: mix(real(1), a, real(-1), b)) if isinstance(a, MatrixType) else None
 

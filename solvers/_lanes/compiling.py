@@ -15,16 +15,19 @@ import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from solvers._lanes.linking import KernelCompiler, PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+PART_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
 _LOCK_SECONDS = 600
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+    return numba.njit(function, **PART_OPTIONS)
 
 
 class Kernel:
@@ -38,7 +41,9 @@ class Kernel:
         folder = _cache_folder()
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            self.dispatcher = numba.njit(function, cache=bool(folder), nogil=True, **OPTIONS)
+            self.dispatcher = numba.njit(
+                function, cache=bool(folder), nogil=True, pipeline_class=KernelCompiler, **_OPTIONS
+            )
         finally:
             numba.config.CACHE_DIR = previous
         self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"

@@ -172,6 +172,21 @@ def block(context: Any, a: Any, row: Any, column: Any, rows: Any, columns: Any) 
     return None if a.adjoint else (a(a, *[types.int64] * 4), generate)
 
 
+def _reshaper(entry: LaneType) -> Any:
+    def reshape(context: Any, a: Any, rows: Any, columns: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+            data, top = cgutils.unpack_tuple(builder, values[0], 5)[:2]
+            return cgutils.pack_struct(builder, [data, top, values[1], values[2], values[2]])
+
+        return MatrixType(entry)(a, types.int64, types.int64), generate
+
+    return intrinsic(reshape)
+
+
+# (a, rows, columns): a view of a whole matrix, in which two real entries are one complex entry.
+as_complex, as_real = _reshaper(COMPLEX), _reshaper(REAL)
+
+
 @intrinsic
 def mark(context: Any, like: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:

@@ -47,9 +47,9 @@ def refill(items: Real, free: Mask, taken: int, count: int) -> tuple[Real, Mask,
 
 
 @compiled
-def eight_from(first: int, count: int) -> Real:
-    """The next eight problems; the last one is repeated where there are fewer."""
-    return refill(real(0.0), mask(True), first, count)[0]
+def eight_from(first: int, count: int) -> tuple[Real, Mask]:
+    """The next eight problems, and which lanes got one."""
+    return refill(real(0.0), mask(True), first, count)[:2]
 
 
 @compiled

@@ -1,0 +1,100 @@
+"""C(S), the best secrecy rate within a total covariance S = L L^H, and its derivatives.
+
+The pencil (I + L^H A L) c = φ (I + L^H B L) c, with c^H (I + L^H B L) c = 1, gives all of them.
+Directions with φ > 1 carry signal and the rest carry noise, so C(S) = Σ log max(φ, 1). See
+docs/capacity.md. Derivatives are in D, where S = L (I + D) L^H.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from solvers._lanes.algebra import (
+    columns,
+    copy,
+    identity,
+    paste,
+    rows,
+    scale_columns,
+    stacked,
+    zeros,
+)
+from solvers._lanes.compiling import compiled
+from solvers._lanes.numbers import Real, log, maximum, real, where
+from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
+from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
+from solvers._lanes.systems import hermitian_form
+from solvers._lanes.triangular import root_of_identity_plus, solve_lower
+
+
+class Pencil(NamedTuple):
+    excess: Vector  # φ - 1, descending
+    heard: Matrix  # [H_I; H_E] L C, where the columns of C are the c
+    c: Matrix
+
+
+@compiled
+def pencil(h: Matrix, n_ir: int, root: Matrix) -> Pencil:
+    """The pencil at L = `root`, for h = [H_I; H_E]."""
+    n, through = root.rows, h @ root
+    whitening = root_of_identity_plus(copy(rows(through, n_ir, h.rows).H))
+    stack = stacked(through, identity(h, n, n))
+    stack = copy(solve_lower(whitening, copy(stack.H)).H)
+    excess = diagonalize_difference(stack, n_ir, h.rows - n_ir)
+    return Pencil(excess, rows(stack, 0, h.rows), rows(stack, h.rows, stack.rows))
+
+
+@compiled
+def rate_of(at: Pencil, streams: int) -> Real:
+    """C(S), if at most `streams` directions may carry signal."""
+    total, product = real(0), real(1)
+    for i in range(streams):
+        product *= 1 + maximum(at.excess[i], 0)
+        if i % 16 == 15:
+            total, product = total + log(product), real(1)
+    return total + log(product)
+
+
+@compiled
+def gradient_of(at: Pencil, streams: int) -> Matrix:
+    """Γ = Σ (1 - 1/φ) c c^H over the signal's directions. The derivative is Tr(Γ D)."""
+    weights, signal = empty_real(at.c, streams, 1), columns(at.c, 0, streams)
+    for i in range(streams):
+        weights[i] = maximum(at.excess[i], 0) / (1 + maximum(at.excess[i], 0))
+    return scale_columns(signal, weights) @ signal.H
+
+
+@compiled
+def curvature_of(at: Pencil, streams: int, leading: Matrix) -> Matrix:
+    """The matrix of D ↦ Tr(leading D²) - Σ w_ij |c_i^H D c_j|².
+
+    With leading = 2Γ that is minus the second derivative of C.
+    """
+    n = at.c.rows
+    left, right = zeros(at.c, (streams + 1) * n, n), zeros(at.c, (streams + 1) * n, n)
+    paste(left, streams * n, 0, leading)
+    paste(right, streams * n, 0, identity(at.c, n, n))
+    weights, start = empty_real(at.c, n, 1), mark(at.c)
+    for i in range(streams):
+        e_i = at.excess[i]
+        for j in range(n):
+            e_j = at.excess[j]
+            both = (e_i + e_j + e_i * e_j) / ((1 + e_i) * (1 + e_j))
+            # A pair of a signal's and a noise's direction stands for w_ij and w_ji.
+            one = 2 * e_i * e_i / ((1 + e_i) * maximum(e_i - e_j, 1e-12 * e_i))
+            weights[j] = -where(e_i > 0, where((e_j > 0) & (j < streams), both, one), 0)
+        c_i = columns(at.c, i, i + 1)
+        paste(left, i * n, 0, c_i @ c_i.H)
+        paste(right, i * n, 0, scale_columns(at.c, weights) @ at.c.H)
+        release(at.c, start)
+    return hermitian_form(left, right)
+
+
+@compiled
+def split(at: Pencil, h: Matrix, n_ir: int, root: Matrix) -> Matrix:
+    """X with X X^H = S, whose first k columns are the best beamformer with k streams in S.
+
+    Those are orthogonal to the later c, so they span (I + L^H B L) c for the first k.
+    """
+    at_er = rows(h, n_ir, h.rows) @ root
+    return root @ orthonormal_basis(at.c + at_er.H @ rows(at.heard, n_ir, h.rows), root.rows)
