@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from solvers._semidefinite import attempts, reduce_rank
+from solvers._semidefinite import reduce_rank
 
 
 class Block(NamedTuple):
@@ -152,14 +152,21 @@ def solve_exactly(blocks, h_er, power, target):
     received = block_diag(np.kron(np.eye(sum(widths)), adjoint(h_er) @ h_er), 0)
     corner = np.eye(len(n) + 1) - spent
 
-    z = cp.Variable(objective.shape, hermitian=True)
-    value, power_z, energy_z, one = (
-        cp.real(cp.trace(c @ z)) for c in (objective, spent, received, corner)
-    )
-    limits = [z >> 0, power_z <= 1, energy_z >= target / power, one == 1]
-    next(attempts(cp.Problem(cp.Minimize(value), limits)))
+    # SCS needs few iterations only if each constraint's slack has about the size 1.
+    top = np.linalg.eigvalsh(received)[-1]
+    spare = top - target / power if target else 1.0
+    forgone = (top * corner - received) / spare if target else 0 * corner
+    shortfall, vectors = np.linalg.eigh((top * spent - received) / spare)
+    t = vectors / np.sqrt(np.maximum(shortfall, 1))
 
-    x = reduce_rank(z.value, -objective, [spent, received, corner])
+    z = cp.Variable(objective.shape, hermitian=True)
+    value, power_z, forgone_z, one = (
+        cp.real(cp.trace(adjoint(t) @ c @ t @ z)) for c in (objective, spent, forgone, corner)
+    )
+    limits = [z >> 0, power_z <= 1, forgone_z <= 1, one == 1]
+    cp.Problem(cp.Minimize(value), limits).solve(solver="SCS", eps=1e-10, max_iters=200_000)
+
+    x = reduce_rank(t @ z.value @ adjoint(t), -objective, [spent, received, corner])
     columns = (x[:-1] / x[-1]).reshape(-1, n_tx).T * np.sqrt(power)
     return np.split(columns, np.cumsum(widths)[:-1], axis=1)
 
