@@ -1,6 +1,7 @@
 """The checker against the same formula in 50 digits, and against attempts to prove too much."""
 
 import ast
+from dataclasses import astuple, replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solvers import checker
+from solvers import checker, solve
 from solvers.checker import check_certificate
 from tests.solvers.designs import gaussian
 from tests.solvers.known_answers import BY_NAME, CASES
@@ -91,6 +92,30 @@ def test_no_certificate_proves_less_than_the_capacity(case):
     bounds = check_certificate(problem, certificate(matrices(), matrices(), sizes()))
     assert np.isfinite(bounds).sum() > count / 2
     assert (bounds >= case.capacity - 1e-6).all()
+
+
+@pytest.mark.parametrize("field", ["enhanced_gram", "covariance", "multiplier"])
+@pytest.mark.parametrize("factor", [0, 0.9, 1.1, -1])
+def test_a_tampered_certificate_no_longer_proves_the_claimed_bound(field, factor):
+    problem = BY_NAME["paper_full_stream"].problem()
+    if field == "enhanced_gram":  # a degraded channel's is A, which the checker would restore
+        problem = BY_NAME["four_antennas_10dbm"].problem()
+    solution = solve(problem, "capacity")
+    genuine = solution.certificate
+    tampered = replace(genuine, **{field: factor * getattr(genuine, field)})
+    assert check_certificate(problem, genuine) <= solution.upper_bound + 1e-7
+    assert check_certificate(problem, tampered) > solution.upper_bound + 1e-4
+
+
+@given(seed=st.integers(0, 2**32), case=st.sampled_from(CASES), exponent=st.floats(-14, 0))
+def test_no_change_to_a_tight_certificate_proves_less_than_its_designs_rate(seed, case, exponent):
+    rng, solution = np.random.default_rng(seed), solve(case.problem(), "capacity")
+    gram, covariance, multiplier = (
+        x + 10**exponent * np.abs(x).max() * gaussian(rng, *np.shape(x))
+        for x in astuple(solution.certificate)
+    )
+    proof = certificate(gram, covariance, abs(multiplier))
+    assert check_certificate(case, proof) >= solution.secrecy_rate - 1e-10
 
 
 @pytest.mark.parametrize("exponent", [0, 40, 60, 80, 300])
