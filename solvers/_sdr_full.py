@@ -26,18 +26,11 @@ if TYPE_CHECKING:
     from solvers._options import Options
     from solvers._rowspace import RowSpace
 
-MAX_ORDER = 16
-
 # A - B counts as semidefinite if it misses by less than this share of Tr A, which is rounding.
 _ROUNDING = 1e-13
 
 
 def propose(space: RowSpace, options: Options) -> Proposal:
-    if space.n > MAX_ORDER:
-        raise ValueError(
-            f"sdr_full would need matrices of order {space.n}; the limit is {MAX_ORDER}. "
-            "Use capacity, which solves the same problem."
-        )
     return solve_each(space, lambda frame: best_of(_candidates(frame)), space.n, _exempt(space))
 
 
