@@ -56,7 +56,7 @@ def _main(arguments: Sequence[str] | None = None) -> int:
             say(console, str(folder), "bold")
             request = replace(request, output=options.output and options.output / name)
         if complaint := _report(folder, console, request):
-            say(errors, f"error: {complaint}")
+            say(errors, f"Error: {complaint}")
             status = 2
     return status
 

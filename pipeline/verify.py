@@ -53,7 +53,7 @@ def _main(arguments: Sequence[str] | None = None) -> int:
     try:
         return verify(options.folder, Console(), sample, options.seed, options.run_code)
     except (ValueError, OSError) as error:
-        say(Console(stderr=True), f"error: {error}")
+        say(Console(stderr=True), f"Error: {error}")
         return _REFUSED
     except KeyboardInterrupt:
         return _INTERRUPTED

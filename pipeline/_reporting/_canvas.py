@@ -18,6 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from pipeline._reporting._exports import replacing
 from pipeline._reporting._wording import printable
@@ -37,7 +38,7 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.direction": "in",
     "ytick.direction": "in",
     "lines.linewidth": 1.0,
-    "lines.markersize": 4.5,
+    "lines.markersize": 4.0,
     "lines.markeredgewidth": 0.8,
     "text.usetex": False,
     "text.parse_math": True,
@@ -219,6 +220,8 @@ def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[
             axes.tick_params(labelbottom=level == frame.strips)
             stack.append(axes)
             upper -= rise + _STRIP_GAP
+        for axis in (stack[0].xaxis, stack[0].yaxis):
+            axis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
         stack[0].set_title(_panel_title(title), y=1, pad=3)
         panels.append(stack)
     return panels

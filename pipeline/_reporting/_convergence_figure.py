@@ -33,8 +33,7 @@ def convergence_figure(
     styles = _styles(iterates)
     legend = [(curve.label, style) for curve, style in zip(layout.curves, styles, strict=True)]
     notes = [
-        f"Realization {int(draw['realization'])}; rates are signed. Markers are initial points, "
-        "and horizontal lines are optima or direct solutions.",
+        f"Realization {int(draw['realization'])}. Markers are initial points. Rates are signed.",
         *_wording.troubles(summary),
         *_wording.feasibility(summary),
         *_wording.unfinished(summary),

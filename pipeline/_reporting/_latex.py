@@ -76,7 +76,8 @@ def _caption(table: xr.Dataset, shared_count: bool) -> str:
 
 
 def _coordinate(value: float) -> str:
-    return _number(value, 10) if math.isfinite(value) else _wording.grid_value(value)
+    text = _wording.grid_value(value)
+    return _number(text) if math.isfinite(value) else text
 
 
 def _cells(point: list[Row], count: str, shared_count: bool) -> list[str]:
@@ -95,7 +96,8 @@ def _estimate(row: Row) -> str:
     if math.isnan(value):
         return "--"
     if "probability" in row:
-        return f"{_number(value, 3)} [{_number(row['low'], 3)}, {_number(row['high'], 3)}]"
+        estimates = (_wording.probability(row[name]) for name in ("probability", "low", "high"))
+        return "{} [{}, {}]".format(*map(_number, estimates))
     if math.isnan(row["half_width"]):
         return f"${value:.4f}$"
     # Enough decimals for the interval's first digit to show.
@@ -103,6 +105,6 @@ def _estimate(row: Row) -> str:
     return rf"${value:.{decimals}f} \pm {row['half_width']:.{decimals}f}$"
 
 
-def _number(value: float, digits: int) -> str:
-    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+def _number(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
     return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"

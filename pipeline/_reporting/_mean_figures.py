@@ -30,6 +30,8 @@ def curves_figure(
     strips = [draw for draw, is_needed in needed.items() if is_needed]
     # The strip shows the missed targets, so the notes need not count them.
     notes = [*_notes(summary.drop_vars("n_missed_energy")), *layout.notes]
+    if needed[_draw_missed]:
+        notes.append("Designs are made for estimated channels and scored on the true ones.")
     figure, panels = new_figure(
         Frame(caption, layout.legend, notes, layout.panel_titles, len(strips))
     )

@@ -29,9 +29,9 @@ _COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
     "mean_rate": ("mean\nrate", _fixed),
     "mean_difference": ("difference", "{:.4g}".format),
     "half_width": ("95%\n+/-", _fixed),
-    "probability": ("probability", _small),
-    "low": ("95% from", _small),
-    "high": ("to", _small),
+    "probability": ("probability", _wording.probability),
+    "low": ("95% from", _wording.probability),
+    "high": ("to", _wording.probability),
     "n_events": ("events", _count),
     "n_trials": ("of", _count),
     "n_pairs": ("pairs", _count),
@@ -65,6 +65,10 @@ def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
     columns = {name: _COLUMNS[name] for name in names}
     if "mean_difference" in table:
         columns["half_width"] = ("95% +/-", _small)
+    elif "mean_rate" in table and table["n_designs"].max() == 1:
+        # Single solves have no interval, and no sampling error to hide their digits.
+        columns["mean_rate"] = ("rate", "{:.6f}".format)
+        del columns["half_width"]
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
     for key in keys:
         grid.add_column(_text(console, key), justify="left" if key == "solver" else "right")
@@ -74,8 +78,10 @@ def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
         labels = [row[key] if key == "solver" else _wording.grid_value(row[key]) for key in keys]
         cells = ["-" if math.isnan(row[n]) else show(row[n]) for n, (_, show) in columns.items()]
         grid.add_row(*(_text(console, cell) for cell in (*labels, *cells)))
+    if _width(console, grid) > console.width:
+        grid.padding = (0, 0, 0, 0)
     # A narrow terminal must wrap the lines rather than have digits cut off.
-    grid.width = console.measure(grid, options=console.options.update_width(_UNLIMITED_WIDTH))[1]
+    grid.width = _width(console, grid)
     say(console, table.attrs["title"], "bold")
     console.print(grid, crop=False)
     if len(rows) > MAX_ROWS:
@@ -92,6 +98,10 @@ def print_summary(console: Console, summary: xr.Dataset) -> None:
     if not (summary["n_failed"].any() or summary["n_unconverged"].any()):
         say(console, "No solve failed or stopped at the iteration limit.")
     say(console, _wording.completeness(summary), "yellow" if summary["n_pending"].any() else "")
+
+
+def _width(console: Console, grid: Table) -> int:
+    return console.measure(grid, options=console.options.update_width(_UNLIMITED_WIDTH)).maximum
 
 
 def _text(console: Console, text: str) -> Text:

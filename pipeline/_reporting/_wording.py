@@ -40,7 +40,7 @@ _SOLVER_NAMES = {
     "an_ibcd": "AN-IBCD",
     "ibcd": "IBCD",
     "bcd": "BCD",
-    "newton": "Newton",
+    "newton": "Newton, no AN",
     "sdr_single": "SDR, one stream",
     "sdr_full": "SDR, full streams",
     "waterfilling": "Water-filling",
@@ -90,6 +90,12 @@ def percent(share: float) -> str:
         return f"{100 * share:.0f}%"
     decimals = math.ceil(-math.log10(100 * min(share, 1 - share)) - 1e-9)
     return f"{100 * share:.{max(decimals, 1)}f}%"
+
+
+def probability(value: float) -> str:
+    """Three digits, of the complement where that is the smaller."""
+    nines = math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
+    return f"{value:.{3 + nines}g}"
 
 
 def duration(seconds: float) -> str:

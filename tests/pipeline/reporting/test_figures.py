@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 from pipeline import analysis
 from pipeline._reporting._scales import grid_scale
-from pipeline._reporting._wording import percent
+from pipeline._reporting._wording import percent, probability
 from solvers import Status
 from tests.pipeline.reporting.datasets import dataset, random_dataset
 
@@ -102,10 +102,10 @@ def test_the_region_has_a_linear_energy_axis_from_zero():
 
 def test_outage_is_logarithmic_and_hides_zero_events():
     [axes] = analysis.plot(dataset([[1, 2, 3, 4]]), "outage").axes
-    threshold, probability = axes.lines[0].get_data()
+    threshold, outage = axes.lines[0].get_data()
     assert axes.get_yscale() == "log"
-    assert np.isnan(probability[threshold <= 1]).all()
-    assert (probability[(threshold > 2) & (threshold <= 3)] == 0.5).all()
+    assert np.isnan(outage[threshold <= 1]).all()
+    assert (outage[(threshold > 2) & (threshold <= 3)] == 0.5).all()
 
 
 def test_convergence_draws_each_start_and_the_optimum_as_a_level():
@@ -176,3 +176,10 @@ def test_every_grid_value_has_its_own_place_in_order(values):
 )
 def test_a_share_is_never_rounded_to_all_or_none(share, text):
     assert percent(share) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(1, "1"), (0.999978, "0.999978"), (0.45785, "0.458"), (2e-7, "2e-07")]
+)
+def test_a_probability_is_never_rounded_to_certainty(value, text):
+    assert probability(value) == text
