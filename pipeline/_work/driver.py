@@ -97,7 +97,7 @@ class Driver:
             outcome: Outcome = self._pool.outcome(future)
         except WorkerDied:
             point = describe_point(self._store.layout.grid.point(first.point))
-            what = f"{task.job.solver.label} at {point or 'the one point'}, from realization "
+            what = ", ".join(filter(None, (task.job.solver.label, point, "from realization ")))
             log.warning("A worker died while it held %s%d.", what, first.start)
             if task.deaths + 1 >= MAX_DEATHS:
                 raise RunError(
