@@ -1,8 +1,11 @@
 """`python -m pipeline +sweep=NAME [KEY=VALUE ...]`: run, resume or extend a sweep."""
 
+import gc
 import sys
 
 from pipeline._command import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    status = main()
+    gc.freeze()  # Spares the user a last collection over every imported library.
+    sys.exit(status)

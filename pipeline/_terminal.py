@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 LINE_SECONDS = 10.0
 _LONG_RUN_LINES = 30
+_SLOW_START = 8.0  # seconds
 
 log = logging.getLogger("pipeline")
 
@@ -64,7 +65,7 @@ class Meter:
             redirect_stderr=False,
         )
         self._task = self._bar.add_task("Starting")
-        self._began = time.monotonic()
+        self._began, self._has_explained = time.monotonic(), False
         self._shown = self._warned = -float("inf")
 
     @contextmanager
@@ -81,6 +82,14 @@ class Meter:
 
     def show(self, workers: int) -> None:
         now, total = time.monotonic(), self.done + sum(self.left.values())
+        if (
+            workers
+            and not self.done
+            and not self._has_explained
+            and now - self._began > _SLOW_START
+        ):
+            self._has_explained = True
+            say(self._console, "No result yet. A first run compiles the solvers, once.")
         is_bar = self._console.is_interactive
         gap = 0.1 if is_bar else max(LINE_SECONDS, (now - self._began) / _LONG_RUN_LINES)
         if now - self._shown < gap or not (is_bar or self.done):
@@ -98,6 +107,7 @@ class Meter:
             say(self._console, line)
 
     def waiting(self, waited: float, limit: float) -> None:
+        self._has_explained = True
         if time.monotonic() - self._warned > max(LINE_SECONDS, waited / 2):
             self._warned = time.monotonic()
             rest = duration(limit - waited)

@@ -18,7 +18,7 @@ from pipeline._config import points
 from pipeline._config.axes import parse_grid
 from pipeline._config.cluster import Cluster
 from pipeline._grid import Grid, Study
-from pipeline._layout import Layout, variable_names
+from pipeline._layout import VARIABLES, Layout, variable_names
 from pipeline._reporting._request import KINDS
 from pipeline._solver import MAX_SEED, Solver
 
@@ -67,9 +67,7 @@ def parse_settings(composed: Composed) -> Settings:
     solvers, warnings = _solvers(config, composed.folders)
     channel = _checks.section("channel", config["channel"])
     source = _source(channel, composed.folders)
-    grid = parse_grid(
-        config["grid"], config["zip"], (*_system.SWEEPABLE, *source.sweepable, "start")
-    )
+    grid = parse_grid(config["grid"], config["zip"], _sweepable(source))
     points.refuse_fixed_and_swept(grid, own, solvers)
     system = _checks.section("system", config["system"], _system.KEYS)
     system |= {
@@ -170,6 +168,13 @@ def _source(channel: dict[str, Any], folders: tuple[Path, ...]) -> Source:
     files = (name, name.rpartition(":")[0] or name, name.partition("[")[0])
     bases = (base for base in (Path(), *folders) if any((base / f).is_file() for f in files))
     return parse_channel(channel, next(bases, Path()))
+
+
+def _sweepable(source: Source) -> list[str]:
+    """An option of a user's channel function cannot take a name that the dataset needs."""
+    taken = {*_system.KEYS, "start", "solver", "realization", *VARIABLES}
+    taken.update(dim for variable in VARIABLES.values() for dim in variable.inner)
+    return [*_system.SWEEPABLE, *(key for key in source.sweepable if key not in taken), "start"]
 
 
 def _realizations(value: Any, source: Source, own: frozenset[str], history: bool) -> int:

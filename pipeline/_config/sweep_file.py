@@ -37,7 +37,7 @@ def locate(name: str, folders: Sequence[Path]) -> Path | None:
     ]
     found = next((f for f in files if f.is_file() and CONF not in f.resolve().parents), None)
     presets = choices("sweep")
-    if found and name in presets:
+    if found and name in presets and not any(map(found.is_relative_to, folders)):
         raise ValueError(
             f"{name} is both a preset and your file {found}. "
             f"Rename the file, or run it with +sweep={found}"

@@ -35,7 +35,7 @@ def write_numbers(
                 shape
             )
         for (*cell, first), values in parts:
-            data[(*cell, slice(first, first + len(values)))] = values
+            data[tuple(cell)][first : first + len(values)] = values
         if exists or not np.isnan(data).all():
             files.write(key, codec.encode(data))
 

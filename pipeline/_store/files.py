@@ -10,7 +10,7 @@ from typing import Any, Self
 from zarr.storage import LocalStore
 
 RESULTS = "results.zarr"
-SCRATCH = ".scratch"  # Nothing in it is needed after a kill.
+SCRATCH = ".results.scratch"  # Nothing in it is needed after a kill.
 PREVIOUS = ".results.previous"  # The whole old store, for the moment of a swap.
 
 

@@ -15,7 +15,7 @@ TASKS_A_SECOND = 20
 MAX_TASK_CELLS = 2**16
 MAX_TASK_PIECES = 1000
 MAX_TASK_BYTES = 2**24
-MAX_HISTORY_CELLS = 128
+MIN_HISTORY_CELLS = 128  # Few histories reach the iteration limit.
 _GROWTH = 8
 _FIRST_CELLS = 16
 _SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take seconds.
@@ -111,7 +111,10 @@ class Batcher:
     def _most_cells(self, job: Job) -> int:
         travelling = self._cell_bytes["sent"] + job.matrices * self._cell_bytes["matrices"]
         most = max(MAX_TASK_BYTES // max(travelling, 1), 1)
-        return min(most, MAX_HISTORY_CELLS) if job.history else most
+        if not job.history or job.solver.function is not None:
+            return most
+        longest = job.solver.record["options"].get("max_iterations", 0) + 1
+        return min(most, max(MAX_TASK_BYTES // (8 * longest), MIN_HISTORY_CELLS))
 
 
 def _matrix_bytes(study: Study, grid: Grid) -> dict[str, int]:

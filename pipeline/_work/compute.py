@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pipeline._grid import Scenario
+from pipeline._layout import SCALARS
 from pipeline._work.task import Cells, Job, Result
 from solvers import Problem, Solution, Status
 from solvers._scoring import rescore
@@ -29,7 +30,9 @@ def compute(job: Job, cells: Cells, scenario: Scenario) -> list[Result]:
 
 
 def failed(cells: Cells, reason: str, values: dict[str, np.ndarray] | None = None) -> Result:
-    status = {"status": np.full(len(cells), Status.FAILED, np.int8)}
+    """Every number is written, in case an interrupted attempt has left some behind."""
+    status = {name: np.full(len(cells), v.fill, v.dtype) for name, v in SCALARS.items()}
+    status["status"][:] = Status.FAILED
     failures = {reason[:MAX_REASON_LENGTH]: list(range(cells.start, cells.stop))}
     return Result(cells, (values or {}) | status, failures)
 

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 from pipeline._grid import Scenario
 from pipeline._work.compute import compute, failed
@@ -44,6 +45,7 @@ class Child:
         return [result for one in cells.split(1) for result in self._alone(job, one, scenario)]
 
     def _alone(self, job: Job, cell: Cells, scenario: Scenario) -> list[Result]:
+        began = time.perf_counter()
         for is_last in (False, True):
             try:
                 return self._call(job, cell, scenario)
@@ -51,7 +53,7 @@ class Child:
                 reason = f"The process crashed with {crash}."
                 if is_last or not crash.is_from_outside:
                     break
-        return [failed(cell, reason)]
+        return [replace(failed(cell, reason), seconds=time.perf_counter() - began)]
 
     def _call(self, job: Job, cells: Cells, scenario: Scenario) -> list[Result]:
         if self._process is None or self._process.poll() is not None:

@@ -3,7 +3,6 @@
 import hashlib
 import pickle
 import threading
-import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -27,11 +26,8 @@ def run(task: Task, compute: Compute = compute) -> Outcome:
             if spent > task.seconds:
                 outcome.unfinished.append(Cells(cells.point, cells.solver, part.start, cells.stop))
                 break
-            began = time.perf_counter()
             results = compute(task.job, part, scenario)
-            # The first call may compile or import, which says nothing about the others.
-            solving = sum(result.seconds for result in results)
-            spent += time.perf_counter() - began if outcome.results else solving
+            spent += sum(result.seconds for result in results)
             outcome.results.extend(results)
     return outcome
 

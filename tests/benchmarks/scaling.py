@@ -75,13 +75,16 @@ def size(scale):
     ceiling = (large.solves - small.solves) / (large.driver_seconds - small.driver_seconds)
     print(f"ceiling: {ceiling:,.0f} solves for each second of the driver's processor time")
     print(f"  sdr_single, {large.cost * 1e6:.1f} us a solve: {ceiling * large.cost:,.0f} cores")
+    cost = measure("solvers=[capacity]", f"realizations={int(2e5 * scale)}").cost
+    print(f"  capacity, {cost * 1e6:.1f} us a solve: {ceiling * cost:,.0f} cores")
 
 
 def workers(scale):
-    cost = measure("solvers=[capacity]", "realizations=50000").cost
-    sweep = ["solvers=[capacity]", f"realizations={int(130 * scale / cost)}"]
+    """The power preset, with enough realizations to take two workers just over a minute."""
+    trial = measure("+sweep=power", "realizations=200")
+    sweep = ["+sweep=power", f"realizations={int(200 * 135 * scale / (trial.cost * trial.solves))}"]
     one, two = (measure(*sweep, f"cluster.workers={count}") for count in (1, 2))
-    print(f"{two.solves:,} solves of capacity, {two.cost * 1e6:.0f} us each")
+    print(f"{two.solves:,} solves of the power preset, {two.cost * 1e6:.0f} us each")
     for name, run in (("one worker", one), ("two workers", two)):
         print(f"  {name}: {run.seconds:.1f} s, busy {run.busy_share:.1%} (at least 90%)")
     print(f"speed-up x{one.seconds / two.seconds:.2f} (at least 1.8)")

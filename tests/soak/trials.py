@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from pipeline import open_results
-from pipeline._store.files import current_store
+from pipeline._store.files import SCRATCH, current_store
 from tests.pipeline.sweeps.support import (
     COMMAND,
     ENVIRONMENT,
@@ -57,7 +57,7 @@ class Soak:
         seconds = self.reference(stage)[1]
         process = self._begin(stage, cluster)
         if self.random.random() < 1 / 3:
-            built = self.out / ".scratch" / "next.zarr"
+            built = self.out / SCRATCH / "next.zarr"
             wait_until(lambda: built.exists() or process.poll() is not None)
             seconds /= 8
         time.sleep(delay := self.random.uniform(0, seconds))
@@ -69,7 +69,7 @@ class Soak:
         wait_until(lambda: all(map(is_gone, children)))
         if process.returncode == 0:
             return self.kill_driver(stage)  # It finished first, so this one does not count.
-        moment = "during the rebuild, " if (self.out / ".scratch/next.zarr").exists() else ""
+        moment = "during the rebuild, " if (self.out / SCRATCH / "next.zarr").exists() else ""
         return f"{cluster[0]}, after {delay:.2f} s, {moment}{self._resume(stage)}"
 
     def kill_worker(self, stage):
