@@ -12,8 +12,10 @@ unused. It maximises u^H A u / u^H B u under the same constraint, so one program
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
+import cvxpy as cp
 import numpy as np
 
 from solvers._energy_frame import EnergyFrame
@@ -67,21 +69,30 @@ def _best_ratio(
 
     Yields each engine's feasible unit beam, its dual bound on the ratio and its iterations.
     """
-    import cvxpy as cp
-
     # The relaxation of u u^H is D X D, with D chosen so that no entry of a feasible X exceeds 1.
     d = 1 / np.sqrt(np.maximum(leaked / least, 1 / frame.most_power))
     gain, q, g = d[:, None] * heard * d / least, d**2 * leaked / least, d**2 * frame.g
     unit = np.abs(gain).max() or 1.0
     gain, g = gain / unit, g / (np.abs(g).max() or 1.0)
 
-    x = cp.Variable(gain.shape, hermitian=True)
-    powers = cp.real(cp.diag(x))
-    normalised, harvests = q @ powers == 1, g @ powers <= 0
-    value = cp.real(cp.sum(cp.multiply(gain.conj(), x)))
-    for iterations in attempts(cp.Problem(cp.Maximize(value), [x >> 0, normalised, harvests])):
-        kept = [np.diag(q), np.diag(g), np.eye(len(q))]
+    program = _relaxation(len(q))
+    for name, value in {"real": gain.real, "imag": gain.imag, "q": q, "g": g}.items():
+        program.param_dict[name].value = value
+    (x,), (_, normalised, harvests) = program.variables(), program.constraints
+    kept = [np.diag(q), np.diag(g), np.eye(len(q))]
+    for iterations in attempts(program):
         beam = d * reduce_rank(np.asarray(x.value), gain, kept)
         nu, mu = np.sum(normalised.dual_value), max(np.sum(harvests.dual_value), 0.0)
         violation = max(np.linalg.eigvalsh(gain - np.diag(nu * q + mu * g))[-1], 0.0)
         yield frame.made_feasible(beam[:, None]), unit * (nu + len(q) * violation), iterations
+
+
+@lru_cache(maxsize=8)
+def _relaxation(n: int) -> cp.Problem:
+    """Maximise Tr((real + i imag) X). With parameters, CVXPY compiles the program only once."""
+    x = cp.Variable((n, n), hermitian=True)
+    real, imag = (cp.Parameter((n, n), name) for name in ("real", "imag"))
+    q, g = (cp.Parameter(n, name) for name in ("q", "g"))
+    powers = cp.real(cp.diag(x))
+    value = cp.sum(cp.multiply(real, cp.real(x)) + cp.multiply(imag, cp.imag(x)))
+    return cp.Problem(cp.Maximize(value), [x >> 0, q @ powers == 1, g @ powers <= 0])

@@ -21,7 +21,8 @@ _ENGINES: tuple[tuple[str, dict[str, float]], ...] = (
     ("CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}),
     ("SCS", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000}),
 )
-_LARGEST_FOR_CLARABEL = 24  # its memory grows with the fourth power of a matrix's order
+# Above this order, Clarabel and CVXPY's reuse of a compiled program each take too much memory.
+_SMALL = 24
 
 # CVXPY numbers its variables with a global counter: hold this while building or solving a program.
 _CVXPY_LOCK = threading.RLock()
@@ -94,12 +95,12 @@ def attempts(program: cvxpy.Problem) -> Iterator[int]:
     """
     import cvxpy
 
-    order = max(variable.shape[0] for variable in program.variables())
-    for engine, settings in _ENGINES if order <= _LARGEST_FOR_CLARABEL else _ENGINES[1:]:
+    large = max(variable.shape[0] for variable in program.variables()) > _SMALL
+    for engine, settings in _ENGINES[1:] if large else _ENGINES:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                program.solve(solver=engine, warm_start=False, **settings)
+                program.solve(solver=engine, warm_start=False, ignore_dpp=large, **settings)
         except cvxpy.SolverError:
             continue
         values = [variable.value for variable in program.variables()]

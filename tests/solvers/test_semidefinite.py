@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from solvers import Problem, Status, _semidefinite, solve
+from solvers import Problem, Status, _sdr_cvxpy, _semidefinite, solve
 from solvers._semidefinite import reduce_rank
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.known_answers import BY_NAME
@@ -73,6 +73,22 @@ def test_the_two_back_ends_agree_over_the_whole_range():
     assert (solution.secrecy_rate < 0).any()
     expected = solve(problem, "sdr_single", backend="dual").secrecy_rate
     np.testing.assert_allclose(solution.secrecy_rate, expected, rtol=0, atol=1e-6)
+
+
+def test_a_large_program_is_solved_too():
+    rng = np.random.default_rng(0)
+    problem = Problem(gaussian(rng, 13, 26), gaussian(rng, 13, 26), 100, 200)
+    solution, expected = by_cvxpy(problem), solve(problem, "sdr_single").secrecy_rate
+    assert solution.status == Status.OPTIMAL
+    assert solution.secrecy_rate == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_result_does_not_depend_on_the_problems_solved_before_it():
+    rng = np.random.default_rng(0)
+    problem = Problem(gaussian(rng, 4, 2, 4), gaussian(rng, 4, 2, 4), 100, [0, 100, 200, 50])
+    _sdr_cvxpy._relaxation.cache_clear()
+    forwards = by_cvxpy(problem).beamformer
+    np.testing.assert_array_equal(by_cvxpy(problem[::-1]).beamformer[::-1], forwards)
 
 
 def best_two_by_two_covariance(problem):
