@@ -1,0 +1,73 @@
+"""The benchmark runs, and the peers that it measures against solve the right problem."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.benchmarks import compare, peers, plain, processor
+from tests.solvers import reference
+from tests.solvers.designs import feasible_start, limits
+from tests.solvers.known_answers import BY_NAME
+
+CASE = BY_NAME["four_antennas_10dbm"]
+
+
+@pytest.mark.parametrize(
+    ("peer", "widths", "answer"),
+    [
+        (plain.ibcd, [2], CASE.two_streams),
+        (peers.slsqp, [2], CASE.two_streams),
+        (plain.an_ibcd, [2, 4], CASE.capacity),
+    ],
+)
+def test_a_peer_reaches_the_known_answer(peer, widths, answer):
+    found = peer(*limits(CASE), *feasible_start(CASE, widths))
+    assert found.rate == pytest.approx(answer, abs=2e-4)
+
+
+def test_the_plain_loops_take_the_papers_steps():
+    v, v_e = feasible_start(CASE, [2, 4])
+    expected = reference.rate(CASE.h_ir, CASE.h_er, *reference.an_ibcd_step(*limits(CASE), v, v_e))
+    found = plain.an_ibcd(*limits(CASE), v, v_e, max_iterations=1)
+    assert found == pytest.approx((expected, 1), abs=1e-4)
+    (v,) = feasible_start(CASE, [2])
+    expected = reference.rate(CASE.h_ir, CASE.h_er, reference.ibcd_step(*limits(CASE), v))
+    assert plain.ibcd(*limits(CASE), v, max_iterations=1) == pytest.approx((expected, 1), abs=1e-4)
+
+
+def test_every_part_prints_a_table_of_numbers():
+    command = [sys.executable, "-X", "utf8", "-m", "tests.benchmarks.compare", "--quick"]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[2], capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+    sections = done.stdout.split("\n## ")[1:]
+    assert [text.splitlines()[0] for text in sections] == [
+        compare.title(part) for part in compare.PARTS.values()
+    ]
+    for text in sections:
+        assert text.count("\n| ") >= 3
+        assert "nan" not in text.split()
+
+
+def test_an_unknown_part_is_refused_with_the_choices(capsys):
+    with pytest.raises(SystemExit):
+        compare.main(["tabel"])
+    assert "no part 'tabel'; choose from table, local" in capsys.readouterr().err
+
+
+def test_arithmetic_is_told_from_other_instructions_and_sorted_by_width():
+    assembly = """
+        vfnmadd231pd (%rax), %zmm1, %zmm12
+        vmulpd %zmm0, %zmm1, %zmm2 {%k1}
+        vaddpd %ymm0, %ymm1, %ymm2
+        sqrtsd %xmm0, %xmm1
+        vmovapd %zmm0, %zmm1
+        addq $8, %rsp
+        fmla v0.2d, v1.2d, v2.2d
+        fmul.2d v0, v1, v2
+        fdiv d0, d1, d2
+    """
+    assert processor.arithmetic_by_width(assembly) == {512: 2, 256: 1, 128: 2, 64: 2}
