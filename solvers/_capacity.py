@@ -98,7 +98,7 @@ def _allowance(space: RowSpace, path: _Path) -> np.ndarray:
     """What rounding, here and in the dense certificate, can take from the bound or add to it."""
     y = path.enhancements
     size = space.gains[:, 0] + (y.real**2 + y.imag**2).sum(axis=(1, 2))
-    return _EPSILON * (8 * size + 64 * path.outcomes[:, MULTIPLIER] * space.gains[:, 0] + 64)
+    return _EPSILON * (4 * size + 64 * path.outcomes[:, MULTIPLIER] * space.gains[:, 0] + 64)
 
 
 def _certificate(space: RowSpace, path: _Path) -> Certificate:

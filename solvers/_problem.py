@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 MAX_TRANSMIT_ANTENNAS = 1024
 MAX_RECEIVE_ANTENNAS = 64
 MAX_SNR = 1e15  # P ‖H‖²; past it, double precision loses the noise beside the signal
+MIN_SNR = 1e-30  # below it, products of gains underflow; an exactly zero channel is fine
 _POWER_RANGE = (1e-50, 1e50)
 
 
@@ -215,11 +216,14 @@ def _batch_shape(
 def _check_snr(name: str, h: np.ndarray, power: np.ndarray) -> None:
     parts = h.view(float)
     with np.errstate(over="ignore"):
-        snr = (power * np.einsum("...ij,...ij->...", parts, parts)).max(initial=0)
-    if snr > MAX_SNR:
+        snr = power * np.einsum("...ij,...ij->...", parts, parts)
+    outside = (snr > MAX_SNR) | ((snr < MIN_SNR) & parts.any(axis=(-2, -1)))
+    if outside.any():
+        with np.errstate(divide="ignore"):
+            given, low, high = 10 * np.log10([np.extract(outside, snr)[0], MIN_SNR, MAX_SNR])
         raise ValueError(
-            f"power_budget and {name} give a signal-to-noise ratio of {10 * np.log10(snr):.0f} dB; "
-            f"the limit is {10 * np.log10(MAX_SNR):.0f} dB. Check the units and the path loss."
+            f"power_budget and {name} give a signal-to-noise ratio of {given:.0f} dB; the limits "
+            f"are {low:.0f} and {high:.0f} dB. Check the units and the path loss."
         )
 
 

@@ -19,6 +19,8 @@ from solvers._problem import Problem
 _ROUNDING = 1e-14
 # A target on the edge of feasibility is lowered by this share, so that an interior remains.
 _EDGE = 4e-16
+# A smaller share of the most energy possible is raised to this one, whose square is still normal.
+_LEAST_TARGET = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,8 @@ class RowSpace:
         places = np.flatnonzero(flat.energy_target <= top[:, 0] * (1 + _ROUNDING))
         if len(places) < len(gains):
             flat, h_ir, gains, basis = flat[places], h_ir[places], gains[places], basis[places]
-        target = np.minimum(flat.energy_target, gains[:, 0] * (1 - _EDGE))
+        least = np.where(flat.energy_target > 0, _LEAST_TARGET, 0)
+        target = np.clip(flat.energy_target, gains[:, 0] * least, gains[:, 0] * (1 - _EDGE))
         return cls(flat, h_ir, gains, target, basis, places, problem.shape)
 
     @property

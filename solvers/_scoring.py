@@ -25,7 +25,7 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     scores = np.empty((len(signal), 4))
     receive = flat.n_ir + flat.n_er
     entries = 4 * (flat.n_tx + receive) * (signal.shape[2] + noise.shape[2] + receive)
-    designs = (np.asarray(x, complex) for x in (signal, noise))
+    designs = (np.require(x, complex, "W") for x in (signal, noise))
     evaluate(entries, flat.h_ir, flat.h_er, *designs, scores)
     return Score(scores[:, 0] / np.log(2), *scores.T[1:])
 

@@ -55,9 +55,10 @@ def exact_step(
     x: Matrix,
 ) -> Real:
     """Overwrite the feasible X with the solution, and return μ. `bases` are warm starts."""
+    target = minimum(target, (1 - 2e-14) * gains[0])  # or rounding could send μ to infinity
     short, low, high = zeros(x, x.rows, x.columns), real(-1), real(np.inf)
     typical_mu = trace(gram(factors[0])) / gains[0] + 1e-30
-    searching, met, start = mask(True), mask(False), mark(x)
+    searching, met, last_miss, start = mask(True), mask(False), real(np.inf), mark(x)
     for _ in range(_MAX_TRIALS):
         release(x, start)
         trial_bases = (copy(bases[0]), copy(bases[1]))
@@ -78,7 +79,8 @@ def exact_step(
         # Newton's method, pushed a little past the root so that the bracket closes.
         newton = maximum(mu - surplus / slope - where(enough, 2e-15, -2e-15) * mu, 0)
         ceiling = minimum(high, 16 * mu + typical_mu)
-        inside = (newton > low) & (newton < ceiling)
+        inside = (newton > low) & (newton < ceiling) & (abs(surplus) < 0.7 * last_miss)
+        last_miss = abs(surplus)
         fallback = where(low > 0, where(high < np.inf, 0.5 * (low + high), ceiling), ceiling / 4)
         mu = where(searching, where(inside, newton, where(low < 0, 0, fallback)), mu)
     assign(x, _combination(short, x, gains, target), ~met)

@@ -46,6 +46,7 @@ from solvers._lanes.triangular import cholesky, log_det_ratio, solve_lower, solv
 
 _MARGIN = 0.02  # the share of the way to the boundary that a step leaves
 _MAX_BACKTRACKS = 60
+_LAG = 5  # how many duality gaps the true gap may be
 _PACE = 0.05  # what remains of the duality gap after a full step
 
 
@@ -115,8 +116,8 @@ def resume(point: Iterate, lanes: Mask, astray: Mask, distance: Real) -> None:
 def advance(setting: Setting, point: Iterate, lanes: Mask, least_tau: Real) -> None:
     """Take one step towards the central path, in `lanes`, and choose the next τ."""
     root, z, _, numbers = point
-    mu, tau, slack = numbers[MU], numbers[TAU], weighted_norm2(setting.g, root)
     d, d_lam, d_mu, decrement, solved = _direction(setting, point, lanes)
+    mu, tau, slack = numbers[MU], numbers[TAU], weighted_norm2(setting.g, root)
     moving = lanes & solved
 
     product = z @ d
@@ -147,7 +148,12 @@ def _direction(
     mu, lam, tau, n = numbers[MU], numbers[LAM], numbers[TAU], root.rows
     gamma = gradient_of(at, setting.streams)
     power, energy = gram(root), root.H @ scale_rows(setting.g, root)
-    residual = shift(gamma + mix(mu, energy, -lam, power), tau)
+    pull = gamma + mix(mu, energy, -lam, power)
+    # The gap bounds the true one only while -pull is nearly a dual slack. Otherwise τ must wait.
+    gap = _duality_gap(setting, point)
+    _, keeping_up = cholesky(mix(_LAG * gap, power, real(-1), pull))
+    numbers[TAU] = tau = where(lanes & ~keeping_up, maximum(gap / (n + 1), tau), tau)
+    residual = shift(pull, tau)
     system = curvature_of(
         at, setting.streams, shift(mix(real(2), gamma, real(1), z), numbers[DAMPING])
     )

@@ -19,6 +19,7 @@ from solvers._lanes.numbers import (
     dot,
     mask,
     maximum,
+    minimum,
     real,
     sqrt,
     where,
@@ -103,6 +104,11 @@ def _minimiser(table: Matrix, n: Matrix, g: Matrix, lam: Real, mu: Real) -> Matr
 @compiled
 def _multipliers(table: Matrix, level: Real, lam: Real) -> tuple[Real, Real]:
     """λ to full relative accuracy, by Newton's method on 1 / ‖X‖ = 1 inside a bracket, and μ."""
+    # On the edge of feasibility, rounding alone could put the tangent out of the budget's reach.
+    reach = real(0)
+    for i in range(table.rows):
+        reach += table[i, _GG]
+    level = minimum(level, 2 * (1 - 4e-15) * sqrt(reach))
     low, high = real(-1), real(np.inf)  # low is negative until λ = 0 is ruled out
     searching, settled = mask(True), mask(False)
     for trial in range(_MAX_TRIALS):

@@ -111,7 +111,7 @@ def climb(
             assign(g, cone(gains, load_number(targets, items), streams), free)
             rate = rate_at(h_ir, h_er, as_complex(x, n, streams))
             snr = norm2(h_ir) + norm2(h_er)
-            scale = minimum(snr, 1) + 1e-100  # of the rate's changes
+            scale = minimum(snr, 1) + 1e-6  # of the rate's changes
             damping = where(free, 0.3 * scale, damping)
             iteration, stalls = where(free, 0, iteration), where(free, 0, stalls)
 
@@ -141,8 +141,8 @@ def climb(
         accepted = gain >= where(saddle, -1, 0.01 * promise)
         assign(x, trial, accepted)
         rate, iteration = where(accepted, trial_rate, rate), iteration + 1
-        damping = where(stationary & ~saddle, 0, _next_damping(damping, gain, promise))
-        damping = maximum(damping, 0.5 * undamped)
+        damping = maximum(_next_damping(damping, gain, promise), 0.01 * undamped)
+        damping = where(stationary & ~saddle, 0.5 * undamped, damping)
 
 
 @compiled
@@ -157,11 +157,16 @@ def _aim(v: Matrix, h: Matrix, n_ir: int, gains: Vector, target: Real) -> None:
     """Move random beams close to the top generalised eigenvectors of I + A and I + B."""
     n, streams = v.rows, v.columns
     at = pencil(h, n_ir, identity(h, n, n))
+    useful = real(0)
     for k in range(streams):
-        weight = where(at.excess[k] > 0, 1, 0.1) / sqrt(streams * norm2(columns(at.c, k, k + 1)))
+        useful += where(at.excess[k] > 0, 1, 0)
+    for k in range(streams):
+        # A stream that the ER hears better starts below the noise: above it, the rate is flat.
+        weight = where(at.excess[k] > 0, 1 / sqrt(useful * norm2(columns(at.c, k, k + 1))), 0.1)
         for i in range(n):
             v[i, k] = weight * at.c[i, k] + 0.01 / sqrt(1 + gains[i]) * v[i, k]
-    # The weakest stream carries the missing energy, so that the others stay hidden from the ER.
+    # The weakest useful stream carries the missing energy, so that the others stay hidden.
     missing = maximum(target - weighted_norm2(gains, v), 0) / (gains[0] + 1e-290)
-    carrier = v[0, min(streams, n_ir) - 1]
-    v[0, min(streams, n_ir) - 1] = carrier * sqrt(1 + missing / abs2(carrier))
+    for k in range(streams):
+        carries = abs(maximum(useful - 1, 0) - k) < 0.5
+        v[0, k] *= where(carries, sqrt(1 + missing / abs2(v[0, k])), 1)

@@ -93,7 +93,7 @@ def _minimise_dual(factor: Matrix, g: Vector) -> tuple[Matrix, Real, Real]:
         identity(factor, g.rows, 1),
     )
     mu = low = trials = real(0)
-    high = dual = real(np.inf)
+    high = dual = last_slope = real(np.inf)
     primal, searching, start = norm2(factor @ best), mask(True), mark(factor)
     for _ in range(_MAX_TRIALS):
         release(factor, start)
@@ -123,7 +123,8 @@ def _minimise_dual(factor: Matrix, g: Vector) -> tuple[Matrix, Real, Real]:
         )
         halved = where(high < np.inf, 0.5 * (low + high), 2 * low + 1)
         trial = where((crossing > low) & (crossing < high), crossing, halved)
-        mu = where(searching, where((newton > low) & (newton < high), newton, trial), mu)
+        smooth = (newton > low) & (newton < high) & (abs(slope) < 0.3 * last_slope)
+        mu, last_slope = where(searching, where(smooth, newton, trial), mu), abs(slope)
     return best, trials, log(dual / primal)
 
 

@@ -62,7 +62,7 @@ def onto_surface(g: Vector, x: Vector) -> Vector:
 def with_slack(g: Vector, x: Vector) -> Vector:
     """A point of the surface near the V in x, where neither constraint is quite tight."""
     size = x.rows - 2
-    x[size], x[size + 1] = 0.1 * sqrt(norm2(rows(x, 0, size))), 0
+    x[size], x[size + 1] = sqrt(maximum(1 - norm2(rows(x, 0, size)), 0.01)), 0
     credit, debit = _balance(g, x)
     x[size + 1] = sqrt(maximum(credit - debit, 0.01 * debit))
     return onto_surface(g, x)

@@ -51,7 +51,7 @@ class Kernel:
 
     def __call__(self, entries: int, *arguments: Any) -> None:
         workspace = np.empty(16 * (entries + 2))
-        arguments = tuple(_plain(argument) for argument in arguments)
+        arguments = tuple(_contiguous(argument) for argument in arguments)
         if (kinds := tuple(map(type, arguments))) not in self._ready:
             self._compile(workspace, *arguments)
             self._ready.add(kinds)
@@ -71,9 +71,13 @@ class Kernel:
                 self.dispatcher.compile(signature)
 
 
-def _plain(argument: Any) -> Any:
-    """A read-only or strided array would be another type to numba, and be compiled anew."""
-    return np.require(argument, requirements="CW") if isinstance(argument, np.ndarray) else argument
+def _contiguous(argument: Any) -> Any:
+    """A strided array would be another type to numba, and be compiled anew."""
+    if not isinstance(argument, np.ndarray) or argument.flags.c_contiguous:
+        return argument
+    copy = argument.copy()
+    copy.flags.writeable = argument.flags.writeable  # so would a change of this
+    return copy
 
 
 @cache

@@ -45,7 +45,7 @@ def root_of_identity_plus(x: Matrix) -> Matrix:
 
 @compiled
 def factorize(a: Matrix) -> Mask:
-    """Overwrite the lower triangle of `a` with its factor. Return where `a` is positive definite."""
+    """Overwrite the lower triangle of `a` with its factor. Return where it has one."""
     definite = mask(True)
     for j in range(a.rows):
         square = real(a[j, j])
@@ -106,7 +106,7 @@ def solve_upper(root: Matrix, b: Matrix) -> Matrix:
 
 @compiled
 def log_det_ratio(top: Matrix, bottom: Matrix) -> Real:
-    """log det(T T^H) - log det(B B^H) for two factors, of any orders, whose pivots are below 1e9."""
+    """log det(T T^H) - log det(B B^H) for two factors of any orders, with pivots below 1e9."""
     total, ratio = real(0), real(1)
     for i in range(max(top.rows, bottom.rows)):
         if i < top.rows:
