@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -44,6 +45,13 @@ rm -r "$folder"; cp -a small "$folder"; exit $status
 """
 
 
+class Reference(NamedTuple):
+    folder: Path
+    results: Any
+    starting: float  # seconds
+    solving: float
+
+
 class Soak:
     def __init__(self, folder, seed, stages=STAGES):
         self.folder, self.stages = Path(folder), stages
@@ -54,12 +62,13 @@ class Soak:
     def kill_driver(self, stage):
         """One kill in three aims at the building and swapping of the store."""
         cluster = self.random.choice([LOCAL, ["cluster=inline"]])
-        seconds = self.reference(stage)[1]
+        reference = self.reference(stage)
+        seconds = reference.solving + (reference.starting if cluster is LOCAL else 0)
         process = self._begin(stage, cluster)
         if self.random.random() < 1 / 3:
             built = self.out / SCRATCH / "next.zarr"
             wait_until(lambda: built.exists() or process.poll() is not None)
-            seconds /= 8
+            seconds = 0.2
         time.sleep(delay := self.random.uniform(0, seconds))
         children = []
         with suppress(psutil.NoSuchProcess):
@@ -73,22 +82,21 @@ class Soak:
         return f"{cluster[0]}, after {delay:.2f} s, {moment}{self._resume(stage)}"
 
     def kill_worker(self, stage):
-        seconds = self.reference(stage)[1]
+        seconds = self.reference(stage).solving
         process = self._begin(stage, LOCAL)
-        log = self.out / "run.log"
-        wait_until(lambda: log.exists() and "Started" in log.read_text(), process)
+        wait_until(lambda: _has_logged(self.out, "Started"), process)
         time.sleep(self.random.uniform(0, seconds / 2))
         with suppress(psutil.NoSuchProcess, IndexError):
             workers = [p for p in process.children() if "spawn_main" in " ".join(p.cmdline())]
             self.random.choice(workers).kill()
         finish(process)
-        assert_same(load(self.out), self.reference(stage)[0])
-        lost = log.read_text().count("A worker died")
+        assert_same(load(self.out), self.reference(stage).results)
+        lost = (self.out / "run.log").read_text().count("A worker died")
         return f"{lost} batches sent again" if lost else self.kill_worker(stage)
 
     def fill_disk(self, stage):
         """On a small file system where one may be mounted, else under a limit on a file's size."""
-        final = _disk_use(self.reference(stage)[2])
+        final = _disk_use(self.reference(stage).folder)
         self._reset(stage)
         start = _disk_use(self.out)
         if can_mount():
@@ -108,13 +116,17 @@ class Soak:
         return f"{limit}, {self._resume(stage)}"
 
     def _reference(self, stage):
-        """The stage from nothing: its results, the seconds that it computed, and its folder."""
+        """The stage, computed from nothing and without interruption."""
         folder = self.folder / f"reference{stage}"
         process = self._start(stage, LOCAL, folder.name)
         wait_until((folder / "invocations.jsonl").exists, process)
         began = time.monotonic()
+        wait_until(lambda: _has_logged(folder, "Started"), process)
+        started = time.monotonic()
+        wait_until(lambda: _has_logged(folder, "Computed"), process)
+        solving = min(time.monotonic() - started, 10)  # More would be a first compilation.
         finish(process)
-        return load(folder), min(time.monotonic() - began, 10), folder
+        return Reference(folder, load(folder), started - began, solving)
 
     def _start(self, stage, cluster, output="out", wrapper=()):
         command = [*wrapper, *COMMAND, *_COMMON, *self.stages[stage], *cluster, f"output={output}"]
@@ -126,7 +138,7 @@ class Soak:
         self.out.mkdir()
         if stage:
             shutil.copytree(
-                self.reference(stage - 1)[2] / "results.zarr", self.out / "results.zarr"
+                self.reference(stage - 1).folder / "results.zarr", self.out / "results.zarr"
             )
 
     def _begin(self, stage, cluster):
@@ -137,10 +149,10 @@ class Soak:
         return process
 
     def _resume(self, stage):
-        expected = self.reference(stage)[0]
+        expected = self.reference(stage).results
         left = open_results(self.out).load() if current_store(self.out) else None
         if stage:
-            assert_kept(self.reference(stage - 1)[0], left)
+            assert_kept(self.reference(stage - 1).results, left)
         finish(self._start(stage, ["cluster=inline"]))
         assert_same(load(self.out), expected)
         if left is not None:
@@ -155,6 +167,10 @@ def can_mount():
     with tempfile.TemporaryDirectory() as folder, suppress(OSError):
         return subprocess.run([*probe, folder], capture_output=True).returncode == 0
     return False
+
+
+def _has_logged(folder, word):
+    return (folder / "run.log").exists() and word in (folder / "run.log").read_text()
 
 
 def _disk_use(folder):
