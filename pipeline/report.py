@@ -73,4 +73,7 @@ def _report(folder: Path, console: Console, request: Request) -> str:
 
 
 if __name__ == "__main__":
-    sys.exit(_main())
+    try:
+        sys.exit(_main())
+    except KeyboardInterrupt:
+        sys.exit(130)

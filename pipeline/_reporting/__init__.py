@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _HEAVY_MODULES = (
     "pipeline._reporting._report",
     "matplotlib.backends.backend_pdf",
+    "dask.array",  # xarray imports it on its first read
     "fontTools.subset",
     "scipy.io",
     "scipy.special",

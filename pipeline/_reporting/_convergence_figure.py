@@ -33,7 +33,8 @@ def convergence_figure(
     styles = _styles(iterates)
     legend = [(curve.label, style) for curve, style in zip(layout.curves, styles, strict=True)]
     notes = [
-        f"Realization {int(draw['realization'])}. Markers are initial points. Rates are signed.",
+        f"Realization {int(draw['realization'])}. Each run starts at a marker and ends at a bar. "
+        "Rates are signed.",
         *_wording.troubles(summary),
         *_wording.feasibility(summary),
         *_wording.unfinished(summary),
@@ -85,6 +86,7 @@ def _draw_panel(axes: Axes, panel: list[list[NDArray]], styles: list[dict[str, A
         for run in runs:
             if run.size > 1:
                 axes.plot(run, markevery=[0], linewidth=0.8, **style)
+                axes.scatter(run.size - 1, run[-1], 36, style["color"], marker="|", linewidths=0.8)
         for level in {float(run[0]) for run in runs if run.size == 1}:
             axes.plot([0, last], [level, level], **style)
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)

@@ -57,7 +57,13 @@ def checked_kind(results: xr.Dataset, request: Request) -> str:
     return kind
 
 
-def draw(results: xr.Dataset, summary: xr.Dataset, request: Request) -> Figure:
+def draw(
+    results: xr.Dataset,
+    summary: xr.Dataset,
+    request: Request,
+    distribution: xr.Dataset | None = None,
+) -> Figure:
+    """`distribution` is the kind's table at its default levels, if the caller has it already."""
     kind, x, title = checked_kind(results, request), request.x, request.title
     if title is None:
         title = _figure_setting(results, "title") if kind == own_kind(results) and not x else ""
@@ -69,7 +75,10 @@ def draw(results: xr.Dataset, summary: xr.Dataset, request: Request) -> Figure:
             return convergence_figure(shown, summary.isel(layout.shown), layout, caption)
         if kind in DISTRIBUTIONS:
             layout = arrange(results, None)
-            table = DISTRIBUTIONS[kind](results.isel(layout.shown))
+            if distribution is None:
+                table = DISTRIBUTIONS[kind](results.isel(layout.shown))
+            else:
+                table = distribution.isel(layout.shown)
             return probability_figure(table, summary.isel(layout.shown), layout, caption)
         is_region = kind == "rate_energy"
         key = "harvest_dbm" if is_region else x or _longest_axis(results)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.figure import Figure
 from rich.console import Console
 
 from pipeline._reporting._canvas import save
@@ -21,24 +22,36 @@ _SUFFIXES = (".csv", ".tex", ".mat")
 def report(results: xr.Dataset, folder: Path, console: Console, request: Request) -> None:
     kind = checked_kind(results, request)
     tables = _tables(results, kind, request)
-    figure = draw(results, tables["summary"], request)
+    has_own_levels = kind == "outage" and request.thresholds
+    figure = draw(results, tables["summary"], request, None if has_own_levels else tables.get(kind))
+    destination = request.output or folder
+    is_own = kind == own_kind(results) and request.x is None
+    stem = "figure" if is_own else f"figure-{request.x or kind}"
+    # A closed pipe must not cost the files, nor a read-only folder the printed tables.
+    try:
+        written = _write(tables, figure, destination / stem)
+    finally:
+        _print(console, tables, request)
+    say(console, f"Written to {destination}: {', '.join(path.name for path in written)}")
+
+
+def _write(tables: dict[str, xr.Dataset], figure: Figure, figure_stem: Path) -> list[Path]:
+    figure_stem.parent.mkdir(parents=True, exist_ok=True)
+    written = save(figure, figure_stem)
+    for name, table in tables.items():
+        for suffix in _SUFFIXES:
+            written.append(figure_stem.with_name(name + suffix))
+            export(table, written[-1])
+    return written
+
+
+def _print(console: Console, tables: dict[str, xr.Dataset], request: Request) -> None:
     print_summary(console, tables["summary"])
     for name, table in tables.items():
         if name != "summary":
             console.print()
-            is_given = name == "outage" and request.thresholds
-            print_table(console, table if is_given else _abridged(table), f"{name}.csv")
-
-    destination = request.output or folder
-    is_own = kind == own_kind(results) and request.x is None
-    stem = "figure" if is_own else f"figure-{request.x or kind}"
-    destination.mkdir(parents=True, exist_ok=True)
-    written = save(figure, destination / stem)
-    for name, table in tables.items():
-        for suffix in _SUFFIXES:
-            written.append(destination / f"{name}{suffix}")
-            export(table, written[-1])
-    say(console, f"Written to {destination}: {', '.join(path.name for path in written)}")
+            is_whole = name == "difference" or (name == "outage" and request.thresholds)
+            print_table(console, table if is_whole else _abridged(table), f"{name}.csv")
 
 
 def _tables(results: xr.Dataset, kind: str, request: Request) -> dict[str, xr.Dataset]:

@@ -111,3 +111,9 @@ def test_a_damaged_store_gives_no_number(folder, capsys, damage):
     damage(next(folder.glob("results.zarr/secrecy_rate/c.*")))
     status, output = run(capsys, folder)
     assert status == 2 and "damaged" in output and "Mean secrecy rate" not in output
+
+
+def test_the_table_is_printed_even_if_it_cannot_be_written(original, tmp_path, capsys):
+    (tmp_path / "file").touch()
+    status, output = run(capsys, original, "--output", tmp_path / "file" / "inside")
+    assert status == 2 and "Complete: 80 solves." in output and "--output" in output

@@ -1,0 +1,52 @@
+"""The tutorial and the examples of the analysis page, run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from tests.pipeline.reporting.runs import sweep
+
+ROOT = Path(__file__).parents[3]
+
+
+def fenced(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+def test_the_tutorial(tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}
+    output = ""
+    for language, text in fenced(page):
+        if language == "python":
+            (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
+        elif language == "sh":
+            done = subprocess.run(
+                text, shell=True, cwd=tmp_path, env=environment, capture_output=True, timeout=900
+            )
+            assert (done.returncode, done.stderr) == (0, b"")
+            output = squeezed(done.stdout.decode())
+        else:
+            assert [line for line in text.splitlines() if squeezed(line) not in output] == []
+    assert "Verified 2,400 of 2,400 results" in output
+    files = re.findall(r"`(comparison/[\w.]+)`", page)
+    assert len(files) == 5 and all((tmp_path / name).stat().st_size for name in files)
+
+
+def test_the_analysis_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sweep("antennas", "+sweep=antennas", "realizations=5")
+    [(_, code)] = fenced((ROOT / "docs/analysis.md").read_text("utf-8"))
+    exec(code, {})
+    rows = pd.read_csv("antennas/summary.csv").set_index(["n_tx", "solver"])
+    assert f"{rows.mean_rate[8, 'capacity']:.12f}"[:-3] in capsys.readouterr().out
+    assert {"table.tex", "outage.csv", "cdf.mat", "cdf.pdf"} <= {p.name for p in tmp_path.iterdir()}
