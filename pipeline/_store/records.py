@@ -14,6 +14,7 @@ from pipeline._config.settings import Settings
 from pipeline._grid import Study
 from pipeline._layout import FORMAT_VERSION
 from pipeline._store.store import Store
+from pipeline._work.worker import code_digest
 
 _NUMERICAL = ("secure-swipt", "numpy", "scipy", "numba", "cvxpy")
 _PACKAGES = (*_NUMERICAL, "dask", "distributed", "xarray", "zarr", "hydra-core")
@@ -22,7 +23,7 @@ _SAMPLED_ENTRIES = 8
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "code": code_digest()}
     for name in _PACKAGES:
         try:
             found[name] = metadata.version(name)
@@ -34,7 +35,7 @@ def versions() -> dict[str, str]:
 def updates(store: Store) -> str:
     """The packages that can change a result's last digits, and have changed."""
     then, now = store.record("versions"), versions()
-    changed = [name for name in _NUMERICAL if then.get(name) != now[name]]
+    changed = [name for name in ("code", *_NUMERICAL) if then.get(name) != now[name]]
     return ", ".join(f"{name} {then.get(name)} (now {now[name]})" for name in changed)
 
 

@@ -46,7 +46,7 @@ def code_digest() -> str:
     """Identifies the code that computes: two checkouts may carry one version number."""
     here = Path(__file__).parent
     folders = (Path(solvers.__file__).parent, here, here.parent / "_channels")
-    files = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    files = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     files += [here.parent / f"_{name}.py" for name in ("grid", "harvester", "solver", "system")]
     content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
     return hashlib.sha256(content).hexdigest()[:8]

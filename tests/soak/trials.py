@@ -48,8 +48,7 @@ rm -r "$folder"; cp -a small "$folder"; exit $status
 class Reference(NamedTuple):
     folder: Path
     results: Any
-    starting: float  # seconds
-    solving: float
+    seconds: float  # from the lock to the last result
 
 
 class Soak:
@@ -60,16 +59,18 @@ class Soak:
         self.reference = cache(self._reference)
 
     def kill_driver(self, stage):
-        """One kill in three aims at the building and swapping of the store."""
+        """Kills at any time, but most of them while the store is rebuilt or written."""
         cluster = self.random.choice([LOCAL, ["cluster=inline"]])
         reference = self.reference(stage)
-        seconds = reference.solving + (reference.starting if cluster is LOCAL else 0)
         process = self._begin(stage, cluster)
-        if self.random.random() < 1 / 3:
+        aim = self.random.choice(["any time", "rebuild", "writes", "writes"])
+        if aim == "rebuild":
             built = self.out / SCRATCH / "next.zarr"
             wait_until(lambda: built.exists() or process.poll() is not None)
-            seconds = 0.2
-        time.sleep(delay := self.random.uniform(0, seconds))
+        elif aim == "writes":
+            self._wait_for_writes(process, self.random.randint(1, 4))
+        seconds = reference.seconds if aim == "any time" else 0.15
+        time.sleep(self.random.uniform(0, seconds))
         children = []
         with suppress(psutil.NoSuchProcess):
             children = process.children(recursive=True)
@@ -78,14 +79,13 @@ class Soak:
         wait_until(lambda: all(map(is_gone, children)))
         if process.returncode == 0:
             return self.kill_driver(stage)  # It finished first, so this one does not count.
-        moment = "during the rebuild, " if (self.out / SCRATCH / "next.zarr").exists() else ""
-        return f"{cluster[0]}, after {delay:.2f} s, {moment}{self._resume(stage)}"
+        return f"{cluster[0]}, aimed at {aim}, {self._resume(stage)}"
 
     def kill_worker(self, stage):
-        seconds = self.reference(stage).solving
+        self.reference(stage)
         process = self._begin(stage, LOCAL)
-        wait_until(lambda: _has_logged(self.out, "Started"), process)
-        time.sleep(self.random.uniform(0, seconds / 2))
+        self._wait_for_writes(process, self.random.randint(0, 2))
+        time.sleep(self.random.uniform(0, 0.05))
         with suppress(psutil.NoSuchProcess, IndexError):
             workers = [p for p in process.children() if "spawn_main" in " ".join(p.cmdline())]
             self.random.choice(workers).kill()
@@ -100,7 +100,8 @@ class Soak:
         self._reset(stage)
         start = _disk_use(self.out)
         if can_mount():
-            room = start + 4096 + int(self.random.uniform(0, 0.9) * final)
+            # An extension needs room for a copy of the old store, and then for the new results.
+            room = int(self.random.uniform(start + 4096, 0.9 * max(final, 2 * start)))
             (self.folder / "small").mkdir(exist_ok=True)
             wrapper = [*_OWN_MOUNTS, _ON_SMALL_DISK, "sh", str(room), "out"]
             process = self._start(stage, LOCAL, "small", wrapper)
@@ -121,12 +122,18 @@ class Soak:
         process = self._start(stage, LOCAL, folder.name)
         wait_until((folder / "invocations.jsonl").exists, process)
         began = time.monotonic()
-        wait_until(lambda: _has_logged(folder, "Started"), process)
-        started = time.monotonic()
         wait_until(lambda: _has_logged(folder, "Computed"), process)
-        solving = min(time.monotonic() - started, 10)  # More would be a first compilation.
+        seconds = min(time.monotonic() - began, 10)  # More would be a first compilation.
         finish(process)
-        return Reference(folder, load(folder), started - began, solving)
+        return Reference(folder, load(folder), seconds)
+
+    def _wait_for_writes(self, process, count):
+        status = self.out / "results.zarr" / "status"
+        wait_until(lambda: _has_logged(self.out, "Started"), process)
+        seen = {status.stat().st_mtime_ns}
+        while len(seen) <= count and process.poll() is None:
+            seen.add(status.stat().st_mtime_ns)
+            time.sleep(0.002)
 
     def _start(self, stage, cluster, output="out", wrapper=()):
         command = [*wrapper, *COMMAND, *_COMMON, *self.stages[stage], *cluster, f"output={output}"]

@@ -163,6 +163,13 @@ def test_each_invocation_is_recorded_even_after_a_torn_line(run):
     assert second["versions"]["numpy"] == np.__version__
 
 
+def test_a_folder_begun_with_another_numpy_gets_a_warning(run):
+    assert "Warning" not in run(*SMALL).out + run(*SMALL).out
+    root = Path("out/results.zarr/zarr.json")
+    root.write_text(root.read_text().replace(np.__version__, "1.0.0"))
+    assert f"numpy 1.0.0 (now {np.__version__})" in run(*SMALL).out
+
+
 class Killed(BaseException):
     pass
 
