@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterator
+from functools import partial, reduce
 
 import numpy as np
 
 from solvers._choosing import better_of
 from solvers._history import no_history, recorded
-from solvers._kernels.newton import CONVERGED, ITERATIONS, climb
+from solvers._kernels.newton import (
+    ALL_STREAMS,
+    CONVERGED,
+    ITERATIONS,
+    RANDOM,
+    USEFUL_STREAMS,
+    climb,
+)
 from solvers._lanes.systems import lapack_for
 from solvers._options import NewtonOptions
 from solvers._rowspace import RowSpace
@@ -17,14 +25,22 @@ from solvers._starts import random_beams
 
 
 def propose(space: RowSpace, options: NewtonOptions) -> Proposal:
-    best, everything = _from_start(space, options, options.start), np.arange(space.count)
-    for start in range(options.start + 1, options.start + options.starts):
-        best = better_of(space, best, _from_start(space, options, start), everything)
-    return best
+    runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
+    return reduce(partial(better_of, space, among=np.arange(space.count)), runs)
 
 
-def _from_start(space: RowSpace, options: NewtonOptions, start: int) -> Proposal:
-    run = partial(_climb, space, options, start)
+def _starts(space: RowSpace, options: NewtonOptions) -> Iterator[tuple[int, int]]:
+    """Start 0 aims at the channels' generalised eigenvectors; the others are random."""
+    for start in range(options.start, options.start + options.starts):
+        yield start, RANDOM if start else USEFUL_STREAMS
+        # A stream that cannot be hidden from the ER may be best left off, or be best used to
+        # carry the energy. Each choice has its own local optimum.
+        if not start and space.streams > max(space.n - space.problem.n_er, 1):
+            yield start, ALL_STREAMS
+
+
+def _from_start(space: RowSpace, options: NewtonOptions, start: int, aim: int) -> Proposal:
+    run = partial(_climb, space, options, start, aim)
     v, outcomes = run(no_history(space.count))
     iterations = outcomes[:, ITERATIONS]
     return Proposal(
@@ -36,9 +52,8 @@ def _from_start(space: RowSpace, options: NewtonOptions, start: int) -> Proposal
 
 
 def _climb(
-    space: RowSpace, options: NewtonOptions, start: int, history: np.ndarray
+    space: RowSpace, options: NewtonOptions, start: int, aim: int, history: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Start 0 is built from the channels' generalised eigenvectors; the others are random."""
     size = space.n * space.streams
     points, outcomes = np.zeros((space.count, size + 1, 1), complex), np.empty((space.count, 2))
     points[:, :size] = random_beams(space, space.streams, options.seed, start)[0].reshape(size, 1)
@@ -48,7 +63,7 @@ def _climb(
         space.gains,
         space.target,
         space.problem.n_er,
-        start == 0,
+        aim,
         options.tolerance * np.log(2),
         options.max_iterations,
         lapack_for(2 * size + 2),

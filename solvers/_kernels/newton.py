@@ -62,6 +62,7 @@ from solvers._lanes.triangular import (
 )
 
 ITERATIONS, CONVERGED = range(2)  # the columns of an outcome
+RANDOM, USEFUL_STREAMS, ALL_STREAMS = range(3)  # the kinds of start
 
 
 @Kernel
@@ -71,7 +72,7 @@ def climb(
     all_gains: np.ndarray,
     targets: np.ndarray,
     n_er: int,
-    spectral: bool,
+    aim: int,
     tolerance: float,
     max_iterations: int,
     lapack: int,
@@ -79,16 +80,16 @@ def climb(
     outcomes: np.ndarray,
     history: np.ndarray,
 ) -> None:
-    """Overwrite `points`, which hold random beams. A `spectral` start only perturbs with them."""
+    """Overwrite `points`, which hold random beams. Those only perturb an aimed start."""
     count, n_ir, n = all_h_ir.shape
     streams, size = (points.shape[1] - 1) // n, 2 * points.shape[1]
     for first in range(0, count, LANES):
         space, (items, live) = workspace(memory), eight_from(first, count)
         gains, target = load_vector(space, all_gains, items), load_number(targets, items)
         point = load(space, points, items)
-        if spectral:
+        if aim != RANDOM:
             h = stacked(load(space, all_h_ir, items), er_channel(space, gains, n_er))
-            _aim(as_complex(point, n, streams), h, n_ir, gains, target)
+            _aim(as_complex(point, n, streams), h, n_ir, gains, target, aim == ALL_STREAMS)
         x = with_slack(cone(gains, target, streams), as_real(point, size, 1))
         store(points, as_complex(x, size // 2, 1), items, live)
 
@@ -153,16 +154,16 @@ def _next_damping(damping: Real, gain: Real, promise: Real) -> Real:
 
 
 @compiled
-def _aim(v: Matrix, h: Matrix, n_ir: int, gains: Vector, target: Real) -> None:
+def _aim(v: Matrix, h: Matrix, n_ir: int, gains: Vector, target: Real, use_all: bool) -> None:
     """Move random beams close to the top generalised eigenvectors of I + A and I + B."""
     n, streams = v.rows, v.columns
     at = pencil(h, n_ir, identity(h, n, n))
     useful = real(0)
     for k in range(streams):
-        useful += where(at.excess[k] > 0, 1, 0)
+        useful += where((at.excess[k] > 0) | use_all, 1, 0)
     for k in range(streams):
         # A stream that the ER hears better starts below the noise: above it, the rate is flat.
-        weight = where(at.excess[k] > 0, 1 / sqrt(useful * norm2(columns(at.c, k, k + 1))), 0.1)
+        weight = where(useful > k, 1 / sqrt(useful * norm2(columns(at.c, k, k + 1))), 0.1)
         for i in range(n):
             v[i, k] = weight * at.c[i, k] + 0.01 / sqrt(1 + gains[i]) * v[i, k]
     # The weakest useful stream carries the missing energy, so that the others stay hidden.

@@ -40,39 +40,42 @@ def diagonalize(a: Matrix, vectors: Matrix) -> Vector:
     floor = _SQUARED_EPSILON * _SQUARED_EPSILON * largest * largest + _TINY
     for _ in range(_MAX_SWEEPS):
         rotated = False
-        # Neighbours in this order share no index, so the processor overlaps their rotations.
+        # Pairs with the same p + q (mod n) share no index, so the processor overlaps them.
         for turn in range(n):
-            for p in range(n):
-                q = turn - p if p <= turn else turn - p + n
-                if q <= p:
-                    continue
-                size = abs2(a[p, q])
-                needed = size > _SQUARED_EPSILON * abs(values[p] * values[q]) + floor
-                if not any_lane(needed):
-                    continue
-                rotated = True
-                half = 0.5 * (values[q] - values[p])
-                radius = sqrt(add_product(size, half, half))
-                reach = abs(half) + radius
-                signed = where(half >= 0, 1, -1)
-                length = 1 / sqrt(2 * radius * reach)
-                cosine = where(needed, reach * length, 1)
-                sine = where(needed, a[p, q] * (signed * length), 0)
-                change = where(needed, signed * size / reach, 0)
-                values[p] -= change
-                values[q] += change
-                remainder = where(needed, 0, a[p, q])
-                for k in range(n):
-                    x, y = _rotated(a[k, p], a[k, q], cosine, sine)
-                    if k != p and k != q:
-                        a[k, p], a[p, k], a[k, q], a[q, k] = x, conj(x), y, conj(y)
-                a[p, q], a[q, p] = remainder, conj(remainder)
-                for k in range(vectors.rows):
-                    x, y = _rotated(vectors[k, p], vectors[k, q], cosine, sine)
-                    vectors[k, p], vectors[k, q] = x, y
+            for p in range((turn + 1) // 2):
+                rotated |= _annihilate(a, values, vectors, p, turn - p, floor)
+            for p in range(turn + 1, (turn + n + 1) // 2):
+                rotated |= _annihilate(a, values, vectors, p, turn + n - p, floor)
         if not rotated:
             break
     return values
+
+
+@compiled
+def _annihilate(a: Matrix, values: Vector, vectors: Matrix, p: int, q: int, floor: Real) -> bool:
+    """Rotate a[p, q] to zero, in the lanes where it is not negligible. Return whether any was."""
+    entry = a[p, q]
+    size = abs2(entry)
+    needed = size > _SQUARED_EPSILON * abs(values[p] * values[q]) + floor
+    if not any_lane(needed):
+        return False
+    half = 0.5 * (values[q] - values[p])
+    radius = sqrt(add_product(size, half, half))
+    reach = abs(half) + radius
+    length = where(half >= 0, 1, -1) / sqrt(2 * radius * reach)
+    cosine, sine = where(needed, reach * abs(length), 1), where(needed, entry * length, 0)
+    change = where(needed, size * length * (2 * radius * abs(length)), 0)
+    values[p] -= change
+    values[q] += change
+    for k in range(a.rows):
+        if k != p and k != q:
+            x, y = _rotated(a[k, p], a[k, q], cosine, sine)
+            a[k, p], a[p, k], a[k, q], a[q, k] = x, conj(x), y, conj(y)
+    remainder = where(needed, 0, entry)
+    a[p, q], a[q, p] = remainder, conj(remainder)
+    for k in range(vectors.rows):
+        vectors[k, p], vectors[k, q] = _rotated(vectors[k, p], vectors[k, q], cosine, sine)
+    return True
 
 
 @compiled
@@ -93,16 +96,6 @@ def sort_descending(values: Vector, vectors: Matrix) -> None:
             for k in range(vectors.rows):
                 p, q = vectors[k, j - 1], vectors[k, j]
                 vectors[k, j - 1], vectors[k, j] = where(swap, q, p), where(swap, p, q)
-
-
-@compiled
-def eigenvalue_range(a: Matrix) -> tuple[Real, Real]:
-    """The least and the greatest eigenvalue."""
-    values = diagonalize(copy(a), identity(a, 0, a.rows))
-    least, greatest = values[0], values[0]
-    for i in range(1, a.rows):
-        least, greatest = -maximum(-values[i], -least), maximum(values[i], greatest)
-    return least, greatest
 
 
 @compiled
