@@ -1,0 +1,35 @@
+"""`python -m tests.stress`: the solvers on many seeded random problems."""
+
+import argparse
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from tests.stress.checks import certify, newton_shortfalls
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.stress", description=__doc__)
+    parser.add_argument("--problems", type=int, default=100_000, help="to certify")
+    parser.add_argument("--comparisons", type=int, default=10_000, help="of newton with ibcd")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+
+    result = certify(options.problems, options.seed)
+    print(
+        f"capacity: {result.optimal:,} of {result.problems:,} OPTIMAL; worst gap "
+        f"{result.worst_gap:.1e} bit/s/Hz; at most {result.most_iterations} iterations"
+    )
+    faults = ", ".join(f"{count} {fault}" for fault, count in (+result.faults).items())
+    print(faults or "no invalid design, no rejected certificate, no solver above the bound")
+
+    shortfalls = newton_shortfalls(options.comparisons, options.seed)
+    print(f"newton: more than 1e-6 below ibcd on {len(shortfalls)} of {options.comparisons:,}")
+    for problem, shortfall in shortfalls:
+        print(f"  {shortfall:.2g} bit/s/Hz in {problem}")
+    return 0 if result.passed and len(shortfalls) <= 0.001 * options.comparisons else 1
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main())

@@ -1,0 +1,11 @@
+from tests.stress.checks import certify, newton_shortfalls
+
+
+def test_random_problems_are_certified_and_no_solver_beats_the_bound():
+    result = certify(4096)
+    assert +result.faults == {}
+    assert result.optimal == result.problems == 4096
+
+
+def test_newton_ends_no_lower_than_ibcd():
+    assert len(newton_shortfalls(1000)) <= 1
