@@ -1,10 +1,12 @@
 """Grids, fingerprints, and users' own sweep files."""
 
+import re
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,7 +14,7 @@ from pipeline._config.axes import parse_grid
 from pipeline._config.compose import compose_runs
 from pipeline._config.settings import parse_settings
 from pipeline._config.sweep_file import choices
-from tests.pipeline.sweeps.support import assert_same, load, mine
+from tests.pipeline.sweeps.support import ROOT, assert_same, load, mine
 
 SWEEP = """\
 # Übersicht
@@ -191,3 +193,11 @@ def test_sizes_come_from_a_channel_file_unless_typed():
     assert found.realizations == 30
     fewer = settings(*file, "system.n_tx=2", "realizations=9")
     assert (fewer.study.system["n_tx"], fewer.realizations) == (2, 9)
+
+
+def test_the_sweep_on_the_configuration_page_is_valid():
+    page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+    Path("rice.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    assert settings("+sweep=rice").grid.shape == (4, 5)
+    for key in yaml.safe_load((ROOT / "conf/config.yaml").read_text()).keys() - {"defaults"}:
+        assert f"`{key}" in page
