@@ -57,12 +57,14 @@ def _follow(space: RowSpace, options: IterativeOptions, relaxed: bool) -> tuple[
     run = partial(_run, space, options, relaxed)
     path = run(no_history(space.count))
     x = space.expand(space.repair(path.designs))
-    is_signal = (np.arange(space.n) < path.outcomes[:, [SIGNALS]])[:, None]
+    is_signal = (np.arange(space.streams) < path.outcomes[:, [SIGNALS]])[:, None]
+    signal = x[..., : space.streams] * is_signal
+    x[..., : space.streams] -= signal
     iterations = path.outcomes[:, ITERATIONS]
     proposal = Proposal(
-        x[..., : space.streams] * is_signal[..., : space.streams],
+        signal,
         np.where(path.outcomes[:, CONVERGED] > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
-        x * ~is_signal,
+        x,
         iterations,
         rate_history=recorded(run, iterations) if options.history else None,
     )

@@ -20,7 +20,7 @@ from solvers._lanes.algebra import copy, norm2, stacked
 from solvers._lanes.compiling import Kernel
 from solvers._lanes.numbers import LANES, any_lane, mask, real, where
 from solvers._lanes.storage import mark, release, workspace
-from solvers._lanes.transfer import eight_from, load, load_number, load_vector, store, store_number
+from solvers._lanes.transfer import group_from, load, load_number, load_vector, store, store_number
 
 # The columns of an outcome.
 ITERATIONS, CONVERGED, SIGNALS, BOUND, MULTIPLIER = range(5)
@@ -54,7 +54,7 @@ def maximise(
     count, n_ir, n = all_h_ir.shape
     tolerance = max(tolerance, _LEAST_GAP)
     for first in range(0, count, LANES):
-        space, (items, live) = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), group_from(first, count)
         gains, target = load_vector(space, all_gains, items), load_number(targets, items)
         h_er = er_channel(space, gains, n_er)
         h = stacked(load(space, all_h_ir, items), h_er)

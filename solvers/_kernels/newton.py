@@ -47,7 +47,7 @@ from solvers._lanes.storage import (
     workspace,
 )
 from solvers._lanes.transfer import (
-    eight_from,
+    group_from,
     load,
     load_into,
     load_number,
@@ -84,7 +84,7 @@ def climb(
     count, n_ir, n = all_h_ir.shape
     streams, size = (points.shape[1] - 1) // n, 2 * points.shape[1]
     for first in range(0, count, LANES):
-        space, (items, live) = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), group_from(first, count)
         gains, target = load_vector(space, all_gains, items), load_number(targets, items)
         point = load(space, points, items)
         if aim != RANDOM:

@@ -8,7 +8,7 @@ from solvers._lanes.algebra import norm2
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Real, real
 from solvers._lanes.storage import Matrix, workspace
-from solvers._lanes.transfer import eight_from, load, store_number
+from solvers._lanes.transfer import group_from, load, store_number
 from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solve_lower
 
 
@@ -23,7 +23,7 @@ def evaluate(
 ) -> None:
     """Write the secrecy rate, the power, the noise's share of it and the energy to `scores`."""
     for first in range(0, len(scores), LANES):
-        space, (items, live) = workspace(memory), eight_from(first, len(scores))
+        space, (items, live) = workspace(memory), group_from(first, len(scores))
         v, v_e = load(space, signal, items), load(space, noise, items)
         at_ir, _ = _link(load(space, h_ir, items), v, v_e)
         at_er, energy = _link(load(space, h_er, items), v, v_e)

@@ -9,7 +9,7 @@ from solvers._lanes.compiling import Kernel
 from solvers._lanes.numbers import LANES, maximum, real, sqrt
 from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
 from solvers._lanes.storage import workspace
-from solvers._lanes.transfer import eight_from, load, load_number, store, store_number
+from solvers._lanes.transfer import group_from, load, load_number, store, store_number
 
 
 @Kernel
@@ -26,7 +26,7 @@ def reduce(
     n_ir, n_er = h_ir.shape[1], h_er.shape[1]
     rank = min(n_er, n)
     for first in range(0, count, LANES):
-        space, (items, live) = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), group_from(first, count)
         h = stacked(load(space, h_er, items), load(space, h_ir, items))
         q = orthonormal_basis(copy(h.H), n)
         # H_E Q is zero past its first `rank` columns, so only those need rotating.

@@ -43,7 +43,7 @@ from solvers._lanes.numbers import (
 )
 from solvers._lanes.spectral import diagonalize, sort_descending
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release, workspace
-from solvers._lanes.transfer import eight_from, load, load_number, load_vector, store, store_number
+from solvers._lanes.transfer import group_from, load, load_number, load_vector, store, store_number
 
 _MAX_TRIALS = 200
 _RELATIVE_GAP = 1e-12
@@ -61,7 +61,7 @@ def best_beam(
     """Write the beams. An outcome is (trials, duality gap)."""
     count, n, _ = beams.shape
     for first in range(0, count, LANES):
-        space, (items, live) = workspace(memory), eight_from(first, count)
+        space, (items, live) = workspace(memory), group_from(first, count)
         gains, target = load_vector(space, all_gains, items), load_number(targets, items)
         whitening, g = empty_real(space, n + 1, 1), empty_real(space, n + 1, 1)
         for i in range(n + 1):

@@ -16,6 +16,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from solvers._lanes.linking import KernelCompiler, PartCompiler
+from solvers._lanes.numbers import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,14 +51,16 @@ class Kernel:
         self._ready: set[tuple[type, ...]] = set()
 
     def __call__(self, entries: int, *arguments: Any) -> None:
-        workspace = np.empty(16 * (entries + 2))
+        workspace = np.empty(2 * LANES * (entries + 2))
         arguments = tuple(_contiguous(argument) for argument in arguments)
         if (kinds := tuple(map(type, arguments))) not in self._ready:
             self._compile(workspace, *arguments)
             self._ready.add(kinds)
         for first in range(0, len(arguments[0]), _PROBLEMS_A_CALL):
             part = slice(first, first + _PROBLEMS_A_CALL)
-            self.dispatcher(workspace, *(x[part] if np.ndim(x) else x for x in arguments))
+            self.dispatcher(
+                workspace, *(x[part] if isinstance(x, np.ndarray) else x for x in arguments)
+            )
 
     def _compile(self, *arguments: Any) -> None:
         """Of many workers that start together, one compiles and the others load its code."""
@@ -83,7 +86,7 @@ def _contiguous(argument: Any) -> Any:
 @cache
 def _cache_folder() -> Path | None:
     """A writable folder named after all compiled source: numba itself checks one file only."""
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {LANES}".encode())
     package = Path(__file__).parents[1]
     for source in sorted([*package.glob("_lanes/*.py"), *package.glob("_kernels/*.py")]):
         digest.update(source.read_bytes())

@@ -1,4 +1,4 @@
-"""Real and complex numbers and truth values with eight lanes, as numba types over LLVM vectors.
+"""Real and complex numbers and truth values with several lanes, as numba types over LLVM vectors.
 
 Python's operators work on them, also mixed with plain numbers. No fast-math flag is set, so the
 compiler cannot round one lane, or one pass through a loop, differently from another.
@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
+from llvmlite.binding import get_host_cpu_features
 from numba import types
 from numba.core import cgutils
 from numba.extending import (
@@ -23,7 +24,8 @@ from numba.extending import (
     type_callable,
 )
 
-LANES = 8
+# Two 512-bit registers a number hide each other's latency. Narrower registers are too few for that.
+LANES = 16 if get_host_cpu_features().get("avx512f") else 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 

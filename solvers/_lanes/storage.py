@@ -1,6 +1,6 @@
 """The matrix type, and the workspace that matrices are cut from.
 
-A matrix is a view: a pointer, a shape and its workspace. `a[i, j]` is a number with eight lanes,
+A matrix is a view: a pointer, a shape and its workspace. `a[i, j]` is a number with lanes,
 `a.H` is the adjoint without a copy, and a real matrix of one column serves as a vector, `v[i]`.
 New matrices are stacked up in the workspace; `release` frees all made since a `mark`.
 """

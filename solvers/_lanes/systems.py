@@ -18,7 +18,7 @@ from solvers._lanes.storage import Matrix, Vector, doubles, empty, empty_real, m
 from solvers._lanes.transfer import lane_of, with_lane
 from solvers._lanes.triangular import factorize
 
-# Past this order eight systems outgrow the processor's cache, and LAPACK does better on each.
+# Past this order the lanes' systems outgrow the processor's cache, and LAPACK does better on each.
 _LARGEST_IN_LANES = 200
 
 

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import LANES, MASK, REAL, Mask, Real, complex_of, mask, real, where
+from solvers._lanes.numbers import LANES, MASK, REAL, Mask, Real, mask, real, where
 from solvers._lanes.storage import Matrix, Vector, doubles, empty, empty_real
 
 
@@ -47,8 +47,8 @@ def refill(items: Real, free: Mask, taken: int, count: int) -> tuple[Real, Mask,
 
 
 @compiled
-def eight_from(first: int, count: int) -> tuple[Real, Mask]:
-    """The next eight problems, and which lanes got one."""
+def group_from(first: int, count: int) -> tuple[Real, Mask]:
+    """The problems from `first` on, one a lane, and which lanes got one."""
     return refill(real(0.0), mask(True), first, count)[:2]
 
 
@@ -94,14 +94,16 @@ def load_number(array: np.ndarray, items: Real) -> Real:
 
 @compiled
 def store(array: np.ndarray, a: Matrix, items: Real, lanes: Mask) -> None:
-    """Write some lanes of a complex matrix, or of a block of one, to `array`."""
-    for i in range(a.rows):
-        for j in range(a.columns):
-            x = a[i, j] + complex_of(0.0, 0.0)  # the sign of a zero may depend on other lanes
-            for lane in range(LANES):
-                if lane_of(lanes, lane):
-                    value = complex(lane_of(x.real, lane), lane_of(x.imag, lane))
-                    array[int(lane_of(items, lane)), i, j] = value
+    """Write some lanes of a whole complex matrix, or of a range of its rows, to `array`."""
+    source = doubles(a)
+    for lane in range(LANES):
+        if lane_of(lanes, lane):
+            item, at = int(lane_of(items, lane)), lane
+            for i in range(a.rows):
+                for j in range(a.columns):
+                    # Adding 0 drops the sign of a zero, which may depend on the other lanes.
+                    array[item, i, j] = complex(source[at] + 0.0, source[at + LANES] + 0.0)
+                    at += 2 * LANES
 
 
 @compiled
