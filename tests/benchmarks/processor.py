@@ -8,7 +8,7 @@ from collections import Counter
 import numba
 
 from solvers._lanes.numbers import LANES, add_product
-from solvers._lanes.transfer import eight_from, lane_of
+from solvers._lanes.transfer import group_from, lane_of
 from tests.benchmarks import probe
 from tests.benchmarks.harness import batched, draw, duration, side_by_side, table, verdict
 
@@ -26,7 +26,7 @@ _ARM = re.compile(r"^\s*f(?:add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub)(\.2d\s+v|
 @numba.njit
 def _multiply_adds(count, x):
     """Twelve independent chains, which is enough to keep every pipeline of a core full."""
-    y = x / (1 + eight_from(0, LANES)[0])  # unequal lanes, or the compiler could compute just one
+    y = x / (1 + group_from(0, LANES)[0])  # unequal lanes, or the compiler could compute just one
     a, b, c, d, e, f = y, 2 * y, 3 * y, 4 * y, 5 * y, 6 * y
     g, h, i, j, k, m = -a, -b, -c, -d, -e, -f
     for _ in range(count):
