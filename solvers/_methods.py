@@ -88,7 +88,7 @@ def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
     """Compile or load a method, by solving one small problem with it."""
     from solvers import Problem, solve
 
-    relevant = {
+    relevant: dict[str, Any] = {
         key: value
         for key, value in (options or {}).items()
         if key in ("backend", "init") and isinstance(value, str)

@@ -131,6 +131,9 @@ class Problem:
             f"streams={self.streams}, power_budget={power}, energy_target={target})"
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(*(state[name] for name in self.__dataclass_fields__))
+
     def _flattened(self) -> Problem:
         """The same problems along one axis, with the budget and the target as arrays."""
         count = math.prod(self.shape)

@@ -30,6 +30,11 @@ def given_beams(space: RowSpace, init: Any, noisy: bool, *key: int) -> np.ndarra
     n_tx, streams = space.problem.n_tx, space.problem.streams
     to_space = adjoint(space.basis) / np.sqrt(space.problem.power_budget)[:, None, None]
     v = to_space @ _each(space, "init's beamformer", beamformer, (n_tx, streams))
+    if not v.any(axis=(1, 2)).all():
+        raise ValueError(
+            "init's beamformer reaches neither receiver, so no iteration can move it. "
+            "Give another, or init='random'."
+        )
     if streams > space.n:
         v = adjoint(np.linalg.qr(adjoint(v)).R)  # n columns with the same covariance
     v_e = v[..., :0]

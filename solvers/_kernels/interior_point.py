@@ -46,6 +46,7 @@ from solvers._lanes.triangular import cholesky, log_det_ratio, solve_lower, solv
 
 _MARGIN = 0.02  # the share of the way to the boundary that a step leaves
 _MAX_BACKTRACKS = 60
+_MAX_HALVINGS = 12
 _LAG = 5  # how many duality gaps the true gap may be
 _PACE = 0.05  # what remains of the duality gap after a full step
 
@@ -154,9 +155,8 @@ def _direction(
     _, keeping_up = cholesky(mix(_LAG * gap, power, real(-1), pull))
     numbers[TAU] = tau = where(lanes & ~keeping_up, maximum(gap / (n + 1), tau), tau)
     residual = shift(pull, tau)
-    system = curvature_of(
-        at, setting.streams, shift(mix(real(2), gamma, real(1), z), numbers[DAMPING])
-    )
+    leading = shift(mix(real(2), gamma, real(1), z), numbers[DAMPING])
+    system = curvature_of(at, setting.streams, leading)
     solved = factorize_system(system, lanes, setting.lapack)
 
     sides = empty_real(root, n * n, 3)
@@ -173,13 +173,8 @@ def _direction(
     x = mix(real(1), r, d_mu, e)
     change = inner(e, x)
     decrement = norm2(x) + mu / slack * change * change
-    return (
-        hermitian_from(solve_upper(system, x), n),
-        r_along + d_mu * e_along,
-        d_mu,
-        decrement,
-        solved,
-    )
+    d = hermitian_from(solve_upper(system, x), n)
+    return d, r_along + d_mu * e_along, d_mu, decrement, solved
 
 
 @compiled
@@ -213,9 +208,9 @@ def _line_search(
     loss = -inner(root, scale_rows(g, root) @ d)
     step = where(loss > (1 - _MARGIN) * slack, (1 - _MARGIN) * slack / loss, 1)
     step = _longest_step(unit, d, where(lanes, step, 0))
-    rounding = 1e-15 * sqrt(1 + norm2(h)) * minimum(numbers[RATE], 1) + 1e-15 * numbers[RATE]
+    rounding = 1e-15 * (1 + numbers[RATE] + sqrt(1 + norm2(h)) * minimum(numbers[RATE], 1))
     searching, start = lanes & (step > 0), mark(d)
-    for _ in range(12):
+    for _ in range(_MAX_HALVINGS):
         release(d, start)
         factor, _ = cholesky(mix(real(1), unit, step, d))
         factor = scaled(1 / sqrt(norm2(root @ factor)), factor)
@@ -224,7 +219,7 @@ def _line_search(
         rate = rate_of(trial_at, streams)
         barrier = log_det_ratio(factor, unit) + log(weighted_norm2(g, trial) / slack)
         gain = rate - numbers[RATE] + numbers[TAU] * barrier
-        accepted = searching & (gain >= 0.01 * step * slope - rounding - 1e-15)
+        accepted = searching & (gain >= 0.01 * step * slope - rounding)
         assign(root, trial, accepted)
         assign(z, factor.H @ new_z @ factor, accepted)
         assign(at.excess, trial_at.excess, accepted)

@@ -133,7 +133,7 @@ def climb(
 
         step = solve_upper(system, half_step)
         stalls = where(stationary & (damping > asked), stalls + 1, 0)
-        saddle = stalls >= 2
+        saddle = live & (stalls >= 2)
         if any_lane(saddle):
             assign(step, escape_step(system, model.tangent.metric), saddle)
         trial = onto_surface(g, x + step)

@@ -12,10 +12,9 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     lower_cast,
     make_attribute_wrapper,
@@ -28,6 +27,9 @@ from numba.extending import (
 LANES = 16 if get_host_cpu_features().get("avx512f") else 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
+
+# numba's own annotation of this decorator miscounts the arguments.
+intrinsic: Any = extending.intrinsic
 
 # For annotations: these values exist only in compiled code.
 Mask: TypeAlias = Any

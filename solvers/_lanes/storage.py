@@ -17,7 +17,6 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
     lower_builtin,
     lower_getattr,
     make_attribute_wrapper,
@@ -26,7 +25,7 @@ from numba.extending import (
     type_callable,
 )
 
-from solvers._lanes.numbers import COMPLEX, LANES, REAL, VECTOR, LaneType, packed, parts
+from solvers._lanes.numbers import COMPLEX, LANES, REAL, VECTOR, LaneType, intrinsic, packed, parts
 
 Matrix: TypeAlias = Any
 Vector: TypeAlias = Any

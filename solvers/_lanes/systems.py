@@ -10,10 +10,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
 
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import LANES, Mask, Real, add_product, complex_of, conj, real
+from solvers._lanes.numbers import LANES, Mask, Real, add_product, complex_of, conj, intrinsic, real
 from solvers._lanes.storage import Matrix, Vector, doubles, empty, empty_real, mark, release
 from solvers._lanes.transfer import lane_of, with_lane
 from solvers._lanes.triangular import factorize

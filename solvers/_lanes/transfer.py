@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import LANES, MASK, REAL, Mask, Real, mask, real, where
+from solvers._lanes.numbers import LANES, MASK, REAL, Mask, Real, intrinsic, mask, real, where
 from solvers._lanes.storage import Matrix, Vector, doubles, empty, empty_real
 
 
