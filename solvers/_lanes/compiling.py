@@ -20,8 +20,9 @@ from solvers._lanes.numbers import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-PART_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+_NUMBA_CONFIG: Any = numba.config  # it makes its attributes at run time
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
 _LOCK_SECONDS = 600
 
@@ -40,13 +41,13 @@ class Kernel:
 
     def __init__(self, function: Callable[..., None]) -> None:
         folder = _cache_folder()
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        previous, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(folder or "")
         try:
             self.dispatcher = numba.njit(
                 function, cache=bool(folder), nogil=True, pipeline_class=KernelCompiler, **_OPTIONS
             )
         finally:
-            numba.config.CACHE_DIR = previous
+            _NUMBA_CONFIG.CACHE_DIR = previous
         self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"
         self._ready: set[tuple[type, ...]] = set()
 
@@ -92,7 +93,7 @@ def _cache_folder() -> Path | None:
         digest.update(source.read_bytes())
     name = Path("secure-swipt", digest.hexdigest()[:16])
     # Cached code is run, so it is never kept in a folder that other users can write to.
-    for root in (numba.config.CACHE_DIR, user_cache_path(), package / "__pycache__"):
+    for root in (_NUMBA_CONFIG.CACHE_DIR, user_cache_path(), package / "__pycache__"):
         if root:
             with suppress(OSError):
                 (root / name).mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ class _Part(JITCodeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        whole: Any = self._final_module  # type: ignore[has-type]
+        whole: Any = self._final_module
         self._final_module = whole.clone()
         for function in self._final_module.functions:
             if not function.is_declaration:
