@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -29,7 +29,7 @@ _LOCK_SECONDS = 600
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(function, **PART_OPTIONS)
+    return cast(Function, numba.njit(function, **PART_OPTIONS))
 
 
 class Kernel:
