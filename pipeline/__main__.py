@@ -6,6 +6,7 @@ import sys
 from pipeline._command import main
 
 if __name__ == "__main__":
+    gc.set_threshold(700, 10, 500)  # Full collections take a sixth of the imports' time.
     status = main()
     gc.freeze()  # Spares the user a last collection over every imported library.
     sys.exit(status)

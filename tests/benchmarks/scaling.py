@@ -17,8 +17,7 @@ from pathlib import Path
 
 # The driver is the process that runs the command. Its scheduler is a thread of it, and counts too.
 _MEASURED = """
-import resource, sys, time
-from pipeline._command import main
+import resource, runpy, time
 from pipeline._work.driver import Driver
 
 def drain(self, drain=Driver.drain):
@@ -27,9 +26,10 @@ def drain(self, drain=Driver.drain):
     print("driver seconds", time.process_time() - began)
 
 Driver.drain = drain
-status = main(sys.argv[1:])
-print("driver kilobytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-sys.exit(status)
+try:
+    runpy.run_module("pipeline", run_name="__main__")
+finally:
+    print("driver kilobytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 FASTEST = ["solvers=[sdr_single]"]
 

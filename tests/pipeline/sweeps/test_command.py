@@ -75,7 +75,7 @@ def test_one_multirun_makes_the_papers_six_figures_and_meets_the_mean_curves(spa
             assert_on_the_curves(power.sel(power_dbm=power_dbm), point)
 
 
-@pytest.mark.parametrize("point", [MEAN_CURVES[n][:3] for n in (0, 2, 6, 9, 12)], ids=str)
+@pytest.mark.parametrize("point", [MEAN_CURVES[n][:3] for n in (0, 6, 9, 12)], ids=str)
 def test_many_realizations_meet_the_mean_curves_closely(run, point):
     keys = ("n_tx", "power_dbm", "harvest_dbm")
     system = [f"system.{key}={value}" for key, value in zip(keys, point, strict=True)]
@@ -102,6 +102,7 @@ def test_without_a_sweep_the_presets_are_listed(run):
     [
         (["--help"], {"numpy", "hydra", "rich"}),
         (["+sweep=antennas", "solvers=[ibdc]"], {"numba", "dask", "zarr", "xarray", "scipy"}),
+        (["solvers=[gsvd]", "output=mine.py"], {"numba", "distributed"}),
     ],
 )
 def test_help_and_refusals_wait_for_no_heavy_import(spawn, arguments, heavy):

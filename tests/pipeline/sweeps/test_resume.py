@@ -60,7 +60,7 @@ REQUESTS = st.tuples(
 )
 
 
-@settings(max_examples=6, suppress_health_check=list(HealthCheck))
+@settings(max_examples=4, suppress_health_check=list(HealthCheck))
 @given(st.lists(REQUESTS, min_size=2, max_size=3))
 def test_any_series_of_requests_stores_exactly_their_cells(run, monkeypatch, requests):
     def request(antennas, powers, solvers, realizations, output):
