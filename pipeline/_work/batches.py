@@ -9,7 +9,8 @@ from pipeline._grid import Grid, Scenario, Study
 from pipeline._layout import TILE_CELLS
 from pipeline._work.task import Cells, Job, Outcome, Task
 
-TASK_SECONDS = 1.0
+# Long tasks cost the driver less and keep the vector lanes fuller; short ones end a sweep evenly.
+TASK_SECONDS, LONGEST_TASK_SECONDS = 1.0, 4.0
 # With many workers tasks grow longer, so that the driver gets no more than this many a second.
 TASKS_A_SECOND = 20
 MAX_TASK_CELLS = 2**16
@@ -98,7 +99,10 @@ class Batcher:
         if not waiting:
             return None
         backlog = max(waiting, key=lambda backlog: backlog.unsent / backlog.total)
-        seconds = max(TASK_SECONDS, workers / TASKS_A_SECOND)
+        left = sum(backlog.unsent * backlog.recent_cost for backlog in waiting) / workers
+        seconds = max(
+            min(left / _GROWTH, LONGEST_TASK_SECONDS), TASK_SECONDS, workers / TASKS_A_SECOND
+        )
         size = min(backlog.next_size(self._first, seconds, workers), self._most_cells(backlog.job))
         pieces = tuple((cells, self._window(cells)) for cells in backlog.take(size))
         step = max(size // _GROWTH, 1 if backlog.is_users else _EFFICIENT_STEP)

@@ -80,9 +80,9 @@ def size(scale):
 
 
 def workers(scale):
-    """The power preset, with enough realizations to take two workers just over a minute."""
+    """The power preset, with enough realizations to take two workers one to two minutes."""
     trial = measure("+sweep=power", "realizations=200")
-    sweep = ["+sweep=power", f"realizations={int(200 * 135 * scale / (trial.cost * trial.solves))}"]
+    sweep = ["+sweep=power", f"realizations={int(200 * 270 * scale / (trial.cost * trial.solves))}"]
     one, two = (measure(*sweep, f"cluster.workers={count}") for count in (1, 2))
     print(f"{two.solves:,} solves of the power preset, {two.cost * 1e6:.0f} us each")
     for name, run in (("one worker", one), ("two workers", two)):

@@ -10,7 +10,13 @@ from pipeline._config.compose import compose_runs
 from pipeline._config.settings import parse_settings
 from pipeline._signals import Interrupted, interruptible, uninterrupted
 from pipeline._work import worker
-from pipeline._work.batches import MAX_TASK_CELLS, TASK_SECONDS, Backlog, Batcher
+from pipeline._work.batches import (
+    LONGEST_TASK_SECONDS,
+    MAX_TASK_CELLS,
+    TASK_SECONDS,
+    Backlog,
+    Batcher,
+)
 from pipeline._work.task import Cells, Job, Result
 
 
@@ -48,14 +54,16 @@ def test_every_cell_is_solved_once(sweep, points, workers):
 
 
 @pytest.mark.parametrize("cost", [1e-6, 1e-4, 1e-2])
-def test_batches_grow_to_the_wanted_duration(sweep, cost):
-    count = min(int(30 / cost), 10**6)
+@pytest.mark.parametrize(("work", "seconds"), [(14, TASK_SECONDS), (100, LONGEST_TASK_SECONDS)])
+def test_batches_grow_to_the_wanted_duration(sweep, cost, work, seconds):
+    count = min(int(work / cost), 10**6)
     sizes = [
         sum(len(r.cells) for r in results) for results in batches(sweep, [count], lambda _: cost)
     ]
-    wanted = min(TASK_SECONDS / cost, MAX_TASK_CELLS)
+    wanted = min(seconds / cost, MAX_TASK_CELLS)
     assert max(sizes) == pytest.approx(wanted, rel=0.02)
-    assert len(sizes) < count / wanted + 12
+    assert len(sizes) < count / min(TASK_SECONDS / cost, MAX_TASK_CELLS) + 12
+    assert sizes[-1] * cost <= TASK_SECONDS
 
 
 def test_a_batch_that_meets_a_dearer_point_is_handed_back(sweep):
