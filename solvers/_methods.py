@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from solvers._rowspace import RowSpace
     from solvers._solution import Proposal
 
-# A Newton system of this order takes about 1 GB.
+# A Newton system of this order takes up to 2 GB.
 MAX_NEWTON_UNKNOWNS = 4096
 # The memory of CVXPY's conic solver grows with the fourth power of this.
 MAX_SDR_ORDER = 16

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import xarray as xr
 
+from pipeline._terminal import counted
+
 _KEY_NAMES = {
     "n_tx": "Transmit antennas",
     "n_ir": "Information receiver antennas",
@@ -118,7 +120,7 @@ def completeness(summary: xr.Dataset) -> str:
     if pending:
         return f"Unfinished: {solved:,} of {wanted:,} solves ({percent(solved / wanted)})."
     spared = f"; {skipped:,} more were not needed for the precision" if skipped else ""
-    return f"Complete: {solved:,} solves{spared}."
+    return f"Complete: {counted(solved, 'solve')}{spared}."
 
 
 def unfinished(summary: xr.Dataset) -> list[str]:
