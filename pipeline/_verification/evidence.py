@@ -68,7 +68,7 @@ class Archive:
             return Batch(system, problem, problem), altered
         scenario = self.run.scenario(window.point)
         channels = scenario.draw(window.start, window.stop)
-        for h, drawn in zip(kept, channels, strict=False):
+        for h, drawn in zip(kept, (channels.h_ir, channels.h_er), strict=False):
             change, size = (np.abs(x).max(axis=(1, 2)) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
         return Batch(system, *scenario.problems(channels)), altered

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from llvmlite.binding import get_host_cpu_features
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import (
     lower_builtin,
     lower_cast,
@@ -24,7 +24,7 @@ from numba.extending import (
 )
 
 # Two 512-bit registers a number hide each other's latency. Narrower registers are too few for that.
-LANES = 16 if get_host_cpu_features().get("avx512f") else 8
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 
