@@ -31,7 +31,9 @@ _ROUNDING = 1e-13
 
 
 def propose(space: RowSpace, options: Options) -> Proposal:
-    return solve_each(space, lambda frame: best_of(_candidates(frame)), space.n, _exempt(space))
+    return solve_each(
+        space, lambda frame: best_of(_candidates(frame)), space.streams, _exempt(space)
+    )
 
 
 def _exempt(space: RowSpace) -> dict[int, str]:

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solvers import Problem, Status, solve
+from solvers._methods import METHODS
 from solvers._scoring import rescore
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.reference import rate
@@ -105,6 +106,18 @@ def test_rotating_the_arrays_and_changing_the_unit_of_power_change_no_rate(metho
     )
     rates = [solve(each, method).secrecy_rate for each in (problem, turned)]
     np.testing.assert_allclose(*rates, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("sizes", [(4, 2, 2, 2), (2, 3, 1, 2), (6, 1, 2, 6), (1, 2, 2, 1)])
+def test_dense_matrices_have_their_shapes_whether_or_not_the_method_applies(method, sizes):
+    n_tx, _, _, streams = sizes
+    solution = solve(mixed_batch(6, (3,), *sizes), method, history=True, **COMPILED.get(method, {}))
+    assert solution.beamformer.shape == (3, n_tx, streams)
+    assert solution.noise_covariance.shape == (3, n_tx, n_tx)
+    assert Status.FAILED not in solution.status
+    absent = np.isnan(solution.beamformer).all(axis=(1, 2))
+    np.testing.assert_array_equal(absent, np.isnan(solution.secrecy_rate))
 
 
 def test_a_single_problem_gives_scalars_and_survives_pickling():
