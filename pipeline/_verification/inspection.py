@@ -101,7 +101,9 @@ class Inspection:
             ceiling[places] = np.fmin(ceiling[places], rules.ceiling(batch, proved, certificate))
         broken = (
             *rules.design_rules(batch, stored, design),
-            *rules.bound_rules(batch, stored, proved, self._archive.claimed_gap(label)),
+            *rules.bound_rules(
+                batch, stored, proved, certificate, self._archive.claimed_gap(label)
+            ),
         )
         yield from ((int(places[row]), text) for row, text in broken if designed[row])
 

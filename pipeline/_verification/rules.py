@@ -121,15 +121,23 @@ def proved_bound(batch: Batch, certificate: Certificate | None) -> np.ndarray:
     return check_certificate(batch.true, certificate if batch.given is batch.true else None)
 
 
-def bound_rules(batch: Batch, stored: Values, proved: np.ndarray, claimed_gap: float) -> Breaches:
+def bound_rules(
+    batch: Batch,
+    stored: Values,
+    proved: np.ndarray,
+    certificate: Certificate | None,
+    claimed_gap: float,
+) -> Breaches:
     """The stored bound against its proof, and a claim of optimality against the bound."""
     bound, rate = stored["upper_bound"], stored["secrecy_rate"]
     yield from breaches(
         np.isnan(proved) & ~np.isnan(bound), "upper_bound is {}, but nothing proves it", bound
     )
     # A solver may round its bound up by more than the checker does, but never down.
+    # On the edge of feasibility most of that rounding is in μ E, which is then huge.
     margin = batch.rate_tolerance
-    agrees = (proved <= bound + margin) & (bound <= proved + 10 * margin)
+    price = 0 if certificate is None else certificate.multiplier * batch.true.energy_target
+    agrees = (proved <= bound + margin) & (bound <= proved + 10 * (margin + _ROUNDING * price))
     yield from breaches(
         ~np.isnan(proved) & ~agrees,
         "upper_bound is stored as {}, but the certificate proves {}",

@@ -51,6 +51,14 @@ def assert_caught(capsys, folder, cell, message):
     assert message in next(line for line in output.splitlines() if line.startswith(name))
 
 
+def test_a_sweep_on_the_edge_of_feasibility_is_verified(tmp_path, capsys):
+    channels = ("channel=fixed", "channel.ir=[[2,1,1],[0,3,1]]", "channel.er=[[1,0,0],[0,0.5,0]]")
+    folder = sweep(tmp_path, *channels, "system.efficiency=1", "solvers=[capacity,newton]")
+    results = pipeline.open_results(folder).sel(solver="capacity")
+    assert results.secrecy_rate.values.item() == pytest.approx(np.log2(401 / 101), abs=1e-6)
+    assert run(capsys, folder)[0] == 0
+
+
 @pytest.mark.parametrize("matrices", [False, True])
 def test_an_honest_sweep_is_verified(originals, capsys, matrices):
     results = pipeline.open_results(originals[matrices])
