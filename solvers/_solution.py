@@ -24,8 +24,11 @@ class Status(IntEnum):
     SKIPPED = 8  # not needed for the precision that a sweep asked for
 
 
+WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
+
+
 def has_design(status: np.ndarray) -> np.ndarray:
-    return (status >= Status.OPTIMAL.value) & (status <= Status.ITERATION_LIMIT.value)
+    return (status >= min(WITH_DESIGN).value) & (status <= max(WITH_DESIGN).value)
 
 
 @dataclass(frozen=True, eq=False)

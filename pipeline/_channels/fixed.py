@@ -1,17 +1,16 @@
 """Matrices typed into the configuration."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pipeline._channels.notation import parse_complex
-from pipeline._checks import is_number
+from pipeline._checks import is_list, is_number
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:
     """A row, a list of rows or a list of matrices, as (realization, rx, tx)."""
-    if not _is_list(value):
+    if not is_list(value):
         raise ValueError(
             f"channel.{link} is {value!r}; channel=fixed expects a matrix with a row for each "
             f"receive antenna, such as 'channel.{link}=[[1+0.5j,0.2],[-1j,0.7]]'."
@@ -29,13 +28,9 @@ def fixed_matrix(link: str, value: Any) -> np.ndarray:
 
 
 def _entries(link: str, value: Any) -> Any:
-    if _is_list(value):
+    if is_list(value):
         return [_entries(link, item) for item in value]
     number = parse_complex(str(value)) if is_number(value) or isinstance(value, str) else None
     if number is None:
         raise ValueError(f"channel.{link} holds {value!r}; expected a number such as 0.3-1.2j.")
     return number
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and not isinstance(value, str)

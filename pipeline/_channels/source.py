@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline._channels.settings import check_keys, check_number
 from pipeline._channels.streams import Purpose, complex_normal
+from pipeline._checks import flag
 
 ERROR_KEYS = ("error_ir", "error_er")
 MAX_ERROR = 100.0
@@ -77,10 +78,7 @@ class Source:
     error_er: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.includes_loss, bool):
-            raise ValueError(
-                f"channel.includes_loss is {self.includes_loss!r}; expected true or false."
-            )
+        flag("channel.includes_loss", self.includes_loss)
         for key in ERROR_KEYS:
             check_number(key, getattr(self, key), 0, MAX_ERROR)
 

@@ -10,9 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from solvers import Status
+from solvers._solution import WITH_DESIGN
 
 BLOCK_CELLS = 2**17
-WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
 SOLVED = (*WITH_DESIGN, Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED)
 
 

@@ -12,9 +12,10 @@ from pipeline._grid import Index, describe_point
 from pipeline._layout import VARIABLES, spans
 from pipeline._verification import rules
 from pipeline._verification.evidence import Archive
-from pipeline._verification.rules import Batch, Breaches, Values, breaches, has_design
+from pipeline._verification.rules import Batch, Breaches, Values, breaches
 from pipeline._verification.windows import UNSOLVED, Window
 from solvers import Status
+from solvers._solution import has_design
 
 MAX_LISTED = 20
 _MAX_BATCH = 4096

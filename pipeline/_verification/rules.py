@@ -11,6 +11,7 @@ import numpy as np
 from pipeline._system import System
 from pipeline._verification.formulas import Design, largest_gain, squared_norm
 from solvers import Certificate, Problem, Status, check_certificate
+from solvers._solution import has_design
 
 CONSTRAINT_SLACK = 1.001e-8  # relative: what a solver is allowed, and our own rounding
 POWER_TOLERANCE = 1e-7  # relative
@@ -50,10 +51,6 @@ class Batch:
     def __getitem__(self, index: np.ndarray) -> Batch:
         given = self.given[index]
         return Batch(self.system, given, given if self.given is self.true else self.true[index])
-
-
-def has_design(status: np.ndarray) -> np.ndarray:
-    return (status >= Status.OPTIMAL) & (status <= Status.ITERATION_LIMIT)
 
 
 def breaches(broken: np.ndarray, message: str, *values: np.ndarray | float) -> Breaches:

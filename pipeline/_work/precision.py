@@ -10,11 +10,10 @@ import numpy as np
 
 from pipeline._statistics import half_width
 from pipeline._store.store import Store
-from solvers import Status
+from solvers._solution import WITH_DESIGN
 
 FIRST_CHECK = 50
 MIN_DESIGNS = 30
-_WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
 
 
 def checkpoints(cap: int) -> Iterator[int]:
@@ -37,7 +36,7 @@ class Intervals:
     def add(self, points: np.ndarray, start: int, stop: int) -> None:
         for row, solver in enumerate(self._solvers):
             for tile in self._store.tiles(solver, points, start, stop):
-                design = self._store.having(_WITH_DESIGN, points, tile)
+                design = self._store.having(WITH_DESIGN, points, tile)
                 rate = np.where(design, np.maximum(self._store.read("secrecy_rate", tile), 0), 0)
                 for power, term in enumerate((design, rate, rate**2)):
                     self._sums[power, row, ...][tile[:-2]] += term.sum(axis=(-2, -1))

@@ -101,8 +101,7 @@ def climb(
     while True:
         release(space, loaded)
         if any_lane(free):
-            items, fresh, taken = refill(items, free, taken, count)
-            live = (live & ~free) | fresh
+            items, live, taken = refill(items, free, live, taken, count)
             if not any_lane(live):
                 return
             load_into(h_ir, all_h_ir, items, free)

@@ -33,8 +33,8 @@ def with_lane(context: Any, x: Any, lane: Any, value: Any) -> Any:
 
 
 @compiled
-def refill(items: Real, free: Mask, taken: int, count: int) -> tuple[Real, Mask, int]:
-    """Give the free lanes the next problems. Return the items, who got one, and how many are taken.
+def refill(items: Real, free: Mask, live: Mask, taken: int, count: int) -> tuple[Real, Mask, int]:
+    """Give the free lanes the next problems. Return the items, who has one, and how many are taken.
 
     A lane left without one idles on the last problem, so that it holds ordinary numbers.
     """
@@ -42,13 +42,13 @@ def refill(items: Real, free: Mask, taken: int, count: int) -> tuple[Real, Mask,
         if lane_of(free, lane):
             items = with_lane(items, lane, taken)
             taken += 1
-    return where(items < count, items, count - 1), free & (items < count), taken
+    return where(items < count, items, count - 1), (free | live) & (items < count), taken
 
 
 @compiled
 def group_from(first: int, count: int) -> tuple[Real, Mask]:
     """The problems from `first` on, one a lane, and which lanes got one."""
-    return refill(real(0.0), mask(True), first, count)[:2]
+    return refill(real(0.0), mask(True), mask(False), first, count)[:2]
 
 
 @compiled

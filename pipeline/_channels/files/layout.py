@@ -1,7 +1,6 @@
 """Bring a selection's axes into the order (realization, rx, tx), as the user names them."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 from operator import mul
@@ -12,6 +11,7 @@ import numpy as np
 from pipeline._channels.files.overrides import override
 from pipeline._channels.files.selection import Selection, take
 from pipeline._channels.files.variables import join_parts, shape_text
+from pipeline._checks import is_list
 
 Axes = tuple[str, ...]
 
@@ -22,7 +22,7 @@ PART = "part"  # Real, then imaginary.
 def parse_axes(key: str, value: Any) -> Axes | None:
     if value is None:
         return None
-    names = [str(name).lower() for name in value] if _is_list(value) else []
+    names = [str(name).lower() for name in value] if is_list(value) else []
     names = [re.sub(r"^reali[sz]ations?$", "realization", name) for name in names]
     if "tx" not in names or len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
         raise ValueError(
@@ -36,7 +36,7 @@ def reshape(selection: Selection, key: str, shape: Any) -> Selection:
     """Split axes, reading row by row. Joining axes would shuffle entries, so it is refused."""
     if shape is None:
         return selection
-    if not (_is_list(shape) and all(type(n) is int and (n > 0 or n == -1) for n in shape)):
+    if not (is_list(shape) and all(type(n) is int and (n > 0 or n == -1) for n in shape)):
         raise ValueError(f"channel.{key} is {shape!r}; expected lengths such as [-1,2,4].")
     old = selection.values.shape
     try:
@@ -131,7 +131,3 @@ def _fit(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
             f"The cells of {selection.label} come first in channel.axes, before rx, tx."
         )
     return values, names
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and not isinstance(value, str)
