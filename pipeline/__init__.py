@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline._stored import open_results, stored_problem
+    from pipeline._store.reading import open_results, stored_problem
 
 __all__ = ["open_results", "stored_problem"]
 
@@ -14,9 +14,9 @@ __all__ = ["open_results", "stored_problem"]
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    from pipeline import _stored
+    from pipeline._store import reading
 
-    return getattr(_stored, name)
+    return getattr(reading, name)
 
 
 def _refuse_hidden_solvers() -> None:
@@ -24,7 +24,7 @@ def _refuse_hidden_solvers() -> None:
     if spec is None or spec.origin is None:
         return
     found = Path(spec.origin)
-    if found.name == "__init__.py" and found.with_name("_problem.py").exists():
+    if found.name == "__init__.py" and found.with_name("checker.py").exists():
         return
     culprit = found.parent if found.name == "__init__.py" else found
     message = (

@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from pipeline._command import main
+from pipeline._cli.command import main
 
 if __name__ == "__main__":
     gc.set_threshold(700, 10, 500)  # Full collections take a sixth of the imports' time.

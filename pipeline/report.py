@@ -8,9 +8,9 @@ from pathlib import Path
 
 from rich.console import Console
 
+from pipeline._cli.terminal import say
 from pipeline._reporting import write_report
 from pipeline._reporting._request import KINDS, Request
-from pipeline._terminal import say
 
 __all__: list[str] = []
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from pipeline._terminal import say
+from pipeline._cli.terminal import say
 
 __all__: list[str] = []
 

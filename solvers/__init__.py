@@ -4,8 +4,8 @@ The model and the methods are described in docs/solvers.md. Importing this packa
 NumPy: numba and CVXPY are loaded by the first solve that needs them.
 """
 
-from solvers._problem import Problem
-from solvers._solution import Certificate, Solution, Status
+from solvers._model.problem import Problem
+from solvers._model.solution import Certificate, Solution, Status
 from solvers._solve import solve
 from solvers.checker import check_certificate
 

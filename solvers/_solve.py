@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solvers._methods import check_size, find_method
-from solvers._problem import Problem
-from solvers._solution import Certificate, Proposal, Solution, Status, has_design
+from solvers._methods.sizes import check_size
+from solvers._methods.table import find_method
+from solvers._model.problem import Problem
+from solvers._model.solution import Certificate, Proposal, Solution, Status, has_design
 
 if TYPE_CHECKING:
-    from solvers._rowspace import RowSpace
+    from solvers._model.rowspace import RowSpace
 
 _REASONS = {
     Status.INFEASIBLE: "The energy target is more than the power budget can deliver.",
@@ -36,7 +37,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise ValueError(f"problem is a {type(problem).__name__}; expected a solvers.Problem.")
     propose, settings = _bind(problem, method, options, history)
-    from solvers._rowspace import RowSpace
+    from solvers._model.rowspace import RowSpace
 
     space = RowSpace.of(problem)
     if space.count:
@@ -49,11 +50,21 @@ def solve(
     return _scored(space, proposal, settings, certificate)
 
 
+def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
+    """Compile or load a method, by solving one small problem with it."""
+    relevant: dict[str, Any] = {
+        key: value
+        for key, value in (options or {}).items()
+        if key in ("backend", "init") and isinstance(value, str)
+    }
+    solve(Problem(2 * np.eye(2), np.eye(1, 2), 1.0, 0.5), name, **relevant)
+
+
 def _bind(
     problem: Problem, method: str | Callable[..., Any], options: dict[str, Any], history: bool
 ) -> tuple[Callable[[RowSpace, Any], Proposal], Any]:
     if callable(method):
-        from solvers._user_method import bind
+        from solvers._methods.user import bind
 
         return bind(method, options, history)
     entry = find_method(method)
@@ -68,7 +79,7 @@ def _scored(
     options: Any,
     certificate: Callable[[], Certificate] | None,
 ) -> Solution:
-    from solvers._scoring import faults, score
+    from solvers._model.scoring import faults, score
 
     signal, noise = proposal.beamformer, proposal.noise
     scores = score(space.problem, signal, noise)

@@ -15,8 +15,8 @@ import numpy as np
 from pipeline._channels.settings import check_keys
 from pipeline._channels.source import Antennas, Model
 from pipeline._channels.streams import user_generator
-from pipeline._checks import is_number
-from pipeline._user_code import UserFunction
+from pipeline._input.checks import is_number
+from pipeline._input.user_code import UserFunction
 
 GAIN_SAMPLE = 500
 _SUPPLIED = ("rng", "n_tx", "n_ir", "n_er")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._channels.notation import parse_complex
-from pipeline._checks import is_list, is_number
+from pipeline._input.checks import is_list, is_number
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from pipeline._checks import number, suggestion
+from pipeline._input.checks import number, suggestion
 
 
 def check_number(key: str, value: Any, low: float, high: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline._channels.settings import check_keys, check_number
 from pipeline._channels.streams import Purpose, complex_normal
-from pipeline._checks import flag
+from pipeline._input.checks import flag
 
 ERROR_KEYS = ("error_ir", "error_er")
 MAX_ERROR = 100.0

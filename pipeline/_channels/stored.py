@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._channels.source import Antennas, Model
-from pipeline._checks import count as whole_number
+from pipeline._input.checks import count as whole_number
 
 MAX_REPEATS = 10**9
 MAX_AMPLITUDE = 1e100

@@ -13,8 +13,8 @@ import dask
 from distributed import Client, KilledWorker
 
 from pipeline._clusters.pool import WorkerDied
+from pipeline._study.task import Outcome, RunError, Task
 from pipeline._work.isolation import describe
-from pipeline._work.task import Outcome, RunError, Task
 from pipeline._work.worker import code_digest
 
 ONE_THREAD = {

@@ -11,7 +11,7 @@ from dask.utils import parse_bytes
 
 from pipeline._clusters.dask_pool import ONE_THREAD
 from pipeline._config.cluster import Cluster
-from pipeline._work.task import RunError
+from pipeline._study.task import RunError
 
 _MARGIN_SECONDS = 120
 

@@ -17,9 +17,9 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from pipeline._clusters.dask_pool import DaskPool, closing, configure
 from pipeline._clusters.job_script import job_class, job_options
+from pipeline._clusters.signals import uninterrupted
 from pipeline._config.cluster import Cluster
-from pipeline._signals import uninterrupted
-from pipeline._work.task import RunError
+from pipeline._study.task import RunError
 
 # A job whose worker has died gets this long to restart it.
 GRACE_SECONDS = 10.0

@@ -11,9 +11,9 @@ from distributed import Client, LocalCluster
 
 from pipeline._clusters.dask_pool import ONE_THREAD, DaskPool, closing, configure
 from pipeline._clusters.pool import expected_workers
+from pipeline._clusters.signals import uninterrupted
 from pipeline._config.cluster import Cluster
-from pipeline._signals import uninterrupted
-from pipeline._work.task import RunError
+from pipeline._study.task import RunError
 
 LOOPBACK = "127.0.0.1"
 

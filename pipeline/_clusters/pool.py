@@ -6,9 +6,9 @@ from concurrent.futures import Future
 from typing import Any, Protocol
 
 from pipeline._config.cluster import Cluster
+from pipeline._study.task import Outcome, RunError, Task
 from pipeline._work import worker
 from pipeline._work.isolation import describe
-from pipeline._work.task import Outcome, RunError, Task
 
 
 class WorkerDied(Exception):

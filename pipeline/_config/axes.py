@@ -7,9 +7,9 @@ from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
-from pipeline import _checks
-from pipeline._grid import Axis, Grid
-from pipeline._system import COUNT_LIMITS
+from pipeline._input import checks
+from pipeline._study.grid import Axis, Grid
+from pipeline._study.system import COUNT_LIMITS
 
 MAX_AXIS_VALUES = 10_000
 MAX_AXES = 16
@@ -21,11 +21,11 @@ _FORMS = "a list such as [1,2,4], range(start,stop,step) or linspace(first,last,
 
 def parse_grid(config: Any, zipped: Any, sweepable: Collection[str]) -> Grid:
     """An axis set to null is left out."""
-    given = {key: v for key, v in _checks.section("grid", config).items() if v is not None}
+    given = {key: v for key, v in checks.section("grid", config).items() if v is not None}
     for key in given:
         if key not in sweepable:
             raise ValueError(
-                f"grid.{key} cannot be swept.{_checks.suggestion(key, sweepable, 'grid.')} "
+                f"grid.{key} cannot be swept.{checks.suggestion(key, sweepable, 'grid.')} "
                 f"With this channel, the grid takes {', '.join(sweepable)}."
             )
     if len(given) > MAX_AXES:
@@ -48,7 +48,7 @@ def _values(key: str, given: Any) -> list[float]:
 def _value(key: str, value: Any) -> float:
     if key == "harvest_dbm" and value in (None, -math.inf):
         return -math.inf
-    if not (_checks.is_number(value) and abs(value) < 1e300):
+    if not (checks.is_number(value) and abs(value) < 1e300):
         raise ValueError(f"grid.{key} holds {value!r}; expected finite numbers, as {_FORMS}.")
     if key in (*COUNT_LIMITS, "start") and value == int(value):
         return int(value)
@@ -63,7 +63,7 @@ def _expand(key: str, text: str) -> list[float]:
         raise ValueError(f"grid.{key} is {text!r}; expected {_FORMS}.")
     first, last, third = (*numbers, Decimal(1))[:3]
     if match[1] == "linspace":
-        count = _checks.count(f"The count in grid.{key}", float(third), 2, MAX_AXIS_VALUES)
+        count = checks.count(f"The count in grid.{key}", float(third), 2, MAX_AXIS_VALUES)
         values = [first + (last - first) * n / (count - 1) for n in range(count)]
     elif third == 0:
         raise ValueError(f"grid.{key} is {text}, whose step is zero.")
@@ -87,7 +87,7 @@ def _groups(zipped: Any, keys: list[str]) -> list[tuple[str, ...]]:
     if not isinstance(zipped, list):
         raise ValueError(f"zip is {zipped!r}; expected lists of keys, such as zip=[[n_ir,n_er]].")
     is_flat = zipped and not any(isinstance(group, list) for group in zipped)
-    groups = [_checks.texts("zip", group) for group in ([zipped] if is_flat else zipped)]
+    groups = [checks.texts("zip", group) for group in ([zipped] if is_flat else zipped)]
     named = Counter(key for group in groups for key in group)
     for key, times in named.items():
         if key not in keys:

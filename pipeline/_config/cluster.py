@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline import _checks
+from pipeline._input import checks
 
 MAX_LOCAL_WORKERS = 1024
 MAX_WORKERS = 10_000
@@ -41,7 +41,7 @@ class Cluster:
 
     @staticmethod
     def parse(config: Any) -> Cluster:
-        given = _checks.section("cluster", config)
+        given = checks.section("cluster", config)
         kind = given.pop("kind", None)
         if not isinstance(kind, str) or kind not in _KEYS:
             raise ValueError(f"cluster.kind is {kind!r}; expected one of {', '.join(_KEYS)}.")
@@ -50,7 +50,7 @@ class Cluster:
                 raise ValueError(
                     f"cluster.{key} is a setting of cluster={kinds[0]}, not of cluster={kind}."
                 )
-        _checks.section("cluster", given, _KEYS[kind])
+        checks.section("cluster", given, _KEYS[kind])
         values = {k: _PARSERS[k](f"cluster.{k}", v) for k, v in given.items() if v is not None}
         cluster = Cluster(kind, **values)
         cluster._check()
@@ -58,7 +58,7 @@ class Cluster:
 
     def _check(self) -> None:
         if self.kind == "local" and self.workers:
-            _checks.count("cluster.workers", self.workers, 1, MAX_LOCAL_WORKERS)
+            checks.count("cluster.workers", self.workers, 1, MAX_LOCAL_WORKERS)
         if self.kind in QUEUES and not self.workers:
             raise ValueError(f"cluster={self.kind} needs a number in cluster.workers.")
         if self.kind != "remote":
@@ -75,7 +75,7 @@ class Cluster:
 
 def _matching(pattern: str, expected: str, key: str, value: Any) -> str:
     """Text that is safe in a job script, because the pattern admits nothing special."""
-    text = _checks.text(key, value)
+    text = checks.text(key, value)
     if not re.fullmatch(pattern, text):
         raise ValueError(f"{key} is {value!r}; expected {expected}.")
     return text
@@ -94,7 +94,7 @@ def _walltime(key: str, value: Any) -> int:
 
 
 def _file(key: str, value: Any) -> str:
-    path = Path(_checks.text(key, value)).expanduser()
+    path = Path(checks.text(key, value)).expanduser()
     if not path.is_file():
         raise ValueError(f"{key} is {value}, which is not a file.")
     return str(path)
@@ -102,18 +102,18 @@ def _file(key: str, value: Any) -> str:
 
 _NAME = partial(_matching, r"\w[\w.,:@+/-]*", "a name without spaces or special characters")
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
-    "workers": partial(_checks.count, low=1, high=MAX_WORKERS),
-    "timeout": partial(_checks.number, low=1, high=1e7),
+    "workers": partial(checks.count, low=1, high=MAX_WORKERS),
+    "timeout": partial(checks.number, low=1, high=1e7),
     "address": partial(_matching, r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", "tcp://HOST:PORT"),
     **dict.fromkeys(TLS_FILES, _file),
-    "cores": partial(_checks.count, low=1, high=MAX_LOCAL_WORKERS),
+    "cores": partial(checks.count, low=1, high=MAX_LOCAL_WORKERS),
     "memory": partial(_matching, r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B?", "a size such as 2GB"),
     "walltime": _walltime,
     **dict.fromkeys(("queue", "account", "interface"), _NAME),
-    "tls": _checks.flag,
+    "tls": checks.flag,
     "log_directory": partial(_matching, r"[\w./][\w./+@-]*", "a path without special characters"),
-    "directives": _checks.texts,
-    "prologue": _checks.texts,
+    "directives": checks.texts,
+    "prologue": checks.texts,
 }
 _REMOTE_ONLY = ("address", *TLS_FILES)
 _KEYS = {

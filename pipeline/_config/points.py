@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from pipeline import _checks
-from pipeline._grid import Axis, Grid, Study, describe_point
-from pipeline._solver import MAX_START, Solver
-from solvers._methods import check_size
-from solvers._user_method import split_design
+from pipeline._input import checks
+from pipeline._study.grid import Axis, Grid, Study, describe_point
+from pipeline._study.solver import MAX_START, Solver
+from solvers._internal import check_size, split_design
 
 ANTENNAS = ("n_tx", "n_ir", "n_er")
 _SIZES = (*ANTENNAS, "streams")
@@ -32,7 +31,7 @@ def check_values(study: Study, grid: Grid) -> None:
         for row in axis.rows:
             point = dict(zip(axis.keys, row, strict=True))
             try:
-                _checks.count("start", point.get("start", 0), 0, MAX_START)
+                checks.count("start", point.get("start", 0), 0, MAX_START)
                 study.at(point)
             except ValueError as error:
                 raise ValueError(f"In the grid, at {describe_point(point)}: {error}") from None

@@ -11,16 +11,19 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline import _checks, _system
 from pipeline._channels import Source, parse_channel
 from pipeline._channels.parse import DEFAULTS as CHANNEL_DEFAULTS
 from pipeline._config import points
 from pipeline._config.axes import parse_grid
 from pipeline._config.cluster import Cluster
-from pipeline._grid import Grid, Study
-from pipeline._layout import VARIABLES, Layout, variable_names
+from pipeline._input import checks
 from pipeline._reporting._request import KINDS
-from pipeline._solver import MAX_SEED, Solver
+from pipeline._study import system
+from pipeline._study.grid import Grid, Study
+from pipeline._study.schema import VARIABLES, Layout, variable_names
+from pipeline._study.solver import MAX_SEED, Solver
+from pipeline._study.system import KEYS as SYSTEM_KEYS
+from pipeline._study.system import System
 
 if TYPE_CHECKING:
     from pipeline._config.compose import Composed
@@ -61,25 +64,25 @@ class Settings:
 def parse_settings(composed: Composed) -> Settings:
     """Raise ValueError for anything wrong that shows without solving or opening the store."""
     config, own = _top_level(composed.config), composed.own
-    store = _checks.section("store", config["store"], ("matrices", "history"))
-    store = {key: _checks.flag(f"store.{key}", store.get(key)) for key in ("matrices", "history")}
+    store = checks.section("store", config["store"], ("matrices", "history"))
+    store = {key: checks.flag(f"store.{key}", store.get(key)) for key in ("matrices", "history")}
     cluster = Cluster.parse(config["cluster"])
     solvers, warnings = _solvers(config, composed.folders)
-    channel = _checks.section("channel", config["channel"])
+    channel = checks.section("channel", config["channel"])
     source = _source(channel, composed.folders)
     grid = parse_grid(config["grid"], config["zip"], _sweepable(source))
     points.refuse_fixed_and_swept(grid, own, solvers)
-    system = _checks.section("system", config["system"], _system.KEYS)
+    system = checks.section("system", config["system"], SYSTEM_KEYS)
     system |= {
         k: n for k, n in source.sizes.items() if k in points.ANTENNAS and f"system.{k}" not in own
     }
-    seed = _checks.count("seed", config["seed"], 0, MAX_SEED)
-    study = Study(seed, asdict(_system.System.parse(system)), source)
+    seed = checks.count("seed", config["seed"], 0, MAX_SEED)
+    study = Study(seed, asdict(System.parse(system)), source)
     points.check_values(study, grid)
     realizations = _realizations(config["realizations"], source, own, store["history"])
     if (precision := config["precision"]) is not None:
-        precision = _checks.number("precision", precision, 1e-9, 1e3)
-    name = "custom" if config["name"] is None else _checks.text("name", config["name"])
+        precision = checks.number("precision", precision, 1e-9, 1e3)
+    name = "custom" if config["name"] is None else checks.text("name", config["name"])
     config |= {
         "name": name,
         "system": _unswept(study.system, grid),
@@ -110,7 +113,7 @@ def parse_settings(composed: Composed) -> Settings:
         cluster=cluster,
         output=_output(config["output"], name, identity),
         recompute=_recompute(config["recompute"], config["solvers"]),
-        dry_run=_checks.flag("dry_run", config["dry_run"]),
+        dry_run=checks.flag("dry_run", config["dry_run"]),
         config=config,
         identity=identity,
         folders=composed.folders,
@@ -120,20 +123,20 @@ def parse_settings(composed: Composed) -> Settings:
 
 
 def _top_level(config: dict[str, Any]) -> dict[str, Any]:
-    for key in config.keys() & set(_system.KEYS):
+    for key in config.keys() & set(SYSTEM_KEYS):
         raise ValueError(f"{key} is not a setting. Did you mean system.{key} or grid.{key}?")
     try:
         json.dumps(config)
     except TypeError as error:
         raise ValueError(f"The settings must be numbers, text and lists: {error}.") from None
-    return dict.fromkeys(_KEYS) | _checks.section("", config, _KEYS)
+    return dict.fromkeys(_KEYS) | checks.section("", config, _KEYS)
 
 
 def _solvers(
     config: dict[str, Any], folders: tuple[Path, ...]
 ) -> tuple[tuple[Solver, ...], tuple[str, ...]]:
-    labels = _checks.texts("solvers", config["solvers"])
-    options = _checks.section("options", config["options"])
+    labels = checks.texts("solvers", config["solvers"])
+    options = checks.section("options", config["options"])
     if not 1 <= len(labels) <= MAX_SOLVERS:
         raise ValueError(
             f"solvers has {len(labels)} entries; expected 1 to {MAX_SOLVERS}, "
@@ -150,7 +153,7 @@ def _solvers(
         try:
             Solver.parse(label, options[label], folders)
         except ValueError as error:
-            hint = _checks.suggestion(label, labels, "options.") or f" {error}"
+            hint = checks.suggestion(label, labels, "options.") or f" {error}"
             raise ValueError(f"options.{label} belongs to none of the solvers.{hint}") from None
     return (
         tuple(Solver.parse(label, options.get(label), folders) for label in labels),
@@ -172,13 +175,13 @@ def _source(channel: dict[str, Any], folders: tuple[Path, ...]) -> Source:
 
 def _sweepable(source: Source) -> list[str]:
     """An option of a user's channel function cannot take a name that the dataset needs."""
-    taken = {*_system.KEYS, "start", "solver", "realization", *VARIABLES}
+    taken = {*SYSTEM_KEYS, "start", "solver", "realization", *VARIABLES}
     taken.update(dim for variable in VARIABLES.values() for dim in variable.inner)
-    return [*_system.SWEEPABLE, *(key for key in source.sweepable if key not in taken), "start"]
+    return [*system.SWEEPABLE, *(key for key in source.sweepable if key not in taken), "start"]
 
 
 def _realizations(value: Any, source: Source, own: frozenset[str], history: bool) -> int:
-    wanted = _checks.count("realizations", value, 1, MAX_REALIZATIONS)
+    wanted = checks.count("realizations", value, 1, MAX_REALIZATIONS)
     available = source.sizes.get("realizations")
     if available is None:
         return wanted
@@ -193,7 +196,7 @@ def _realizations(value: Any, source: Source, own: frozenset[str], history: bool
 
 
 def _figure(config: Any) -> dict[str, Any]:
-    figure = _checks.section("figure", config, ("kind", "title"))
+    figure = checks.section("figure", config, ("kind", "title"))
     kind, title = figure.get("kind") or "auto", figure.get("title")
     if kind not in KINDS:
         raise ValueError(f"figure.kind is {kind!r}; expected one of {', '.join(KINDS)}.")
@@ -203,7 +206,7 @@ def _figure(config: Any) -> dict[str, Any]:
 
 
 def _recompute(value: Any, labels: list[str]) -> tuple[str, ...]:
-    wanted = _checks.texts("recompute", value)
+    wanted = checks.texts("recompute", value)
     for label in wanted:
         if label not in labels:
             raise ValueError(f"recompute names {label}; the solvers are {', '.join(labels)}.")
@@ -238,7 +241,7 @@ def _canonical_number(text: str) -> float:
 
 def _output(value: Any, name: str, identity: dict[str, Any]) -> Path:
     if value is not None:
-        return Path(_checks.text("output", value)).expanduser()
+        return Path(checks.text("output", value)).expanduser()
     fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:8]
     stem = re.sub(r"[^\w.+-]+", "_", name).strip(".-")[:50] or "sweep"
     return Path("outputs", f"{stem}-{fingerprint}")

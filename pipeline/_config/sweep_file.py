@@ -8,8 +8,8 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline import _checks
-from pipeline._text import read_text
+from pipeline._input import checks
+from pipeline._input.text import read_text
 
 MAX_SWEEP_BYTES = 2**20
 MAX_SWEEP_VALUES = 50_000
@@ -44,7 +44,7 @@ def locate(name: str, folders: Sequence[Path]) -> Path | None:
         )
     if not found and name not in presets:
         raise ValueError(
-            f"There is no sweep named {name}.{_checks.suggestion(name, presets)} The presets are "
+            f"There is no sweep named {name}.{checks.suggestion(name, presets)} The presets are "
             f"{', '.join(presets)}. Run your own with +sweep=path/to/file.yaml"
         )
     return found
@@ -75,7 +75,7 @@ def read_sweep(path: Path) -> dict[str, Any]:
     for group in ("channel", "cluster"):
         if isinstance(content.get(group), str):
             content[group] = {"kind": content[group]}
-        if kind := _checks.section(group, content.get(group)).pop("kind", None):
+        if kind := checks.section(group, content.get(group)).pop("kind", None):
             check_choice(group, kind)
             del content[group]["kind"]
             defaults.append({f"override /{group}": kind})
@@ -83,7 +83,7 @@ def read_sweep(path: Path) -> dict[str, Any]:
     sections = ("system", "grid", "options", "store", "figure", "channel", "cluster")
     kept = {key: value for key, value in content.items() if value or key not in sections}
     for key in kept.keys() & set(sections):
-        _checks.section(key, kept[key])
+        checks.section(key, kept[key])
     return {"defaults": defaults, "name": path.stem, **kept}
 
 
@@ -91,7 +91,7 @@ def check_choice(group: str, name: Any) -> None:
     known = choices(group)
     if name not in known:
         raise ValueError(
-            f"There is no {group} named {name}.{_checks.suggestion(name, known)} "
+            f"There is no {group} named {name}.{checks.suggestion(name, known)} "
             f"Choose from {', '.join(known)}."
         )
 

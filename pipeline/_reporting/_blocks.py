@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from solvers import Status
-from solvers._solution import WITH_DESIGN
+from solvers._internal import WITH_DESIGN
 
 BLOCK_CELLS = 2**17
 SOLVED = (*WITH_DESIGN, Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED)

@@ -13,7 +13,7 @@ from pipeline._reporting._canvas import Caption, Frame, line_style, new_figure
 from pipeline._reporting._layout import Layout
 from pipeline._reporting._mean_figures import RATE_LABEL
 from solvers import Status
-from solvers._solution import WITH_DESIGN
+from solvers._internal import WITH_DESIGN
 
 MAX_STARTS = 50
 _SEARCHED_REALIZATIONS = 1000

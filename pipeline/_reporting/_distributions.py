@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipeline._reporting._blocks import as_table, blocks, table_shape
 from pipeline._reporting._means import RATE_UNIT, ratio
-from pipeline._statistics import proportion_interval
+from pipeline._study.intervals import proportion_interval
 
 MAX_TABLE_CELLS = 20_000_000
 OUTAGE_RULES = (

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline._reporting._blocks import Block, as_table, blocks, table_shape
 from pipeline._reporting._settings import harvest_target_mw, solver_labels
-from pipeline._statistics import half_width
+from pipeline._study.intervals import half_width
 from solvers import Status
 
 RATE_UNIT = "bit/s/Hz"

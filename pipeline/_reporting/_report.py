@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from rich.console import Console
 
+from pipeline._cli.terminal import say
 from pipeline._reporting._canvas import save
 from pipeline._reporting._distributions import DISTRIBUTIONS, outage_probability, round_levels
 from pipeline._reporting._exports import export
@@ -13,7 +14,6 @@ from pipeline._reporting._figures import checked_kind, draw, own_kind
 from pipeline._reporting._means import paired_difference, summarize
 from pipeline._reporting._request import Request
 from pipeline._reporting._terminal import print_summary, print_table
-from pipeline._terminal import say
 
 _PRINTED_LEVELS = 10
 _SUFFIXES = (".csv", ".tex", ".mat")

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeline._cli.terminal import say
 from pipeline._reporting import _wording
 from pipeline._reporting._exports import as_rows
-from pipeline._terminal import say
 
 MAX_ROWS = 200
 _UNLIMITED_WIDTH = 10_000

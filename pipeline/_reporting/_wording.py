@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from pipeline._terminal import counted
+from pipeline._cli.terminal import counted
 
 _KEY_NAMES = {
     "n_tx": "Transmit antennas",

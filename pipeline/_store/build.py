@@ -8,10 +8,10 @@ import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
-from pipeline._layout import VARIABLES, Layout, boxes, spans
 from pipeline._store.files import SCRATCH, DurableFiles, swap_in
 from pipeline._store.store import Store, publish
-from pipeline._system import COUNT_LIMITS
+from pipeline._study.schema import VARIABLES, Layout, boxes, spans
+from pipeline._study.system import COUNT_LIMITS
 from solvers import Status
 
 _COORDINATE_CHUNK = 2**18

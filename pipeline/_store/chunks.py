@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numcodecs import Zstd
 
-from pipeline._grid import Index
 from pipeline._store.files import DurableFiles, FormatError
-from pipeline._work.task import Cells
+from pipeline._study.grid import Index
+from pipeline._study.task import Cells
 
 
 def write_numbers(

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from pipeline._config.settings import Settings
-from pipeline._grid import Study
-from pipeline._layout import FORMAT_VERSION
 from pipeline._store.store import Store
+from pipeline._study.grid import Study
+from pipeline._study.schema import FORMAT_VERSION
 from pipeline._work.worker import code_digest
 
 _NUMERICAL = ("secure-swipt", "numpy", "scipy", "numba", "cvxpy")

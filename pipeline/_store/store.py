@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from pipeline._grid import Axis, Grid
-from pipeline._layout import FORMAT_VERSION, VARIABLES, Layout, boxes, spans
 from pipeline._store.chunks import write_numbers
 from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
-from pipeline._work.task import Cells, Result
+from pipeline._study.grid import Axis, Grid
+from pipeline._study.schema import FORMAT_VERSION, VARIABLES, Layout, boxes, spans
+from pipeline._study.task import Cells, Result
 from solvers import Status
 
 UNSOLVED = (Status.PENDING, Status.SKIPPED)

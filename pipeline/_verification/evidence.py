@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._grid import Index
-from pipeline._layout import MATRICES, SCALARS
-from pipeline._solver import Solver
+from pipeline._input.user_code import UserFunction
+from pipeline._store.reading import StoredRun
 from pipeline._store.store import readable
-from pipeline._stored import StoredRun
-from pipeline._user_code import UserFunction
+from pipeline._study.grid import Index
+from pipeline._study.schema import MATRICES, SCALARS
+from pipeline._study.solver import Solver
 from pipeline._verification.formulas import Design
 from pipeline._verification.rules import Batch, Values
 from pipeline._verification.windows import Window

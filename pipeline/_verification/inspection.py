@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pipeline._grid import Index, describe_point
-from pipeline._layout import VARIABLES, spans
+from pipeline._study.grid import Index, describe_point
+from pipeline._study.schema import VARIABLES, spans
 from pipeline._verification import rules
 from pipeline._verification.evidence import Archive
 from pipeline._verification.rules import Batch, Breaches, Values, breaches
 from pipeline._verification.windows import UNSOLVED, Window
 from solvers import Status
-from solvers._solution import has_design
+from solvers._internal import has_design
 
 MAX_LISTED = 20
 _MAX_BATCH = 4096

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline._system import System
+from pipeline._study.system import System
 from pipeline._verification.formulas import Design, largest_gain, squared_norm
 from solvers import Certificate, Problem, Status, check_certificate
-from solvers._solution import has_design
+from solvers._internal import has_design
 
 CONSTRAINT_SLACK = 1.001e-8  # relative: what a solver is allowed, and our own rounding
 POWER_TOLERANCE = 1e-7  # relative

@@ -5,8 +5,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from pipeline._stored import StoredRun
-from pipeline._terminal import counted, say
+from pipeline._cli.terminal import counted, say
+from pipeline._store.reading import StoredRun
 from pipeline._verification.evidence import Archive
 from pipeline._verification.inspection import Findings, Inspection
 from pipeline._verification.windows import Census, choose, take_census

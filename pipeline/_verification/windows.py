@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline._grid import Index
 from pipeline._reporting._blocks import blocks, table_shape
+from pipeline._study.grid import Index
 from solvers import Status
 
 UNSOLVED = (Status.PENDING, Status.SKIPPED)

@@ -1,1 +1,1 @@
-"""Batches of solves: how they are cut, sent out, computed and taken back."""
+"""A worker's side of a task: it draws the channels, solves and scores."""

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pipeline._grid import Scenario
-from pipeline._layout import SCALARS
-from pipeline._work.task import Cells, Job, Result
+from pipeline._study.grid import Scenario
+from pipeline._study.schema import SCALARS
+from pipeline._study.task import Cells, Job, Result
 from solvers import Problem, Solution, Status
+from solvers._internal import rescore
 
 MAX_REASON_LENGTH = 2000
 _prepared: set[str] = set()
@@ -68,8 +69,6 @@ def _compute(job: Job, cells: Cells, scenario: Scenario) -> list[Result]:
 
 def _numbers(solution: Solution, true: Problem | None, scenario: Scenario) -> dict[str, Any]:
     """A design made for an estimate is scored on the `true` problem, where its bound is void."""
-    from solvers._scoring import rescore  # Loads numba, which the driver does without.
-
     score = solution if true is None else rescore(true, solution)
     return {
         "status": np.asarray(solution.status, np.int8),

@@ -14,9 +14,9 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from pipeline._grid import Scenario
+from pipeline._study.grid import Scenario
+from pipeline._study.task import Cells, Job, Result, RunError
 from pipeline._work.compute import compute, failed
-from pipeline._work.task import Cells, Job, Result, RunError
 
 _MAIN = (
     "import sys; sys.path[:] = sys.argv[1:]; from pipeline._work.isolation import serve; serve()"

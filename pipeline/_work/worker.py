@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 
 import solvers
-from pipeline._grid import Scenario
+from pipeline._study.grid import Scenario
+from pipeline._study.task import Cells, Job, Outcome, Result, Task
 from pipeline._work.compute import compute
 from pipeline._work.isolation import Child
-from pipeline._work.task import Cells, Job, Outcome, Result, Task
 
 Compute = Callable[[Job, Cells, Scenario], list[Result]]
 
@@ -47,6 +47,8 @@ def code_digest() -> str:
     here = Path(__file__).parent
     folders = (Path(solvers.__file__).parent, here, here.parent / "_channels")
     files = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
-    files += [here.parent / f"_{name}.py" for name in ("grid", "harvester", "solver", "system")]
+    files += [
+        here.parent / "_study" / f"{name}.py" for name in ("grid", "harvester", "solver", "system")
+    ]
     content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
     return hashlib.sha256(content).hexdigest()[:8]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import re
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -25,6 +27,8 @@ _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
 _LOCK_SECONDS = 600
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from (solvers[\w.]+) import", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -40,7 +44,7 @@ class Kernel:
     """
 
     def __init__(self, function: Callable[..., None]) -> None:
-        folder = _cache_folder()
+        folder = _cache_folder(function.__module__)
         previous, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(folder or "")
         try:
             self.dispatcher = numba.njit(
@@ -85,18 +89,26 @@ def _contiguous(argument: Any) -> Any:
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after all compiled source: numba itself checks one file only."""
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder named after all that a kernel compiles: numba checks one file only."""
     digest = hashlib.sha256(f"{numba.__version__} {LANES}".encode())
-    package = Path(__file__).parents[1]
-    for source in sorted([*package.glob("_lanes/*.py"), *package.glob("_kernels/*.py")]):
-        digest.update(source.read_bytes())
+    for _, source in sorted(_sources(module, {}).items()):
+        digest.update(source)
     name = Path("secure-swipt", digest.hexdigest()[:16])
     # Cached code is run, so it is never kept in a folder that other users can write to.
-    for root in (_NUMBA_CONFIG.CACHE_DIR, user_cache_path(), package / "__pycache__"):
+    for root in (_NUMBA_CONFIG.CACHE_DIR, user_cache_path(), _PACKAGE / "__pycache__"):
         if root:
             with suppress(OSError):
                 (root / name).mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=root / name).close()
                 return root / name
     return None
+
+
+def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """Add the text of `module`, and of those that it takes names from, to `found`."""
+    if module not in found:
+        found[module] = Path(sys.modules[module].__file__ or "").read_bytes()
+        for imported in _IMPORT.findall(found[module]):
+            _sources(imported.decode(), found)
+    return found

@@ -15,7 +15,7 @@ from pathlib import Path
 from llvmlite import ir
 
 from solvers import solve
-from solvers._methods import prepare
+from solvers._internal import prepare
 from tests.benchmarks.harness import batch_of, draw
 
 _OPERATORS = ("fadd", "fsub", "fmul", "fdiv")

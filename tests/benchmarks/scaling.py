@@ -18,7 +18,7 @@ from pathlib import Path
 # The driver is the process that runs the command. Its scheduler is a thread of it, and counts too.
 _MEASURED = """
 import resource, runpy, time
-from pipeline._work.driver import Driver
+from pipeline._run.driver import Driver
 
 def drain(self, drain=Driver.drain):
     began = time.process_time()

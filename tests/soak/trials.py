@@ -15,7 +15,7 @@ import psutil
 
 from pipeline import open_results
 from pipeline._store.files import SCRATCH, current_store
-from tests.pipeline.sweeps.support import (
+from tests.pipeline.support import (
     COMMAND,
     ENVIRONMENT,
     assert_kept,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from solvers._semidefinite import reduce_rank
+from solvers._methods.sdr.semidefinite import reduce_rank
 
 
 class Block(NamedTuple):

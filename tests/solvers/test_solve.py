@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solvers import Problem, Status, solve
-from solvers._methods import METHODS
-from solvers._scoring import rescore
+from solvers._methods.table import METHODS
+from solvers._model.scoring import rescore
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.reference import rate
 from tests.stress.problems import most_energy

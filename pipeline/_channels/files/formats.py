@@ -7,7 +7,7 @@ from pipeline._channels.files.matlab import matlab_variables
 from pipeline._channels.files.npy import npy_variables, npz_variables, pickled
 from pipeline._channels.files.text import text_variables
 from pipeline._channels.files.variables import MAX_FILE_BYTES, Variable, damaged, pair_parts
-from pipeline._text import check_file
+from pipeline._input.text import check_file
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _ARCHIVES = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")

@@ -6,7 +6,7 @@ from pipeline._channels.files.layout import ORDER, PART, Axes, arrange
 from pipeline._channels.files.overrides import override
 from pipeline._channels.files.selection import Selection
 from pipeline._channels.files.variables import shape_text
-from solvers._problem import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
+from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 
 _MATLAB_ORDER = ("rx", "tx", "realization")
 # A longer row may well run over realizations, as in a 4×100 array of single-antenna users.

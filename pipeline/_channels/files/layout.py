@@ -11,7 +11,7 @@ import numpy as np
 from pipeline._channels.files.overrides import override
 from pipeline._channels.files.selection import Selection, take
 from pipeline._channels.files.variables import join_parts, shape_text
-from pipeline._checks import is_list
+from pipeline._input.checks import is_list
 
 Axes = tuple[str, ...]
 

@@ -12,7 +12,7 @@ from pipeline._channels.files.cells import Row, find_separator, is_complex, numb
 from pipeline._channels.files.columns import table_variables
 from pipeline._channels.files.table import width
 from pipeline._channels.files.variables import UNNAMED, Variable, obvious_link
-from pipeline._text import read_text
+from pipeline._input.text import read_text
 
 MAX_TABLE_BYTES = 128 * 2**20
 

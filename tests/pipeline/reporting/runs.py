@@ -5,7 +5,7 @@ import io
 
 import zarr
 
-from pipeline._command import main
+from pipeline._cli.command import main
 
 
 def sweep(folder, *overrides, status=0):

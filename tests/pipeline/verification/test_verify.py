@@ -132,13 +132,13 @@ def test_tampered_channels_are_caught(copy, capsys):
 
 
 def test_a_fault_in_the_solvers_scorer_is_caught(tmp_path, capsys, monkeypatch):
-    from solvers import _scoring
+    from solvers._model import scoring
 
-    def generous(*arguments, honest=_scoring.score):
+    def generous(*arguments, honest=scoring.score):
         scores = honest(*arguments)
         return scores._replace(secrecy_rate=scores.secrecy_rate + 1e-5)
 
-    monkeypatch.setattr(_scoring, "score", generous)
+    monkeypatch.setattr(scoring, "score", generous)
     status, output = run(capsys, sweep(tmp_path, "solvers=[gsvd]", "realizations=30"))
     assert status == 1 and output.count("secrecy_rate is stored as") == 20
     assert "more." in output

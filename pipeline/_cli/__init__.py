@@ -1,0 +1,1 @@
+"""The command line: arguments, messages, progress and printed tables. Only this layer prints."""

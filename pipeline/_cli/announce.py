@@ -1,0 +1,142 @@
+"""What a run says of itself: the plan, a dry run's estimate, and where the results are."""
+
+from itertools import islice
+
+from rich.console import Console
+
+from pipeline._channels import describe_links
+from pipeline._cli.terminal import counted, duration, say, size
+from pipeline._clusters.pool import expected_workers
+from pipeline._config.cluster import QUEUES
+from pipeline._config.settings import Settings
+from pipeline._run.estimate import seconds_a_solve
+from pipeline._store import folder, records
+from pipeline._store.files import RESULTS
+from pipeline._store.store import UNSOLVED, Store
+from pipeline._study.grid import Axis
+from pipeline._study.schema import Layout
+
+_SHOWN_VALUES = 12
+_SHOWN_FAILURES = 3
+_LINK_SAMPLE = 200
+
+
+def layout(settings: Settings, old: Store | None) -> Layout:
+    """The store that holds both the old results and the wanted ones."""
+    merged = settings.layout if old is None else old.layout.union(settings.layout)
+    merged.check_size()
+    return merged
+
+
+def plan(console: Console, settings: Settings) -> None:
+    grid, system = settings.grid, settings.config["system"]
+    realizations = counted(settings.realizations, "realization")
+    if settings.precision is not None:
+        realizations = f"up to {realizations}, to within {settings.precision:g} bit/s/Hz"
+    sizes = f"{counted(grid.size, 'grid point')}, {counted(len(settings.solvers), 'solver')}"
+    say(console, f"Sweep {settings.name}: {sizes}, {realizations}", "bold")
+    shown = ("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm")
+    fixed = [f"{key}={_value(system[key])}" for key in shown if key in system]
+    lines = [
+        *(line for axis in grid.axes for line in _axis_lines(axis)),
+        f"fixed: {', '.join([*fixed, f'channel={settings.study.source.kind}'])}",
+        f"solvers: {', '.join(settings.labels)}",
+    ]
+    links, warnings = _links(settings)
+    for line in (*lines, *links, f"folder: {settings.output}"):
+        say(console, f"  {line}")
+    for warning in (*settings.warnings, *warnings):
+        say(console, f"Warning: {warning}", "yellow")
+
+
+def work(console: Console, settings: Settings, missing: int) -> None:
+    cluster, stored = settings.cluster, settings.layout.cells - missing
+    where = {"inline": "in this process", "remote": f"through {cluster.address}"}.get(cluster.kind)
+    where = where or f"on {counted(expected_workers(cluster) or 0, f'{cluster.kind} worker')}"
+    if settings.precision is None:
+        rest = f"; {stored:,} are already stored" if stored else ""
+        say(console, f"Computing {counted(missing, 'solve')} {where}{rest}.")
+    else:
+        say(console, f"Computing at most {counted(missing, 'solve')} {where}.")
+
+
+def results(console: Console, settings: Settings, stored: Layout, failed: int) -> None:
+    if stored.cells > settings.layout.cells:
+        say(console, "The report also covers what earlier commands asked for in this folder.")
+    say(console, f"Dataset: {settings.output / RESULTS}")
+    if not failed:
+        return
+    path = settings.output / folder.FAILURES
+    say(console, f"{counted(failed, 'solve')} FAILED. The reasons are in {path}:", "red")
+    entries = (entry for entry in folder.read_lines(path) if entry["solver"] in settings.labels)
+    for entry in islice(entries, _SHOWN_FAILURES):
+        point = [f"{key}={_value(value)}" for key, value in entry["point"].items()]
+        cell = ", ".join([entry["solver"], *point, f"realization {entry['realizations'][0]}"])
+        say(console, f"  {cell}: {entry['reason']}")
+
+
+def dry_run(console: Console, settings: Settings) -> None:
+    """Print what the command would do. Nothing is written, and no cluster starts."""
+    folder.check_free(settings.output)
+    old = Store.open(settings.output)
+    if old is not None:
+        records.check_continues(settings, old)
+    merged = layout(settings, old)
+    plan(console, settings)
+    missing = {label: _missing(settings, old, label) for label in settings.labels}
+    most = "" if settings.precision is None else "at most "
+    say(
+        console,
+        f"Dry run: {most}{sum(missing.values()):,} of {settings.layout.cells:,} solves to compute",
+    )
+    history = ", and 8 bytes for each iteration" if settings.history else ""
+    say(console, f"Store: {size(merged.nbytes)} before compression{history}")
+    total = 0.0
+    for solver in settings.solvers:
+        if count := missing[solver.label]:
+            cost = seconds_a_solve(settings, solver)
+            total += count * cost
+            say(console, f"  {solver.label}: {counted(count, 'solve')} at {cost * 1e3:.3g} ms")
+    workers = expected_workers(settings.cluster) or 1
+    estimate = f"{most or 'about '}{duration(total / workers)} on {counted(workers, 'worker')}"
+    say(console, f"Estimated time: {estimate}, once they have started")
+    if settings.cluster.kind in QUEUES:
+        from pipeline._clusters.job_script import job_script
+
+        say(console, f"Job script:\n{job_script(settings.cluster)}")
+
+
+def _missing(settings: Settings, old: Store | None, label: str) -> int:
+    wanted = settings.grid.size * settings.realizations
+    if old is None or label not in old.layout.labels or label in settings.recompute:
+        return wanted
+    points = old.layout.mask(settings.grid)
+    stop = min(settings.realizations, old.layout.realizations)
+    unsolved = old.count(UNSOLVED, old.layout.labels.index(label), points, 0, stop)
+    return wanted - int(points.sum()) * stop + unsolved
+
+
+def _value(value: float | None) -> str:
+    return "none" if value in (None, -float("inf")) else f"{value:.12g}"
+
+
+def _axis_lines(axis: Axis) -> list[str]:
+    lines = []
+    for key in axis.keys:
+        values = [_value(value) for value in axis.values(key)]
+        if len(values) > _SHOWN_VALUES:
+            values = [*values[:3], "...", f"{values[-1]} ({len(values):,} values)"]
+        partner = "" if key == axis.name else f" (with {axis.name})"
+        lines.append(f"{key}{partner}: {', '.join(values)}")
+    return lines
+
+
+def _links(settings: Settings) -> tuple[list[str], list[str]]:
+    point = settings.grid.point((0,) * len(settings.grid.axes))
+    scenario = settings.study.at(point)
+    system = scenario.system
+    entries = system.n_tx * (system.n_ir + system.n_er)
+    count = max(min(settings.realizations, _LINK_SAMPLE, 10**5 // entries), 1)
+    keys = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
+    values = {key: getattr(system, key) for key in keys}
+    return describe_links(scenario.draw(0, count), source=scenario.source, **values)

@@ -1,0 +1,1 @@
+"""What users hand us: checks of single settings, text decoding, and loading their code."""

@@ -1,0 +1,129 @@
+"""Cuts the missing cells into tasks that each take about the same time."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from pipeline._study.grid import Grid, Scenario, Study
+from pipeline._study.schema import TILE_CELLS
+from pipeline._study.task import Cells, Job, Outcome, Task
+
+# Long tasks cost the driver less and keep the vector lanes fuller; short ones end a sweep evenly.
+TASK_SECONDS, LONGEST_TASK_SECONDS = 1.0, 4.0
+# With many workers tasks grow longer, so that the driver gets no more than this many a second.
+TASKS_A_SECOND = 20
+MAX_TASK_CELLS = 2**16
+MAX_TASK_PIECES = 1000
+MAX_TASK_BYTES = 2**24
+MIN_HISTORY_CELLS = 128  # Few histories reach the iteration limit.
+_GROWTH = 8
+_FIRST_CELLS = 16
+_SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take seconds.
+_LATE = 3
+_EFFICIENT_STEP = 256
+_MAX_STEP = 4096
+
+
+@dataclass
+class Backlog:
+    """One solver's missing cells, and what its solves have cost so far."""
+
+    job: Job
+    cells: Iterator[Cells] = field(default_factory=lambda: iter(()))
+    returned: deque[Cells] = field(default_factory=deque)
+    total: int = 0  # in this round
+    unsent: int = 0
+    solved: int = 0  # in this run
+    seconds: float = 0.0
+    recent_cost: float = 0.0
+    largest: int = 0
+
+    @property
+    def is_users(self) -> bool:
+        return self.job.solver.function is not None
+
+    def refill(self, cells: Iterator[Cells], count: int) -> None:
+        self.cells, self.total, self.unsent = cells, count, count
+
+    def take(self, size: int) -> list[Cells]:
+        taken: list[Cells] = []
+        whole = size
+        while size and self.unsent and len(taken) < MAX_TASK_PIECES:
+            cells = self.returned.popleft() if self.returned else next(self.cells)
+            if len(cells) > size and taken and whole >= TILE_CELLS:
+                self.returned.appendleft(cells)  # A chunk that is cut in two is written twice.
+                break
+            if len(cells) > size:
+                self.returned.appendleft(replace(cells, start=cells.start + size))
+                cells = replace(cells, stop=cells.start + size)
+            taken.append(cells)
+            size -= len(cells)
+            self.unsent -= len(cells)
+        return taken
+
+    def learn(self, outcome: Outcome) -> None:
+        count = sum(len(result.cells) for result in outcome.results)
+        seconds = sum(result.seconds for result in outcome.results)
+        self.solved += count
+        self.seconds += seconds
+        self.recent_cost, self.largest = seconds / count, max(self.largest, count)
+        self.returned.extend(outcome.unfinished)
+        self.unsent += sum(map(len, outcome.unfinished))
+
+    def next_size(self, first: int, seconds: float, workers: int) -> int:
+        """Start small, grow to the wanted duration, and share the end out among the workers."""
+        if not self.largest:
+            return 1 if self.is_users else first
+        affordable = seconds / max(self.recent_cost, 1e-9)
+        share = max(self.unsent / workers, affordable / _GROWTH)
+        return max(int(min(affordable, share, self.largest * _GROWTH, MAX_TASK_CELLS)), 1)
+
+
+class Batcher:
+    """Takes turns among the solvers, so that all advance, and compile, side by side."""
+
+    def __init__(self, study: Study, grid: Grid, backlogs: dict[int, Backlog]) -> None:
+        self.backlogs = backlogs
+        self._scenario = lru_cache(MAX_TASK_PIECES)(lambda point: study.at(grid.point(point)))
+        self._cell_bytes = _matrix_bytes(study, grid)
+        receivers = sum(grid.largest(key, study.system) for key in ("n_ir", "n_er"))
+        self._first = _FIRST_CELLS if receivers <= _SMALL_RECEIVERS else 1
+
+    @property
+    def has_work(self) -> bool:
+        return any(backlog.unsent for backlog in self.backlogs.values())
+
+    def next_task(self, workers: int) -> Task | None:
+        waiting = [backlog for backlog in self.backlogs.values() if backlog.unsent]
+        if not waiting:
+            return None
+        backlog = max(waiting, key=lambda backlog: backlog.unsent / backlog.total)
+        left = sum(backlog.unsent * backlog.recent_cost for backlog in waiting) / workers
+        seconds = max(
+            min(left / _GROWTH, LONGEST_TASK_SECONDS), TASK_SECONDS, workers / TASKS_A_SECOND
+        )
+        size = min(backlog.next_size(self._first, seconds, workers), self._most_cells(backlog.job))
+        pieces = tuple((cells, self._window(cells)) for cells in backlog.take(size))
+        step = max(size // _GROWTH, 1 if backlog.is_users else _EFFICIENT_STEP)
+        step = min(step, _MAX_STEP, max(MAX_TASK_BYTES // self._cell_bytes["channels"], 1))
+        return Task(backlog.job, pieces, step, _LATE * seconds)
+
+    def _window(self, cells: Cells) -> Scenario:
+        return self._scenario(cells.point).window(cells.start, cells.stop)
+
+    def _most_cells(self, job: Job) -> int:
+        travelling = self._cell_bytes["sent"] + job.matrices * self._cell_bytes["matrices"]
+        most = max(MAX_TASK_BYTES // max(travelling, 1), 1)
+        if not job.history or job.solver.function is not None:
+            return most
+        longest = job.solver.record["options"].get("max_iterations", 0) + 1
+        return min(most, max(MAX_TASK_BYTES // (8 * longest), MIN_HISTORY_CELLS))
+
+
+def _matrix_bytes(study: Study, grid: Grid) -> dict[str, int]:
+    """The most that one cell takes: its channels, those that a task carries, and its matrices."""
+    n_tx, n_ir, n_er = (grid.largest(key, study.system) for key in ("n_tx", "n_ir", "n_er"))
+    channels, given = 16 * n_tx * (n_ir + n_er), study.source.sizes
+    sent = 16 * given["n_tx"] * (given["n_ir"] + given["n_er"]) if given else 0
+    return {"channels": channels, "sent": sent, "matrices": channels + 4 * 16 * n_tx**2}

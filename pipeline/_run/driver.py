@@ -1,0 +1,121 @@
+"""The loop that keeps the workers busy and stores what they return."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipeline._cli.terminal import Meter
+from pipeline._clusters.pool import Pool, WorkerDied
+from pipeline._clusters.signals import uninterrupted
+from pipeline._run.batches import Batcher
+from pipeline._store.folder import FAILURES, append_lines
+from pipeline._store.store import Store
+from pipeline._study.grid import describe_point
+from pipeline._study.task import Outcome, Result, RunError, Task
+
+MAX_DEATHS = 8
+_TICK_SECONDS = 0.25
+_PATIENCE_SECONDS = 3.0
+
+log = logging.getLogger("pipeline")
+
+
+class Driver:
+    """Holds only the tasks in flight, so its memory does not grow with the sweep."""
+
+    def __init__(self, folder: Path, store: Store, batcher: Batcher, pool: Pool, meter: Meter):
+        self._folder, self._store, self._batcher = folder, store, batcher
+        self._pool, self._meter = pool, meter
+        self._flying: dict[Future[Any], Task] = {}
+        self._retries: deque[Task] = deque()
+        self._last_worker = time.monotonic()
+        self.worker_seconds = 0.0
+
+    def drain(self) -> None:
+        """Return once every cell of the batcher's backlogs is stored."""
+        self._last_worker = time.monotonic()
+        try:
+            while self._retries or self._flying or self._batcher.has_work:
+                began, workers = time.monotonic(), self._count_workers()
+                self._submit(workers)
+                if self._flying:
+                    self._collect(wait(self._flying, _TICK_SECONDS, FIRST_COMPLETED).done)
+                else:
+                    time.sleep(_TICK_SECONDS)
+                self._meter.show(workers)
+                self.worker_seconds += workers * (time.monotonic() - began)
+        except KeyboardInterrupt:
+            self._collect([f for f in self._flying if f.done() and not f.exception()])
+            raise
+
+    def _count_workers(self) -> int:
+        workers, now = self._pool.workers(), time.monotonic()
+        if workers:
+            self._last_worker = now
+        elif now - self._last_worker > self._pool.timeout:
+            raise RunError(
+                f"No worker came in {self._pool.timeout:g} s (cluster.timeout).{self._pool.advice}"
+            )
+        elif now - self._last_worker > min(_PATIENCE_SECONDS, self._pool.timeout / 2):
+            self._meter.waiting(now - self._last_worker, self._pool.timeout)
+        return workers
+
+    def _submit(self, workers: int) -> None:
+        while len(self._flying) < workers * self._pool.depth:
+            task = self._retries.popleft() if self._retries else self._batcher.next_task(workers)
+            if task is None:
+                return
+            self._flying[self._pool.submit(task)] = task
+
+    def _collect(self, futures: Iterable[Future[Any]]) -> None:
+        """Store all that is ready in one go: the further behind, the fewer writes a result."""
+        results: list[Result] = []
+        fault = None
+        with uninterrupted():
+            for future in futures:
+                task = self._flying.pop(future)
+                try:
+                    results += self._results(task, future)
+                except RunError as error:
+                    fault = error
+            if failures := [entry for result in results for entry in self._failures(result)]:
+                append_lines(self._folder / FAILURES, failures)
+            self._store.commit(results)
+            for result in results:
+                self._meter.advance(result.cells.solver, len(result.cells))
+        if fault:
+            raise fault
+
+    def _results(self, task: Task, future: Future[Any]) -> list[Result]:
+        first = task.pieces[0][0]
+        try:
+            outcome: Outcome = self._pool.outcome(future)
+        except WorkerDied:
+            point = describe_point(self._store.layout.grid.point(first.point))
+            what = ", ".join(filter(None, (task.job.solver.label, point, "from realization ")))
+            log.warning("A worker died while it held %s%d.", what, first.start)
+            if task.deaths + 1 >= MAX_DEATHS:
+                raise RunError(
+                    f"{MAX_DEATHS} workers in a row died on {what}{first.start}. "
+                    "They may need more memory or a longer wall time."
+                ) from None
+            self._retries.append(replace(task, deaths=task.deaths + 1))
+            return []
+        self._batcher.backlogs[first.solver].learn(outcome)
+        return outcome.results
+
+    def _failures(self, result: Result) -> Iterable[dict[str, Any]]:
+        layout = self._store.layout
+        for reason, realizations in result.failures.items():
+            point = layout.grid.point(result.cells.point)
+            yield {
+                "solver": layout.labels[result.cells.solver],
+                "point": {key: value if value > -1e308 else None for key, value in point.items()},
+                "realizations": realizations,
+                "reason": reason,
+            }

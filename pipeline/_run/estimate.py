@@ -1,0 +1,31 @@
+"""A dry run's guess at the time, from a few real solves spread over the grid."""
+
+import numpy as np
+
+from pipeline._config.settings import Settings
+from pipeline._study.solver import Solver
+from pipeline._study.task import Cells, Job
+from pipeline._work.compute import compute
+from pipeline._work.isolation import Child
+
+SAMPLED_POINTS = 5
+_SECONDS_A_POINT = 0.05
+_MAX_CELLS = 1024
+
+
+def seconds_a_solve(settings: Settings, solver: Solver) -> float:
+    grid, costs = settings.grid, []
+    job = Job(solver, settings.matrices)
+    run = compute if solver.function is None else Child().compute
+    for flat in np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).round().astype(int)):
+        index = tuple(map(int, np.unravel_index(flat, grid.shape)))
+        scenario, size = settings.study.at(grid.point(index)), 1
+        while True:
+            seconds = sum(r.seconds for r in run(job, Cells(index, 0, 0, size), scenario))
+            # A single solve may be infeasible, or pay for an import.
+            is_enough = seconds > _SECONDS_A_POINT * (1 if size > 1 else 40)
+            if is_enough or size >= min(settings.realizations, _MAX_CELLS):
+                break
+            size = min(size * 4, settings.realizations)
+        costs.append(seconds / size)
+    return float(np.mean(costs))

@@ -1,0 +1,124 @@
+"""Energy harvesters: the power harvested from a given RF input, and the inverse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipeline._input.checks import is_number, number
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+DEFAULTS: dict[str, Any] = {
+    "harvester": "linear",
+    "efficiency": 0.5,
+    "saturation_dbm": -20.0,
+    "turn_on_dbm": None,
+    "steepness_per_mw": None,
+}
+_KEYS = {
+    "linear": ("efficiency",),
+    "logistic": ("saturation_dbm", "turn_on_dbm", "steepness_per_mw"),
+}
+_MAX_DBM = 300.0
+# Left unset, b and a scale with M, which keeps the curve's shape and its efficiency below 1.
+_TURN_ON_SHARE = 0.6
+_STEEPNESS_TIMES_SATURATION = 3.6
+
+
+class Harvester:
+    """An increasing map from RF input to harvested power, both in mW."""
+
+    @staticmethod
+    def from_system(system: Mapping[str, Any]) -> Harvester:
+        """Build the harvester that the `system` settings describe, or raise ValueError."""
+        values = {key: system.get(key, default) for key, default in DEFAULTS.items()}
+        kind = values["harvester"]
+        if not isinstance(kind, str) or kind not in _KEYS:
+            raise ValueError(f"system.harvester is {kind!r}; expected linear or logistic.")
+        _refuse_unused(kind, values)
+        return _linear(values) if kind == "linear" else _logistic(values)
+
+    def required_mw(self, harvest_dbm: float | None) -> float:
+        """The least input that yields the target: 0 for no target, inf if none does."""
+        if harvest_dbm is None:
+            return 0.0
+        target_mw = 10 ** (harvest_dbm / 10)
+        return self._inverse(target_mw) if target_mw > 0 else 0.0
+
+    def harvested_mw(self, input_mw: ArrayLike) -> np.ndarray:
+        """The power harvested from each input; NaN stays NaN."""
+        raise NotImplementedError
+
+    def _inverse(self, target_mw: float) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Linear(Harvester):
+    efficiency: float
+
+    def harvested_mw(self, input_mw: ArrayLike) -> np.ndarray:
+        return self.efficiency * np.asarray(input_mw, float)
+
+    def _inverse(self, target_mw: float) -> float:
+        return target_mw / self.efficiency
+
+
+@dataclass(frozen=True)
+class _Logistic(Harvester):
+    """M (1 - exp(-a x)) / (1 + exp(-a (x - b))): a sigmoid moved to pass through the origin."""
+
+    saturation_mw: float  # M
+    turn_on_mw: float  # b
+    steepness_per_mw: float  # a
+
+    def harvested_mw(self, input_mw: ArrayLike) -> np.ndarray:
+        x, a, b = np.asarray(input_mw, float), self.steepness_per_mw, self.turn_on_mw
+        with np.errstate(over="ignore"):
+            return self.saturation_mw * -np.expm1(-a * x) / (1 + np.exp(a * (b - x)))
+
+    def _inverse(self, target_mw: float) -> float:
+        share, a, b = target_mw / self.saturation_mw, self.steepness_per_mw, self.turn_on_mw
+        if share >= 1:
+            return math.inf
+        return float(np.logaddexp(0, math.log(share) + a * b) - math.log1p(-share)) / a
+
+
+def _refuse_unused(kind: str, values: Mapping[str, Any]) -> None:
+    other = "logistic" if kind == "linear" else "linear"
+    for key in _KEYS[other]:
+        if values[key] != DEFAULTS[key]:
+            raise ValueError(
+                f"system.{key} is {values[key]!r}, but the {kind} harvester does not use it. "
+                f"Set system.harvester={other}, or leave system.{key} at its default."
+            )
+
+
+def _linear(values: Mapping[str, Any]) -> Harvester:
+    efficiency = values["efficiency"]
+    if not (is_number(efficiency) and 0 < efficiency <= 1):
+        raise ValueError(f"system.efficiency is {efficiency!r}; expected a number in (0, 1].")
+    return _Linear(float(efficiency))
+
+
+def _logistic(values: Mapping[str, Any]) -> Harvester:
+    saturation = _milliwatts(values, "saturation_dbm")
+    turn_on = _TURN_ON_SHARE * saturation
+    if values["turn_on_dbm"] is not None:
+        turn_on = _milliwatts(values, "turn_on_dbm")
+    steepness = values["steepness_per_mw"]
+    if steepness is None:
+        steepness = _STEEPNESS_TIMES_SATURATION / saturation
+    if not (is_number(steepness) and 0 < steepness < math.inf):
+        raise ValueError(f"system.steepness_per_mw is {steepness!r}; expected a positive number.")
+    return _Logistic(saturation, turn_on, float(steepness))
+
+
+def _milliwatts(values: Mapping[str, Any], key: str) -> float:
+    return 10 ** (number(f"system.{key}", values[key], -_MAX_DBM, _MAX_DBM) / 10)

@@ -1,0 +1,37 @@
+"""What `pipeline` needs beyond the public names. It is no part of the public interface."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from solvers._methods.sizes import check_size
+from solvers._methods.table import METHODS, resolve_options
+from solvers._methods.user import bind, split_design
+from solvers._model.problem import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
+from solvers._model.solution import WITH_DESIGN, has_design
+from solvers._solve import prepare
+
+if TYPE_CHECKING:
+    from solvers import Problem, Solution
+    from solvers._model.scoring import Score
+
+__all__ = [
+    "MAX_RECEIVE_ANTENNAS",
+    "MAX_TRANSMIT_ANTENNAS",
+    "METHODS",
+    "WITH_DESIGN",
+    "bind",
+    "check_size",
+    "has_design",
+    "prepare",
+    "rescore",
+    "resolve_options",
+    "split_design",
+]
+
+
+def rescore(problem: Problem, solution: Solution) -> Score:
+    """Score a solution on other channels of the same shape, without judging the constraints."""
+    from solvers._model import scoring  # Loads numba, which a sweep's driver does without.
+
+    return scoring.rescore(problem, solution)

@@ -1,0 +1,1 @@
+"""The methods, a file for each. A method proposes designs, and never scores them."""

@@ -1,0 +1,74 @@
+"""`newton`: a local optimum without artificial noise, the best of one or more starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial, reduce
+
+import numpy as np
+
+from solvers._kernels.newton import (
+    ALL_STREAMS,
+    CONVERGED,
+    ITERATIONS,
+    RANDOM,
+    USEFUL_STREAMS,
+    climb,
+)
+from solvers._lanes.systems import lapack_for
+from solvers._methods.choosing import better_of
+from solvers._methods.history import no_history, recorded
+from solvers._methods.starts import random_beams
+from solvers._model.options import NewtonOptions
+from solvers._model.rowspace import RowSpace
+from solvers._model.solution import Proposal, Status
+
+
+def propose(space: RowSpace, options: NewtonOptions) -> Proposal:
+    runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
+    return reduce(partial(better_of, space, among=np.arange(space.count)), runs)
+
+
+def _starts(space: RowSpace, options: NewtonOptions) -> Iterator[tuple[int, int]]:
+    """Start 0 aims at the channels' generalised eigenvectors; the others are random."""
+    for start in range(options.start, options.start + options.starts):
+        yield start, RANDOM if start else USEFUL_STREAMS
+        # A stream that cannot be hidden from the ER may be best left off, or be best used to
+        # carry the energy. Each choice has its own local optimum.
+        if not start and space.streams > max(space.n - space.problem.n_er, 1):
+            yield start, ALL_STREAMS
+
+
+def _from_start(space: RowSpace, options: NewtonOptions, start: int, aim: int) -> Proposal:
+    run = partial(_climb, space, options, start, aim)
+    v, outcomes = run(no_history(space.count))
+    iterations = outcomes[:, ITERATIONS]
+    return Proposal(
+        space.expand(space.repair(v)),
+        np.where(outcomes[:, CONVERGED] > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
+        iterations=iterations,
+        rate_history=recorded(run, iterations) if options.history else None,
+    )
+
+
+def _climb(
+    space: RowSpace, options: NewtonOptions, start: int, aim: int, history: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    size = space.n * space.streams
+    points, outcomes = np.zeros((space.count, size + 1, 1), complex), np.empty((space.count, 2))
+    points[:, :size] = random_beams(space, space.streams, options.seed, start)[0].reshape(size, 1)
+    climb(
+        space.workspace(2 * size + 2),
+        space.h_ir,
+        space.gains,
+        space.target,
+        space.problem.n_er,
+        aim,
+        options.tolerance * np.log(2),
+        options.max_iterations,
+        lapack_for(2 * size + 2),
+        points,
+        outcomes,
+        history,
+    )
+    return points[:, :size].reshape(space.count, space.n, space.streams), outcomes

@@ -1,0 +1,1 @@
+"""The problem, the options, the solution and the scorer. Nothing here knows of a method."""

@@ -1,0 +1,62 @@
+import shutil
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from pipeline._cli.command import main
+from pipeline._run import sweep
+from tests.pipeline.support import COMMAND, ENVIRONMENT, Finished
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    """An empty current folder with a user's module in it."""
+    shutil.copy(Path(__file__).with_name("user_module.py"), tmp_path / "mine.py")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    """Run the command in this process, inline and without the figure unless a test wants them."""
+
+    def run(*arguments, status=0, report=False):
+        if not any(argument.startswith("cluster=") for argument in arguments):
+            arguments = (*arguments, "cluster=inline")
+        with monkeypatch.context() as patch:
+            if not report:
+                patch.setattr(sweep, "write_report", lambda folder, console: None)
+                patch.setattr(sweep, "preload", lambda: None)
+            code = main(arguments)
+        finished = Finished(code, *capsys.readouterr())
+        assert code == status, finished
+        return finished
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Start processes, and end them and their children when the test is over."""
+    started = []
+
+    def spawn(*arguments, command=COMMAND, **options):
+        options = {
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+            "env": ENVIRONMENT,
+        } | options
+        process = psutil.Popen([*command, *arguments], text=True, start_new_session=True, **options)
+        started.append(process)
+        return process
+
+    yield spawn
+    for process in reversed(started):
+        if process.poll() is None:
+            for member in [process, *process.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        process.communicate()

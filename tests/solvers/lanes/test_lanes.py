@@ -1,0 +1,83 @@
+"""The matrix module against NumPy, and the cache of compiled code."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import solvers
+from solvers._lanes.algebra import gram, identity, scale_columns, shift
+from solvers._lanes.compiling import Kernel
+from solvers._lanes.numbers import LANES, real
+from solvers._lanes.spectral import diagonalize, orthonormal_basis
+from solvers._lanes.storage import workspace
+from solvers._lanes.transfer import group_from, load, store
+from solvers._lanes.triangular import cholesky, root_of_identity_plus, solve_lower, solve_upper
+from tests.solvers.designs import gaussian
+
+
+@Kernel
+def factorizations(memory, matrices, roots, inverses, rebuilt, bases):
+    for first in range(0, len(matrices), LANES):
+        items, live = group_from(first, len(matrices))
+        x = load(workspace(memory), matrices, items)
+        n = x.rows
+        store(roots, root_of_identity_plus(x), items, live)
+        root, _ = cholesky(shift(gram(x), real(1)))
+        store(inverses, solve_upper(root, solve_lower(root, identity(x, n, n))), items, live)
+        vectors = identity(x, n, n)
+        values = diagonalize(x + x.H, vectors)
+        store(rebuilt, scale_columns(vectors, values) @ vectors.H, items, live)
+        store(bases, orthonormal_basis(x, n), items, live)
+
+
+@given(seed=st.integers(0, 2**32), n=st.integers(1, 7), rank=st.integers(0, 7))
+def test_factorizations_agree_with_numpy(seed, n, rank):
+    rng = np.random.default_rng(seed)
+    x = gaussian(rng, 21, n, rank) @ gaussian(rng, 21, rank, n)
+    roots, inverses, rebuilt, bases = np.empty((4, *x.shape), complex)
+    factorizations(20 * n * n + 20, x, roots, inverses, rebuilt, bases)
+    x_h, unit = x.conj().mT, np.eye(n)
+    np.testing.assert_allclose(roots, np.linalg.cholesky(unit + x @ x_h), atol=1e-11)
+    np.testing.assert_allclose(inverses, np.linalg.inv(unit + x_h @ x), atol=1e-11)
+    np.testing.assert_allclose(rebuilt, x + x_h, atol=1e-12)
+    np.testing.assert_allclose(bases.conj().mT @ bases - unit, 0, atol=1e-14)
+    np.testing.assert_allclose(np.tril(bases.conj().mT @ x, -1), 0, atol=1e-13)
+
+
+def test_a_workspace_that_is_too_small_is_never_overrun():
+    with pytest.raises(MemoryError, match="workspace exhausted"):
+        factorizations(20, *np.ones((5, 1, 4, 4), complex))
+
+
+def test_code_is_cached_until_its_source_changes_and_needs_no_writable_folder(tmp_path):
+    package = tmp_path / "solvers"
+    shutil.copytree(Path(solvers.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    script = (
+        "from solvers import Problem; from solvers._model.rowspace import RowSpace, reduce\n"
+        "gain = RowSpace.of(Problem([[1]], [[3]], 1)).gains.item()\n"
+        "print(round(gain, 9), len(reduce.dispatcher.stats.cache_hits))"
+    )
+
+    def run(home):
+        environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
+        command = [sys.executable, "-c", script]
+        environment["HOME"] = str(home)
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert run(tmp_path / "home") == ["9.0", "0"]
+    assert run(tmp_path / "home") == ["9.0", "1"]
+    with (package / "_lanes" / "algebra.py").open("a") as callee:
+        callee.write("# edited\n")
+    assert run(tmp_path / "home") == ["9.0", "0"]
+
+    # Permissions do not stop root, but a file in the way of each folder does.
+    shutil.rmtree(package / "__pycache__", ignore_errors=True)
+    (package / "__pycache__").touch()
+    assert run(package / "__pycache__") == ["9.0", "0"]
