@@ -1,1 +1,0 @@
-{"solvers": ["ibcd", "IBCD, 3 steps & a much longer name"], "options": {"IBCD, 3 steps & a much longer name": {"method": "ibcd", "max_iterations": 3}}}
