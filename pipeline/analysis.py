@@ -8,9 +8,9 @@ Each function takes the whole dataset or a selection from it, finished or not, a
 block at a time.
 """
 
-from pipeline._reporting._distributions import outage_probability, rate_cdf
-from pipeline._reporting._exports import export
-from pipeline._reporting._figures import plot
-from pipeline._reporting._means import paired_difference, summarize
+from pipeline._reporting.exports.writers import export
+from pipeline._reporting.figures.choice import plot
+from pipeline._reporting.statistics.distributions import outage_probability, rate_cdf
+from pipeline._reporting.statistics.means import paired_difference, summarize
 
 __all__ = ["export", "outage_probability", "paired_difference", "plot", "rate_cdf", "summarize"]

@@ -9,15 +9,16 @@ from pathlib import Path
 from rich.console import Console
 
 from pipeline._cli.terminal import say
-from pipeline._reporting import write_report
-from pipeline._reporting._request import KINDS, Request
+from pipeline._reporting import make_report
+from pipeline._reporting.request import Request
+from pipeline._study.figure import KINDS
 
 __all__: list[str] = []
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m pipeline.report",
+        prog=prog,
         description="Print a sweep's table, and write it (CSV, LaTeX, .mat) and its figure "
         "(PNG, PDF). The sweep may be unfinished or running.",
     )
@@ -33,8 +34,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _main(arguments: Sequence[str] | None = None) -> int:
-    parser = _parser()
+def _main(arguments: Sequence[str] | None = None, prog: str = "python -m pipeline.report") -> int:
+    parser = _parser(prog)
     options = parser.parse_args(arguments)
     names = [folder.resolve().name for folder in options.folders]
     if options.output and len(set(names)) < len(names):
@@ -63,8 +64,15 @@ def _main(arguments: Sequence[str] | None = None) -> int:
 
 def _report(folder: Path, console: Console, request: Request) -> str:
     """Write one report, and return what went wrong, if anything."""
+    from pipeline._cli.tables import print_report
+
     try:
-        write_report(folder, console, request)
+        report = make_report(folder, request)
+        # A closed pipe must not cost the files, nor a read-only folder the printed tables.
+        try:
+            report = report.write()
+        finally:
+            print_report(console, report)
     except ValueError as error:
         return str(error)
     except OSError as error:

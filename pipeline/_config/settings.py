@@ -17,8 +17,8 @@ from pipeline._config import points
 from pipeline._config.axes import parse_grid
 from pipeline._config.cluster import Cluster
 from pipeline._input import checks
-from pipeline._reporting._request import KINDS
 from pipeline._study import system
+from pipeline._study.figure import FigureSettings
 from pipeline._study.grid import Grid, Study
 from pipeline._study.schema import VARIABLES, Layout, variable_names
 from pipeline._study.solver import MAX_SEED, Solver
@@ -94,7 +94,7 @@ def parse_settings(composed: Composed) -> Settings:
         "seed": seed,
         "precision": precision,
         "store": store,
-        "figure": _figure(config["figure"]),
+        "figure": FigureSettings.parse(config["figure"]).plain(),
     }
     identity = _identity(config, grid, source)
     names = variable_names(**store)
@@ -193,16 +193,6 @@ def _realizations(value: Any, source: Source, own: frozenset[str], history: bool
             "Leave it out to use them all."
         )
     return wanted
-
-
-def _figure(config: Any) -> dict[str, Any]:
-    figure = checks.section("figure", config, ("kind", "title"))
-    kind, title = figure.get("kind") or "auto", figure.get("title")
-    if kind not in KINDS:
-        raise ValueError(f"figure.kind is {kind!r}; expected one of {', '.join(KINDS)}.")
-    if isinstance(title, dict | list):
-        raise ValueError(f"figure.title is {title!r}; expected text. Put it in quotes.")
-    return {"kind": kind, "title": None if title is None else str(title)}
 
 
 def _recompute(value: Any, labels: list[str]) -> tuple[str, ...]:

@@ -43,7 +43,10 @@ def run_sweep(
             failed = sum(sweep.count([Status.FAILED]).values())
             if is_last:
                 pools.close()
-            write_report(settings.output, console)
+            if report := write_report(settings.output):
+                from pipeline._cli.tables import print_report
+
+                print_report(console, report)
             announce.results(console, settings, sweep.store.layout, failed)
     return failed
 

@@ -28,7 +28,7 @@ def run(capsys, monkeypatch):
             arguments = (*arguments, "cluster=inline")
         with monkeypatch.context() as patch:
             if not report:
-                patch.setattr(sweep, "write_report", lambda folder, console: None)
+                patch.setattr(sweep, "write_report", lambda folder: None)
                 patch.setattr(sweep, "preload", lambda: None)
             code = main(arguments)
         finished = Finished(code, *capsys.readouterr())

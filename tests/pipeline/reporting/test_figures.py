@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 from pipeline import analysis
-from pipeline._reporting._scales import grid_scale
-from pipeline._reporting._wording import percent, probability
+from pipeline._reporting.figures.scales import grid_scale
+from pipeline._reporting.wording import percent, probability
 from solvers import Status
 from tests.pipeline.reporting.datasets import dataset, random_dataset
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting import _wording
-from pipeline._reporting._blocks import grid_dims
-from pipeline._reporting._canvas import line_style
-from pipeline._reporting._settings import keys_along, solver_labels
+from pipeline._reporting import wording
+from pipeline._reporting.figures.canvas import line_style
+from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.recorded import keys_along, solver_labels
 
 MAX_PANELS = 12
 MAX_CURVES = 8
@@ -64,11 +64,11 @@ def arrange(results: xr.Dataset, drawn_along: str | None, *, as_curves: bool = T
     ]
     solvers = [{"solver": index} if "solver" in kept.dims else {} for index in range(len(labels))]
     if curve_dim is None:
-        named = list(zip(map(_wording.solver_name, labels), solvers, strict=True))
+        named = list(zip(map(wording.solver_name, labels), solvers, strict=True))
     else:
         points = [{curve_dim: index} for index in range(results.sizes[curve_dim])]
         named = [(", ".join(_describe(kept, point)), point | solvers[0]) for point in points]
-        notes.append(f"Solver: {_wording.solver_name(labels[0])}.")
+        notes.append(f"Solver: {wording.solver_name(labels[0])}.")
     curves = [Curve(label, where, line_style(n)) for n, (label, where) in enumerate(named)]
     return Layout(shown, panels, [_describe(kept, panel) for panel in panels], curves, notes)
 
@@ -86,7 +86,7 @@ def _thinned(sizes: dict[str, int]) -> dict[str, list[int]]:
 
 def _describe(data: xr.Dataset, point: Selection) -> list[str]:
     return [
-        _wording.setting(key, float(data[key][index]))
+        wording.setting(key, float(data[key][index]))
         for dim, index in point.items()
         for key in keys_along(data, dim)
     ]

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pipeline._reporting import _wording
-from pipeline._reporting._canvas import Caption, Frame, new_figure, plain
-from pipeline._reporting._layout import Layout
-from pipeline._reporting._scales import Scale
+from pipeline._reporting import wording
+from pipeline._reporting.figures.arrangement import Layout
+from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, plain
+from pipeline._reporting.figures.scales import Scale
 
 RATE_LABEL = "Secrecy rate (bit/s/Hz)"
 _MOST_MARKERS = 16
@@ -50,7 +50,7 @@ def curves_figure(
 
 def bars_figure(summary: xr.Dataset, layout: Layout, caption: Caption) -> Figure:
     """A bar for each solver, for a sweep with nothing to draw along."""
-    notes = [*_notes(summary), *_wording.feasibility(summary)]
+    notes = [*_notes(summary), *wording.feasibility(summary)]
     margin = 0.2 + 0.06 * min(max(len(curve.label) for curve in layout.curves), _BAR_LETTERS)
     figure, [[axes]] = new_figure(Frame(caption, [], notes, layout.panel_titles, 0, margin))
     for place, curve in enumerate(layout.curves):
@@ -72,7 +72,7 @@ def bars_figure(summary: xr.Dataset, layout: Layout, caption: Caption) -> Figure
 
 
 def _notes(summary: xr.Dataset) -> list[str]:
-    return [summary.attrs["rules"], *_wording.caveats(summary)]
+    return [summary.attrs["rules"], *wording.caveats(summary)]
 
 
 def _draw_mean(
@@ -107,11 +107,11 @@ def _draw_feasible(axes: Axes, scale: Scale, panel: xr.Dataset, layout: Layout) 
             share = panel["feasible_share"].isel(curve.selection).to_numpy()
             _draw_line(axes, scale, 100 * share, curve.style | {"markersize": 3})
         return
-    share = _wording.pooled_feasible_share(panel).to_numpy()
+    share = wording.pooled_feasible_share(panel).to_numpy()
     _draw_line(axes, scale, 100 * share, {"color": "0.35", "marker": ".", "markersize": 4})
     if share.size <= _MOST_LABELLED_SHARES:
         for x, value in zip(scale.positions[share < 1], share[share < 1], strict=True):
-            text, offset = _wording.percent(value).rstrip("%"), (0, -8 if value > 0.5 else 4)
+            text, offset = wording.percent(value).rstrip("%"), (0, -8 if value > 0.5 else 4)
             axes.annotate(
                 text, (x, 100 * value), offset, textcoords="offset points", ha="center", size=6.5
             )

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from pipeline._reporting import _wording
+from pipeline._reporting import wording
 
 Row = dict[Any, Any]
 
@@ -40,7 +40,7 @@ def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
     for row in rows.to_dict("records"):
         points.setdefault(tuple(row[key] for key in keys), []).append(row)
     shared = all(len({row[count] for row in point}) == 1 for point in points.values())
-    heading = [*map(_wording.key_name, keys), *map(_wording.solver_name, rows["solver"].unique())]
+    heading = [*map(wording.key_name, keys), *map(wording.solver_name, rows["solver"].unique())]
     heading += ["Count"] * shared + ["Feasible"] * ("feasible_share" in table)
     body = [
         [*map(_coordinate, values), *_cells(point, count, shared)]
@@ -63,7 +63,7 @@ def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
 
 
 def _escape(text: str) -> str:
-    return _wording.printable(text).translate(_ESCAPES)
+    return wording.printable(text).translate(_ESCAPES)
 
 
 def _caption(table: xr.Dataset, shared_count: bool) -> str:
@@ -71,12 +71,12 @@ def _caption(table: xr.Dataset, shared_count: bool) -> str:
     if not shared_count:
         sentences.append("Counts are in parentheses.")
     if {"n_solved", "n_pending", "n_skipped"} <= set(table):
-        sentences += [*_wording.troubles(table), *_wording.unfinished(table)]
+        sentences += [*wording.troubles(table), *wording.unfinished(table)]
     return " ".join(sentences)
 
 
 def _coordinate(value: float) -> str:
-    text = _wording.grid_value(value)
+    text = wording.grid_value(value)
     return _number(text) if math.isfinite(value) else text
 
 
@@ -87,7 +87,7 @@ def _cells(point: list[Row], count: str, shared_count: bool) -> list[str]:
         cells = [f"{_estimate(row)} ({row[count]})" for row in point]
     if "feasible_share" in point[0]:
         share = max(point, key=lambda row: row.get("n_solved", 0))["feasible_share"]
-        cells.append("--" if math.isnan(share) else _escape(_wording.percent(share)))
+        cells.append("--" if math.isnan(share) else _escape(wording.percent(share)))
     return cells
 
 
@@ -96,7 +96,7 @@ def _estimate(row: Row) -> str:
     if math.isnan(value):
         return "--"
     if "probability" in row:
-        estimates = (_wording.probability(row[name]) for name in ("probability", "low", "high"))
+        estimates = (wording.probability(row[name]) for name in ("probability", "low", "high"))
         return "{} [{}, {}]".format(*map(_number, estimates))
     if math.isnan(row["half_width"]):
         return f"${value:.4f}$"

@@ -10,10 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeline._cli.terminal import say
-from pipeline._reporting import _wording
-from pipeline._reporting._exports import as_rows
+from pipeline._reporting import wording
+from pipeline._reporting.exports.writers import as_rows
+from pipeline._reporting.making import Report
+from pipeline._reporting.statistics.distributions import round_levels
 
 MAX_ROWS = 200
+_PRINTED_LEVELS = 10
 _UNLIMITED_WIDTH = 10_000
 
 _fixed = "{:.3f}".format
@@ -29,17 +32,17 @@ _COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
     "mean_rate": ("mean\nrate", _fixed),
     "mean_difference": ("difference", "{:.4g}".format),
     "half_width": ("95%\n+/-", _fixed),
-    "probability": ("probability", _wording.probability),
-    "low": ("95% from", _wording.probability),
-    "high": ("to", _wording.probability),
+    "probability": ("probability", wording.probability),
+    "low": ("95% from", wording.probability),
+    "high": ("to", wording.probability),
     "n_events": ("events", _count),
     "n_trials": ("of", _count),
     "n_pairs": ("pairs", _count),
     "n_designs": ("count", _count),
-    "feasible_share": ("feasible", _wording.percent),
+    "feasible_share": ("feasible", wording.percent),
     "mean_distance": ("mean\ngap", _distance),
     "worst_distance": ("worst\ngap", _distance),
-    "mean_solve_time": ("time a\nsolve", _wording.duration),
+    "mean_solve_time": ("time a\nsolve", wording.duration),
     "n_failed": ("failed", _count),
     "n_unconverged": ("uncon-\nverged", _count),
     "n_not_applicable": ("n/a", _count),
@@ -55,6 +58,18 @@ _ONLY_IF_ANY = (
     "n_missed_energy",
     "n_pending",
 )
+
+
+def print_report(console: Console, report: Report) -> None:
+    print_summary(console, report.tables["summary"])
+    for name, table in report.tables.items():
+        if name != "summary":
+            console.print()
+            is_whole = name == "difference" or (name == "outage" and report.request.thresholds)
+            print_table(console, table if is_whole else _abridged(table), f"{name}.csv")
+    if report.written:
+        names = ", ".join(path.name for path in report.written)
+        say(console, f"Written to {report.figure_stem.parent}: {names}")
 
 
 def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
@@ -75,7 +90,7 @@ def print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
     for heading, _ in columns.values():
         grid.add_column(heading, justify="right")
     for row in rows.head(MAX_ROWS).to_dict("records"):
-        labels = [row[key] if key == "solver" else _wording.grid_value(row[key]) for key in keys]
+        labels = [row[key] if key == "solver" else wording.grid_value(row[key]) for key in keys]
         cells = ["-" if math.isnan(row[n]) else show(row[n]) for n, (_, show) in columns.items()]
         grid.add_row(*(_text(console, cell) for cell in (*labels, *cells)))
     if _width(console, grid) > console.width:
@@ -93,11 +108,19 @@ def print_summary(console: Console, summary: xr.Dataset) -> None:
     print_table(console, summary, "summary.csv")
     if summary["mean_distance"].notnull().any():
         say(console, "A gap is the distance to the certified upper bound, in bit/s/Hz.", "dim")
-    for sentence in _wording.troubles(summary, named=str):
+    for sentence in wording.troubles(summary, named=str):
         say(console, sentence, "yellow")
     if not (summary["n_failed"].any() or summary["n_unconverged"].any()):
         say(console, "No solve failed or stopped at the iteration limit.")
-    say(console, _wording.completeness(summary), "yellow" if summary["n_pending"].any() else "")
+    say(console, wording.completeness(summary), "yellow" if summary["n_pending"].any() else "")
+
+
+def _abridged(table: xr.Dataset) -> xr.Dataset:
+    """A distribution at a few round rates; its files hold them all."""
+    for dim in {"threshold", "rate"} & set(table.dims):
+        marks = round_levels(float(table[dim].max()), _PRINTED_LEVELS)
+        table = table.isel({dim: table[dim].isin(marks).to_numpy()})
+    return table
 
 
 def _width(console: Console, grid: Table) -> int:
@@ -105,5 +128,5 @@ def _width(console: Console, grid: Table) -> int:
 
 
 def _text(console: Console, text: str) -> Text:
-    encoded = _wording.printable(text).encode(console.encoding, "replace")
+    encoded = wording.printable(text).encode(console.encoding, "replace")
     return Text(encoded.decode(console.encoding))

@@ -5,8 +5,6 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from pipeline._cli.terminal import counted
-
 _KEY_NAMES = {
     "n_tx": "Transmit antennas",
     "n_ir": "Information receiver antennas",
@@ -62,6 +60,10 @@ _TROUBLES = {
 def printable(text: object) -> str:
     """Users' text without the control characters that would steer a terminal."""
     return "".join(char if char.isprintable() else " " for char in str(text))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def key_name(key: str) -> str:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy")
-
 
 @dataclass(frozen=True)
 class Request:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline._reporting._latex import as_latex
-from pipeline._reporting._settings import keys_along
-from pipeline._reporting._wording import printable, with_solver_dim
+from pipeline._reporting.exports.latex import as_latex
+from pipeline._reporting.statistics.recorded import keys_along
+from pipeline._reporting.wording import printable, with_solver_dim
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

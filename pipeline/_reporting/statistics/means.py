@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting._blocks import Block, as_table, blocks, table_shape
-from pipeline._reporting._settings import harvest_target_mw, solver_labels
+from pipeline._reporting.statistics.blocks import Block, as_table, blocks, table_shape
+from pipeline._reporting.statistics.recorded import harvest_target_mw, solver_labels
 from pipeline._study.intervals import half_width
 from solvers import Status
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting._blocks import grid_dims
+from pipeline._reporting.statistics.blocks import grid_dims
 
 
 def configuration(results: xr.Dataset) -> dict[str, Any]:

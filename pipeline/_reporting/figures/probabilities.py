@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from pipeline._reporting import _wording
-from pipeline._reporting._canvas import Caption, Frame, new_figure
-from pipeline._reporting._layout import Layout
+from pipeline._reporting import wording
+from pipeline._reporting.figures.arrangement import Layout
+from pipeline._reporting.figures.canvas import Caption, Frame, new_figure
 
 _MARKERS_A_CURVE = 12
 
@@ -19,7 +19,7 @@ def probability_figure(
     is_outage = "threshold" in table.dims
     dim = "threshold" if is_outage else "rate"
     levels = table[dim].to_numpy()
-    notes = [table.attrs["rules"], *_wording.caveats(summary), *_wording.feasibility(summary)]
+    notes = [table.attrs["rules"], *wording.caveats(summary), *wording.feasibility(summary)]
     frame = Frame(caption, layout.legend, [*notes, *layout.notes], layout.panel_titles)
     figure, panels = new_figure(frame)
     every = max(1, levels.size // _MARKERS_A_CURVE)
@@ -34,7 +34,7 @@ def probability_figure(
             colour = curve.style["color"]
             axes.fill_between(levels, row["low"], row["high"], color=colour, alpha=0.2, lw=0)
         axes.set_xlim(levels[0], levels[-1])
-        axes.set_xlabel(_wording.key_name(dim))
+        axes.set_xlabel(wording.key_name(dim))
         axes.set_ylabel("Outage probability" if is_outage else "Cumulative probability")
     shared = panels[0][0]
     if is_outage:

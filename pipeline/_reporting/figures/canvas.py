@@ -20,8 +20,8 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pipeline._reporting._exports import replacing
-from pipeline._reporting._wording import printable
+from pipeline._reporting.exports.writers import replacing
+from pipeline._reporting.wording import printable
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -95,10 +95,16 @@ class _PaperFigure(Figure):
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+    """Our settings, for the duration only: a notebook's own figures keep their look."""
+    subsetter = logging.getLogger("fontTools")
+    level = subsetter.level
+    subsetter.setLevel(logging.ERROR)
+    try:
+        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            yield
+    finally:
+        subsetter.setLevel(level)
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -5,17 +5,18 @@ from dataclasses import replace
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pipeline._reporting._blocks import grid_dims, table_shape
-from pipeline._reporting._canvas import Caption, paper_style
-from pipeline._reporting._convergence_figure import convergence_figure
-from pipeline._reporting._distributions import DISTRIBUTIONS
-from pipeline._reporting._layout import arrange, varying_dims
-from pipeline._reporting._mean_figures import bars_figure, curves_figure
-from pipeline._reporting._means import summarize
-from pipeline._reporting._probability_figures import probability_figure
-from pipeline._reporting._request import KINDS, Request
-from pipeline._reporting._scales import energy_scale, grid_scale
-from pipeline._reporting._settings import configuration, keys_along
+from pipeline._reporting.figures.arrangement import arrange, varying_dims
+from pipeline._reporting.figures.canvas import Caption, paper_style
+from pipeline._reporting.figures.convergence import convergence_figure
+from pipeline._reporting.figures.curves import bars_figure, curves_figure
+from pipeline._reporting.figures.probabilities import probability_figure
+from pipeline._reporting.figures.scales import energy_scale, grid_scale
+from pipeline._reporting.request import Request
+from pipeline._reporting.statistics.blocks import grid_dims, table_shape
+from pipeline._reporting.statistics.distributions import DISTRIBUTIONS
+from pipeline._reporting.statistics.means import summarize
+from pipeline._reporting.statistics.recorded import configuration, keys_along
+from pipeline._study.figure import KINDS
 
 
 def plot(

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from pipeline._reporting._blocks import as_table, blocks, table_shape
-from pipeline._reporting._means import RATE_UNIT, ratio
+from pipeline._reporting.statistics.blocks import as_table, blocks, table_shape
+from pipeline._reporting.statistics.means import RATE_UNIT, ratio
 from pipeline._study.intervals import proportion_interval
 
 MAX_TABLE_CELLS = 20_000_000

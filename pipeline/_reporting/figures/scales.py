@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
-from pipeline._reporting._wording import grid_value, key_name
+from pipeline._reporting.wording import grid_value, key_name
 
 _MAX_TICKS = 9
 _LEAST_TICK_GAP = 0.07  # of the axis

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pipeline._reporting import _wording
-from pipeline._reporting._canvas import Caption, Frame, line_style, new_figure
-from pipeline._reporting._layout import Layout
-from pipeline._reporting._mean_figures import RATE_LABEL
+from pipeline._reporting import wording
+from pipeline._reporting.figures.arrangement import Layout
+from pipeline._reporting.figures.canvas import Caption, Frame, line_style, new_figure
+from pipeline._reporting.figures.curves import RATE_LABEL
 from solvers import Status
 from solvers._internal import WITH_DESIGN
 
@@ -35,9 +35,9 @@ def convergence_figure(
     notes = [
         f"Realization {int(draw['realization'])}. Each run starts at a marker and ends at a bar. "
         "Rates are signed.",
-        *_wording.troubles(summary),
-        *_wording.feasibility(summary),
-        *_wording.unfinished(summary),
+        *wording.troubles(summary),
+        *wording.feasibility(summary),
+        *wording.unfinished(summary),
         *layout.notes,
     ]
     if results.sizes.get("start", 0) > MAX_STARTS:

@@ -1,0 +1,1 @@
+"""Tables as CSV, LaTeX and MATLAB files."""

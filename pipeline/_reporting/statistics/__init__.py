@@ -1,0 +1,1 @@
+"""Tables of numbers from a dataset, which is read a block at a time."""
