@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from solvers._lanes import activity
 from solvers._methods.sizes import check_size
 from solvers._methods.table import METHODS, resolve_options
 from solvers._methods.user import bind, split_design
@@ -20,6 +21,7 @@ __all__ = [
     "MAX_TRANSMIT_ANTENNAS",
     "METHODS",
     "WITH_DESIGN",
+    "activity",
     "bind",
     "check_size",
     "has_design",

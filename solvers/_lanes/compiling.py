@@ -7,16 +7,16 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 from platformdirs import user_cache_path
 
+from solvers._lanes import activity
 from solvers._lanes.linking import KernelCompiler, PartCompiler
 from solvers._lanes.numbers import LANES
 
@@ -26,7 +26,6 @@ _NUMBA_CONFIG: Any = numba.config  # it makes its attributes at run time
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
-_LOCK_SECONDS = 600
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from (solvers[\w.]+) import", re.MULTILINE)
 
@@ -68,15 +67,10 @@ class Kernel:
             )
 
     def _compile(self, *arguments: Any) -> None:
-        """Of many workers that start together, one compiles and the others load its code."""
         signature = tuple(numba.typeof(argument) for argument in arguments)
-        with ExitStack() as stack:
-            if self._lock:
-                with suppress(OSError, NotImplementedError):  # a file system without locks
-                    stack.enter_context(FileLock(self._lock, timeout=_LOCK_SECONDS))
-            # The code is in memory before it is saved, so a full disk costs only the cache.
-            with suppress(OSError):
-                self.dispatcher.compile(signature)
+        # The code is in memory before it is saved, so a full disk costs only the cache.
+        with activity.loading(self._lock), suppress(OSError):
+            self.dispatcher.compile(signature)
 
 
 def _contiguous(argument: Any) -> Any:
