@@ -3,6 +3,7 @@ kind: file
 path: null  # null where ir and er each name a file
 ir: null  # a variable, such as H_bob or H[user=0]; without path, FILE or FILE:VARIABLE
 er: null
+groups: {}  # NAME: the same, for named groups of receivers
 axes: null  # such as [rx, tx, realization]
 er_axes: null  # null: the same as axes
 shape: null  # splits a table that holds many matrices, such as [-1, 2, 4]

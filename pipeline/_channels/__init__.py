@@ -2,7 +2,20 @@
 
 from pipeline._channels.files.overrides import quote_override
 from pipeline._channels.links import describe_links
-from pipeline._channels.parse import parse_channel
-from pipeline._channels.source import Channels, Source
+from pipeline._channels.parse import channel_folder, parse_channel, recorded_settings
+from pipeline._channels.scene import Channels, Group, Posterior, Reflection, Scene
+from pipeline._channels.source import Source
 
-__all__ = ["Channels", "Source", "describe_links", "parse_channel", "quote_override"]
+__all__ = [
+    "Channels",
+    "Group",
+    "Posterior",
+    "Reflection",
+    "Scene",
+    "Source",
+    "channel_folder",
+    "describe_links",
+    "parse_channel",
+    "quote_override",
+    "recorded_settings",
+]

@@ -1,4 +1,8 @@
-"""Channels from a user's function, called once for each realization."""
+"""Channels from a user's function, called for each realization.
+
+A function with the parameter `receivers` draws all of them in one call. Any other knows of one ER,
+and is called again for each further receiver, with other random numbers.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from pipeline._channels.scene import Link, Scene
 from pipeline._channels.settings import check_keys
-from pipeline._channels.source import Antennas, Model
-from pipeline._channels.streams import user_generator
+from pipeline._channels.source import Model
+from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
 from pipeline._input.user_code import UserFunction
 
@@ -30,6 +35,7 @@ class Custom(Model):
     numeric: tuple[str, ...]
     whole: tuple[str, ...]  # Options given as integers, which a sweep must not turn into floats.
     wants_index: bool
+    wants_receivers: bool
 
     @classmethod
     def from_settings(cls, path: Any, options: Mapping[str, Any], base: Path) -> Custom:
@@ -44,11 +50,16 @@ class Custom(Model):
         except ValueError as error:
             raise ValueError(f"channel.function: {error}") from None
         parameters = _parameters(path, loaded, options)
-        values = {name: p.default for name, p in parameters.items() if name != "index"}
+        # With a default or a value, a parameter named receivers is one of the function's options.
+        joint = "receivers" in _unset(parameters, options)
+        supplied = ("index", "receivers") if joint else ("index",)
+        values = {name: p.default for name, p in parameters.items() if name not in supplied}
         values |= options
         numeric = tuple(name for name, value in values.items() if value is None or is_number(value))
         whole = tuple(name for name, value in values.items() if type(value) is int)
-        return cls(function, json.dumps(dict(options)), numeric, whole, "index" in parameters)
+        return cls(
+            function, json.dumps(dict(options)), numeric, whole, "index" in parameters, joint
+        )
 
     @property
     def digest(self) -> str:
@@ -58,50 +69,100 @@ class Custom(Model):
     def sweepable(self) -> tuple[str, ...]:
         return self.numeric
 
+    @property
+    def structured(self) -> tuple[str, ...]:
+        return tuple(key for key in json.loads(self.options) if key not in self.numeric)
+
     def at(self, values: dict[str, Any]) -> Custom:
-        plain = {key: np.asarray(value).item() for key, value in values.items()}
-        plain |= {k: int(v) for k, v in plain.items() if k in self.whole and float(v).is_integer()}
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
+        counts = {k: v for k, v in plain.items() if k in self.whole and is_number(v)}
+        plain |= {k: int(v) for k, v in counts.items() if float(v).is_integer()}
         return replace(self, options=json.dumps(json.loads(self.options) | plain))
 
-    def mean_gains(self, antennas: Antennas) -> tuple[float, float]:
-        return _sampled_gains(self, antennas)
+    def mean_gains(self, scene: Scene) -> list[float]:
+        groups = tuple(group._replace(loss_db=0) for group in scene.groups)
+        return _sampled_gains(self, scene._replace(loss_ir_db=0, groups=groups))
 
-    def draw(
-        self, seed: int, start: int, stop: int, antennas: Antennas
-    ) -> tuple[np.ndarray, np.ndarray]:
-        function = self.function.load()
-        h_ir = np.empty((stop - start, antennas.n_ir, antennas.n_tx), complex)
-        h_er = np.empty((stop - start, antennas.n_er, antennas.n_tx), complex)
-        for row, index in enumerate(range(start, stop)):
-            arguments = json.loads(self.options) | antennas._asdict()
-            arguments |= {"index": index} if self.wants_index else {}
-            what = f"channel.function {self.function.path}, for realization {index},"
-            rng = user_generator(seed, index)
-            try:
-                pair = function(rng=rng, **arguments)
-            except (Exception, SystemExit) as error:
-                raise ValueError(f"{what} raised {type(error).__name__}: {error}") from None
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise ValueError(f"{what} returned {type(pair).__name__}; expected (h_ir, h_er).")
-            h_ir[row] = _matrix(f"{what} returned an h_ir", pair[0], h_ir.shape[1:])
-            h_er[row] = _matrix(f"{what} returned an h_er", pair[1], h_er.shape[1:])
-        return h_ir, h_er
+    def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
+        function, count = self.function.load(), draws.stop - draws.start
+        links = [np.empty((count, g.antennas, scene.n_tx), complex) for g, _ in scene.links]
+        for row, index in enumerate(range(draws.start, draws.stop)):
+            drawn = _Realization(self, function, draws, scene, index).links()
+            for h, matrix in zip(links, drawn, strict=True):
+                h[row] = matrix
+        return links
+
+
+@dataclass(frozen=True)
+class _Realization:
+    model: Custom
+    function: Callable[..., Any]
+    draws: Draws
+    scene: Scene
+    index: int
+
+    @property
+    def what(self) -> str:
+        return f"channel.function {self.model.function.path}, for realization {self.index},"
+
+    def links(self) -> list[np.ndarray]:
+        first, receivers = Link(self.scene.groups[0], 0), self.scene.receivers
+        if self.model.wants_receivers:
+            h_ir, others = self._call(first, receivers=[g.antennas for g, _ in receivers])
+            self._check_one_each(others, len(receivers))
+        else:
+            h_ir, h_er = self._call(first)
+            others = [h_er if link == first else self._call(link)[1] for link in receivers]
+        return [self._matrix(*pair) for pair in zip(self.scene.links, [h_ir, *others], strict=True)]
+
+    def _call(self, link: Link, **arguments: Any) -> tuple[Any, Any]:
+        arguments |= json.loads(self.model.options)
+        arguments |= {"n_tx": self.scene.n_tx, "n_ir": self.scene.n_ir, "n_er": link.group.antennas}
+        arguments |= {"index": self.index} if self.model.wants_index else {}
+        rng = self.draws.generator(self.index, link)
+        try:
+            pair = self.function(rng=rng, **arguments)
+        except (Exception, SystemExit) as error:
+            raise ValueError(f"{self.what} raised {type(error).__name__}: {error}") from None
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(f"{self.what} returned {type(pair).__name__}; expected (h_ir, h_er).")
+        return pair[0], pair[1]
+
+    def _check_one_each(self, others: Any, count: int) -> None:
+        is_list = isinstance(others, tuple | list) or np.ndim(others) == 3
+        if not is_list or len(others) != count:
+            raise ValueError(
+                f"{self.what} takes the parameter receivers, so its h_er must be a list with a "
+                f"matrix for each of them, {count} in all."
+            )
+
+    def _matrix(self, link: Link, value: Any) -> np.ndarray:
+        what = f"{self.what} returned an h_{'ir' if link.group.name == 'ir' else 'er'}"
+        shape = (link.group.antennas, self.scene.n_tx)
+        try:
+            matrix = np.array(value, complex, ndmin=2)
+        except (TypeError, ValueError):
+            raise ValueError(f"{what} that is not an array of numbers.") from None
+        if matrix.shape != shape:
+            raise ValueError(f"{what} of shape {np.shape(value)}; expected (rx, tx) = {shape}.")
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"{what} with NaN or infinite entries.")
+        return matrix
 
 
 @lru_cache(maxsize=256)
-def _sampled_gains(model: Custom, antennas: Antennas) -> tuple[float, float]:
+def _sampled_gains(model: Custom, scene: Scene) -> list[float]:
     """Always from the same draws, so that no result depends on its batch."""
     gains: list[list[float]] = []
     for index in range(GAIN_SAMPLE):
         try:
-            pair = model.draw(0, index, index + 1, antennas)
+            links = model.draw(Draws(0, index, index + 1), scene)
         except ValueError:
             if not gains:
                 raise
             break  # The function may serve a data set that is shorter than the sample.
-        gains.append([float(np.mean(np.abs(h) ** 2)) for h in pair])
-    gain_ir, gain_er = np.mean(gains, axis=0)
-    return gain_ir, gain_er
+        gains.append([float(np.mean(np.abs(h) ** 2)) for h in links])
+    return np.mean(gains, axis=0).tolist()
 
 
 def _parameters(
@@ -121,19 +182,11 @@ def _parameters(
     named = {name: p for name, p in parameters.items() if p.kind != p.VAR_KEYWORD}
     known = {*named, *(options if len(named) < len(parameters) else ())} - {*_SUPPLIED, "index"}
     check_keys(options, ["function", *sorted(known)], path)
-    for name, parameter in named.items():
-        if parameter.default is parameter.empty and name not in options and name != "index":
+    for name in _unset(named, options):
+        if name not in ("index", "receivers"):
             raise ValueError(f"{path} needs a value for {name}. Add +channel.{name}=VALUE")
     return named
 
 
-def _matrix(what: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
-    try:
-        matrix = np.array(value, complex, ndmin=2)
-    except (TypeError, ValueError):
-        raise ValueError(f"{what} that is not an array of numbers.") from None
-    if matrix.shape != shape:
-        raise ValueError(f"{what} of shape {np.shape(value)}; expected (rx, tx) = {shape}.")
-    if not np.isfinite(matrix).all():
-        raise ValueError(f"{what} with NaN or infinite entries.")
-    return matrix
+def _unset(parameters: Mapping[str, inspect.Parameter], options: Mapping[str, Any]) -> list[str]:
+    return [n for n, p in parameters.items() if p.default is p.empty and n not in options]

@@ -9,11 +9,11 @@ from pipeline._input.checks import is_list, is_number
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:
-    """A row, a list of rows or a list of matrices, as (realization, rx, tx)."""
+    """A row, a list of rows or a list of matrices, as (realization, receiver, rx, tx)."""
     if not is_list(value):
         raise ValueError(
             f"channel.{link} is {value!r}; channel=fixed expects a matrix with a row for each "
-            f"receive antenna, such as 'channel.{link}=[[1+0.5j,0.2],[-1j,0.7]]'."
+            f'receive antenna, such as "channel.{link}=[[1+0.5j,0.2],[-1j,0.7]]".'
         )
     entries = _entries(link, value)
     try:
@@ -24,7 +24,7 @@ def fixed_matrix(link: str, value: Any) -> np.ndarray:
         raise ValueError(
             f"channel.{link} has the shape {matrix.shape}; expected a matrix or a list of matrices."
         )
-    return matrix
+    return matrix[:, None]
 
 
 def _entries(link: str, value: Any) -> Any:

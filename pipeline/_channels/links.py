@@ -1,66 +1,96 @@
 """What the user is told about each link before a run."""
 
 import math
+from collections.abc import Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 
-from pipeline._channels.source import Channels, Source
+from pipeline._channels.scene import Channels, Group, Link, Reflection, Scene
+from pipeline._channels.source import Source
 
 # Fading alone has a mean gain near 0 dB. Numbers weaker than this probably hold a path loss.
 _LOSSY_DB = -20.0
 
 
 def describe_links(
-    channels: Channels,
-    *,
-    source: Source,
-    power_dbm: float,
-    noise_ir_dbm: float,
-    noise_er_dbm: float,
-    loss_ir_db: float,
-    loss_er_db: float,
+    channels: Channels, *, source: Source, power_dbm: float, noise_dbm: Mapping[str, float]
 ) -> tuple[list[str], list[str]]:
-    """A line on each link's mean gain and SNR, and warnings about its path loss."""
-    lines, warnings = source.model.describe(), []
-    for link, h, noise_dbm, loss_db in (
-        ("ir", channels.h_ir, noise_ir_dbm, loss_ir_db),
-        ("er", channels.h_er, noise_er_dbm, loss_er_db),
-    ):
-        gain = float(np.mean(np.abs(h) ** 2))
+    """A line on each group's mean gain and SNR, and warnings. `noise_dbm` is by group."""
+    lines, warnings = source.describe(), source.warnings()
+    direct = " direct" * bool(source.elements)
+    for group, gain in _gains(channels.scene, channels.h_ir, channels.h_er):
         if gain == 0:
-            lines.append(f"{link.upper()} link: every entry is zero")
+            lines.append(f"{group.title}{direct} link: every entry is zero")
             continue
-        gain_db = 10 * math.log10(gain)
-        snr_db = power_dbm + gain_db - noise_dbm
+        gain_db, noise = 10 * math.log10(gain), noise_dbm[group.name]
         lines.append(
-            f"{link.upper()} link: mean gain {gain_db:.1f} dB, "
-            f"mean SNR {snr_db:.1f} dB at {power_dbm:g} dBm"
+            f"{group.title}{direct} link: mean gain {gain_db:.1f} dB, "
+            f"mean SNR {power_dbm + gain_db - noise:.1f} dB at {power_dbm:g} dBm"
         )
         if source.includes_loss:
-            warnings += _not_counted(link, gain_db, loss_db, noise_dbm)
+            warnings += _not_counted(group, gain_db, noise)
         else:
-            warnings += _counted_twice(link, gain_db, loss_db)
-    if channels.h_ir.any() and np.array_equal(channels.h_ir, channels.h_er):
-        warnings.append("The IR and the ER have the same channel. Check channel.ir and channel.er.")
-    return lines, warnings
+            warnings += _counted_twice(group, gain_db)
+    if channels.surface is not None:
+        lines.append(_reflected(channels.scene, channels.surface))
+    return lines, warnings + _twins(channels)
 
 
-def _counted_twice(link: str, gain_db: float, loss_db: float) -> list[str]:
+def _gains(scene: Scene, h_ir: np.ndarray, h_er: np.ndarray) -> Iterator[tuple[Group, float]]:
+    links = list(zip(scene.links, [h_ir, *scene.split(h_er)], strict=True))
+    for group in dict.fromkeys(link.group for link in scene.links):
+        yield group, float(np.mean([np.abs(h) ** 2 for link, h in links if link.group == group]))
+
+
+def _reflected(scene: Scene, surface: Reflection) -> str:
+    incoming = float(np.mean(np.abs(surface.h_in) ** 2))
+    gains = ", ".join(
+        f"{10 * math.log10(incoming * gain):.1f} dB to {group.title}"
+        if incoming * gain
+        else f"zero to {group.title}"
+        for group, gain in _gains(scene, surface.h_ir, surface.h_er)
+    )
+    return f"Surface: elements={surface.h_in.shape[1]}, mean gain through one element {gains}"
+
+
+def _twins(channels: Channels) -> list[str]:
+    scene = channels.scene
+    links = zip(scene.links, [channels.h_ir, *scene.split(channels.h_er)], strict=True)
+    for (first, a), (second, b) in combinations(links, 2):
+        if a.any() and np.array_equal(a, b):
+            return [
+                f"The {_name(first)} and the {_name(second)} have the same channel. Check what "
+                "the channel's settings give each of them."
+            ]
+    return []
+
+
+def _name(link: Link) -> str:
+    return link.group.title + f" at position {link.position}" * (link.group.count > 1)
+
+
+def _loss_key(group: Group) -> str:
+    return f"system.loss_{group.name}_db" if group.name in ("ir", "er") else "the group's loss"
+
+
+def _counted_twice(group: Group, gain_db: float) -> list[str]:
+    loss_db = group.loss_db
     if loss_db <= 0 or gain_db + loss_db > _LOSSY_DB:
         return []
     return [
-        f"The {link.upper()} link's path loss may be counted twice: its channels have a mean gain "
-        f"of {gain_db + loss_db:.1f} dB, and system.loss_{link}_db takes {loss_db:g} dB more. "
+        f"The {group.title} link's path loss may be counted twice: its channels have a mean gain "
+        f"of {gain_db + loss_db:.1f} dB, and {_loss_key(group)} takes {loss_db:g} dB more. "
         "If they already include the loss, add channel.includes_loss=true"
     ]
 
 
-def _not_counted(link: str, gain_db: float, loss_db: float, noise_dbm: float) -> list[str]:
+def _not_counted(group: Group, gain_db: float, noise_dbm: float) -> list[str]:
     # A noise power near 0 dBm says that the channels are noise-normalised on purpose.
-    if gain_db <= _LOSSY_DB or loss_db <= 0 or noise_dbm > _LOSSY_DB:
+    if gain_db <= _LOSSY_DB or group.loss_db <= 0 or noise_dbm > _LOSSY_DB:
         return []
     return [
-        f"The {link.upper()} link's path loss may not be counted at all: its channels have a mean "
-        f"gain of {gain_db:.1f} dB, and system.loss_{link}_db is not applied. "
-        f"To apply its {loss_db:g} dB, set channel.includes_loss=false"
+        f"The {group.title} link's path loss may not be counted at all: its channels have a mean "
+        f"gain of {gain_db:.1f} dB, and {_loss_key(group)} is not applied. "
+        f"To apply its {group.loss_db:g} dB, set channel.includes_loss=false"
     ]

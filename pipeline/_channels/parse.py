@@ -1,24 +1,28 @@
 """From the resolved `channel` group to a Source."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeline._channels import fading
+from pipeline._channels import fading, surface
 from pipeline._channels.custom import Custom
 from pipeline._channels.fixed import fixed_matrix
 from pipeline._channels.settings import check_keys
 from pipeline._channels.source import ERROR_KEYS, Model, Source
 from pipeline._channels.stored import Stored
+from pipeline._input.checks import section
 
 _SHARED = ("includes_loss", *ERROR_KEYS)
 _FILE_KEYS = ("path", "ir", "er", "axes", "er_axes", "shape", "er_shape", "ir_imag", "er_imag")
 DEFAULTS: dict[str, dict[str, Any]] = {
     **fading.KINDS,
-    "fixed": {"ir": None, "er": None, "repeats": 1},
-    "file": {**dict.fromkeys(_FILE_KEYS), "repeats": 1},
+    "fixed": {"ir": None, "er": None, "groups": {}, "repeats": 1},
+    "file": {**dict.fromkeys(_FILE_KEYS), "groups": {}, "repeats": 1},
     "custom": {"function": None},
+    "surface": {"elements": None, **surface.LOSSES, "direct": None},
 }
+# Format 1 had none of these, and its folders are found by a hash of the recorded settings.
+_RECORDED_IF_SET = ("groups", "departure_step_deg", "departure_deg")
 
 
 def parse_channel(config: Mapping[str, Any], base: Path = Path()) -> Source:
@@ -31,7 +35,29 @@ def parse_channel(config: Mapping[str, Any], base: Path = Path()) -> Source:
         _check_kind(kind, settings)
         check_keys(settings, [*DEFAULTS[kind], *_SHARED], f"channel={kind}")
     shared = {key: settings.pop(key) for key in _SHARED if key in settings}
+    if kind == "surface":
+        return _surface(DEFAULTS[kind] | settings, shared, base)
     return Source(kind, _model(kind, DEFAULTS[kind] | settings, base), **shared)
+
+
+def recorded_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Valid settings as they are stored and hashed."""
+    defaults = DEFAULTS[config["kind"]]
+    return {
+        key: value
+        for key, value in (defaults | dict(config)).items()
+        if value or key not in _RECORDED_IF_SET or key not in defaults
+    }
+
+
+def channel_folder(config: Mapping[str, Any], folders: Sequence[Path]) -> Path:
+    """Where relative names start: here, or else in the first of `folders` that has the file."""
+    if config.get("kind") not in ("file", "surface"):
+        return folders[0] if folders else Path()
+    name = str(config.get("path") or config.get("ir"))
+    files = (name, name.rpartition(":")[0] or name, name.partition("[")[0])
+    bases = (base for base in (Path(), *folders) if any((base / f).is_file() for f in files))
+    return next(bases, Path())
 
 
 def _check_kind(kind: str, settings: Mapping[str, Any]) -> None:
@@ -52,6 +78,25 @@ def _model(kind: str, settings: dict[str, Any], base: Path) -> Model:
         from pipeline._channels.files.reader import read_links
 
         h_ir, h_er, origin = read_links(settings, base)
-        return Stored.from_arrays(h_ir, h_er, settings["repeats"], origin)
-    h_ir, h_er = (fixed_matrix(link, settings[link]) for link in ("ir", "er"))
-    return Stored.from_arrays(h_ir, h_er, settings["repeats"])
+        links = {"ir": h_ir[:, None], "er": h_er[:, None]}
+        return Stored.from_arrays(links, settings["repeats"], origin)
+    groups = sorted(section("channel.groups", settings["groups"]).items())
+    given = {key: settings[key] for key in ("ir", "er")} | {f"groups.{n}": h for n, h in groups}
+    links = {key: fixed_matrix(key, value) for key, value in given.items()}
+    return Stored.from_arrays(links, settings["repeats"])
+
+
+def _surface(settings: dict[str, Any], shared: dict[str, Any], base: Path) -> Source:
+    direct, rayleigh = settings["direct"], fading.Fading("rayleigh")
+    if direct not in (None, "rayleigh", "blocked"):
+        raise ValueError(f"channel.direct is {direct!r}; expected rayleigh, blocked or null.")
+    return surface.WithSurface(
+        "surface",
+        surface.Blocked() if direct == "blocked" else rayleigh,
+        incoming=rayleigh,
+        outgoing=rayleigh,
+        hops_include_loss=shared.get("includes_loss", False),
+        wanted_elements=settings["elements"],
+        losses={key: settings[key] for key in surface.LOSSES},
+        **shared,
+    )

@@ -4,35 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
+from pipeline._channels.scene import Channels, Link, Posterior, Scene
 from pipeline._channels.settings import check_keys, check_number
-from pipeline._channels.streams import Purpose, complex_normal
+from pipeline._channels.streams import Draws
 from pipeline._input.checks import flag
 
 ERROR_KEYS = ("error_ir", "error_er")
 MAX_ERROR = 100.0
 
 
-class Antennas(NamedTuple):
-    n_tx: int
-    n_ir: int
-    n_er: int
-
-
-class Channels(NamedTuple):
-    """Amplitudes as (realization, rx, tx), loss included. Without error, no estimates."""
-
-    h_ir: np.ndarray
-    h_er: np.ndarray
-    h_ir_estimate: np.ndarray | None = None
-    h_er_estimate: np.ndarray | None = None
-
-
 class Model:
-    """The true channels before path loss. Subclasses are frozen dataclasses."""
+    """The true channels before path loss. Subclasses are frozen dataclasses.
+
+    Lists have an entry for each of `scene.links`.
+    """
+
+    origin = ""  # How a file was read.
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -46,6 +37,11 @@ class Model:
     def sweepable(self) -> tuple[str, ...]:
         return ()
 
+    @property
+    def structured(self) -> tuple[str, ...]:
+        """Keys that hold more than a number. They cannot be swept, but can follow the grid."""
+        return ()
+
     def at(self, values: dict[str, Any]) -> Model:
         return self
 
@@ -53,17 +49,22 @@ class Model:
         """Lines that let the user see whether their data was read as they meant."""
         return []
 
+    def warnings(self) -> list[str]:
+        return []
+
     def window(self, start: int, stop: int) -> Model:
         return self
 
-    def mean_gains(self, antennas: Antennas) -> tuple[float, float]:
-        """The mean of |h|² over the entries and realizations of each link."""
-        return 1.0, 1.0
+    def mean_gains(self, scene: Scene) -> list[float]:
+        """The mean of |h|² over the entries and realizations."""
+        return [1.0] * len(scene.links)
 
-    def draw(
-        self, seed: int, start: int, stop: int, antennas: Antennas
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """New C-ordered complex arrays (realization, rx, tx) for the IR and the ER."""
+    def mean(self, link: Link, n_tx: int) -> np.ndarray:
+        """The part of a link that does not fade, as far as the model knows one."""
+        return np.zeros((link.group.antennas, n_tx))
+
+    def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
+        """Complex arrays (realization, rx, tx)."""
         raise NotImplementedError
 
 
@@ -84,7 +85,7 @@ class Source:
 
     @property
     def sizes(self) -> dict[str, int]:
-        """Those of n_tx, n_ir, n_er and realizations that the data fixes. Fewer may be drawn."""
+        """The antennas, receivers and realizations that the data fixes. Fewer may be drawn."""
         return self.model.sizes
 
     @property
@@ -96,56 +97,74 @@ class Source:
     def sweepable(self) -> tuple[str, ...]:
         return (*self.model.sweepable, *ERROR_KEYS)
 
-    def at(self, **values: Any) -> Source:
-        """This source with swept keys set."""
-        check_keys(values, self.sweepable, f"channel={self.kind}")
+    @property
+    def elements(self) -> int:
+        """Those of the reflecting surface, if there is one."""
+        return 0
+
+    def describe(self) -> list[str]:
+        return self.model.describe()
+
+    def warnings(self) -> list[str]:
+        return self.model.warnings()
+
+    def at(self, **values: Any) -> Self:
+        """This source with the keys set that vary over the grid."""
+        check_keys(values, (*self.sweepable, *self.model.structured), f"channel={self.kind}")
         errors = {key: values.pop(key) for key in ERROR_KEYS if key in values}
         return replace(self, model=self.model.at(values), **errors)
 
-    def window(self, start: int, stop: int) -> Source:
+    def window(self, start: int, stop: int) -> Self:
         """A source that holds no more data than realizations start to stop need."""
         return replace(self, model=self.model.window(start, stop))
 
-    def draw(
-        self,
-        seed: int,
-        start: int,
-        stop: int,
-        *,
-        n_tx: int,
-        n_ir: int,
-        n_er: int,
-        loss_ir_db: float,
-        loss_er_db: float,
-    ) -> Channels:
+    def draw(self, seed: int, start: int, stop: int, scene: Scene) -> Channels:
         """Realizations start to stop. Each depends only on the seed and its index."""
-        seed, start, stop = int(seed), int(start), int(stop)
-        antennas = Antennas(int(n_tx), int(n_ir), int(n_er))
-        h_ir, h_er = self.model.draw(seed, start, stop, antennas)
-        links = [(h_ir, loss_ir_db), (h_er, loss_er_db)]
-        if self.error_ir or self.error_er:
-            gain_ir, gain_er = self.model.mean_gains(antennas)
-            links += [
-                (
-                    _estimate(h_ir, self.error_ir * gain_ir, seed, Purpose.ERROR_IR, start),
-                    loss_ir_db,
-                ),
-                (
-                    _estimate(h_er, self.error_er * gain_er, seed, Purpose.ERROR_ER, start),
-                    loss_er_db,
-                ),
-            ]
-        return Channels(*(self._attenuate(h, loss_db) for h, loss_db in links))
+        return self.channels(Draws(int(seed), int(start), int(stop)), scene)
 
-    def _attenuate(self, h: np.ndarray, loss_db: float) -> np.ndarray:
-        return h if self.includes_loss else h * 10 ** (-loss_db / 20)
+    def channels(self, draws: Draws, scene: Scene) -> Channels:
+        true = self.model.draw(draws, scene)
+        if not (self.error_ir or self.error_er):
+            return Channels(scene, *self._attenuated(true, scene))
+        estimates = [
+            h + math.sqrt(variance) * draws.error(link, scene.n_tx) if variance else h
+            for h, link, variance in zip(true, scene.links, self._variances(scene), strict=True)
+        ]
+        return Channels(scene, *self._attenuated(true, scene), *self._attenuated(estimates, scene))
+
+    def posterior(self, channels: Channels) -> Posterior:
+        """Each entry's linear estimate of least mean square error, and that error.
+
+        An entry with the mean m and the variance s, seen as y with an error of variance e, is
+        m + (y - m) s / (s + e) give or take a variance of s e / (s + e).
+        """
+        scene = channels.scene
+        if channels.h_ir_estimate is None or channels.h_er_estimate is None:
+            return Posterior(channels.h_ir, channels.h_er, 0.0, (0.0,) * len(scene.receivers))
+        seen = [channels.h_ir_estimate, *scene.split(channels.h_er_estimate)]
+        gains, errors = self.model.mean_gains(scene), self._variances(scene)
+        means, variances = [], []
+        for y, link, gain, e in zip(seen, scene.links, gains, errors, strict=True):
+            scale, m = self._amplitude(link), self.model.mean(link, scene.n_tx)
+            s = max(gain - float(np.mean(np.abs(m) ** 2)), 0.0)
+            means.append(scale * m + (y - scale * m) * (s / (s + e)) if e else y)
+            variances.append(scale**2 * s * e / (s + e) if e else 0.0)
+        return Posterior(*_stacked(means), variances[0], tuple(variances[1:]))
+
+    def _variances(self, scene: Scene) -> list[float]:
+        gain_ir, *gains = self.model.mean_gains(scene)
+        return [self.error_ir * gain_ir, *(self.error_er * gain for gain in gains)]
+
+    def _amplitude(self, link: Link) -> float:
+        return 1.0 if self.includes_loss else 10 ** (-link.group.loss_db / 20)
+
+    def _attenuated(self, links: list[np.ndarray], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        pairs = zip(links, scene.links, strict=True)
+        return _stacked([h * self._amplitude(link) for h, link in pairs])
 
 
-def _estimate(
-    h: np.ndarray, variance: float, seed: int, purpose: Purpose, start: int
-) -> np.ndarray:
-    """h plus independent CN(0, variance) entries."""
-    if variance == 0:
-        return h.copy()
-    error = complex_normal(seed, purpose, start, start + len(h), (h.shape[1], h.shape[2]))
-    return h + math.sqrt(variance) * error
+def _stacked(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The IR's channel, and the others' one below another, in C order."""
+    h_ir, *others = links
+    h_er = np.concatenate([h_ir[:, :0], *others], axis=1)
+    return np.ascontiguousarray(h_ir), np.ascontiguousarray(h_er)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pipeline._channels.source import Antennas, Model
+from pipeline._channels.scene import Link, Scene
+from pipeline._channels.settings import check_groups
+from pipeline._channels.source import Model
+from pipeline._channels.streams import Draws
 from pipeline._input.checks import count as whole_number
 
 MAX_REPEATS = 10**9
@@ -17,41 +21,40 @@ MAX_AMPLITUDE = 1e100
 
 @dataclass(frozen=True, eq=False)
 class Stored(Model):
-    """Arrays (realization, rx, tx) that hold realizations `first` onwards, out of `count`."""
+    """Realizations `first` onwards, out of `count`, as (realization, receiver, rx, tx).
 
-    h_ir: np.ndarray
-    h_er: np.ndarray
+    `links` has an array for each group, under the key that sets it: ir, er or groups.NAME, after a
+    `prefix`. `gains` has the mean gain of each of its receivers over all realizations.
+    """
+
+    links: dict[str, np.ndarray]
     count: int
-    gains: tuple[float, float]
+    gains: dict[str, list[float]]
     content_hash: str
     origin: str = ""
+    prefix: str = ""
     first: int = 0
     repeated: bool = False
 
     @classmethod
     def from_arrays(
-        cls, h_ir: np.ndarray, h_er: np.ndarray, repeats: Any, origin: str = ""
+        cls, links: Mapping[str, np.ndarray], repeats: Any, origin: str = "", prefix: str = ""
     ) -> Stored:
-        """Check that the two links belong together."""
-        for axis, what in ((2, "transmit antennas"), (0, "realizations")):
-            if h_ir.shape[axis] != h_er.shape[axis]:
-                raise ValueError(
-                    f"The links must have equally many {what}, but channel.ir has "
-                    f"{h_ir.shape[axis]} and channel.er has {h_er.shape[axis]}. As (realization, "
-                    f"rx, tx) their shapes are {h_ir.shape} and {h_er.shape}."
-                )
-        _check_repeats(repeats, len(h_ir))
-        h_ir, h_er = _checked(h_ir, "ir"), _checked(h_er, "er")
-        content = hashlib.sha256(repr((h_ir.shape, h_er.shape)).encode())
-        content.update(h_ir.data)
-        content.update(h_er.data)
-        count, gains = len(h_ir) * int(repeats), (_mean_gain(h_ir), _mean_gain(h_er))
-        return cls(h_ir, h_er, count, gains, content.hexdigest(), origin, repeated=repeats > 1)
+        """Check that the links belong together."""
+        _check_shapes(links, "elements" if prefix else "transmit antennas")
+        count = len(next(iter(links.values())))
+        _check_repeats(repeats, count)
+        links = {key: _checked(h, key) for key, h in links.items()}
+        gains = {key: [_mean_gain(own) for own in h.swapaxes(0, 1)] for key, h in links.items()}
+        count, repeated = count * int(repeats), repeats > 1
+        return cls(links, count, gains, _digest(links), origin, prefix, repeated=repeated)
 
     @property
     def sizes(self) -> dict[str, int]:
-        (_, n_ir, n_tx), n_er = self.h_ir.shape, self.h_er.shape[1]
-        return {"n_tx": n_tx, "n_ir": n_ir, "n_er": n_er, "realizations": self.count}
+        *_, n_ir, n_tx = self.links[f"{self.prefix}ir"].shape
+        _, receivers, n_er, _ = self.links[f"{self.prefix}er"].shape
+        several = {"receivers": receivers} if receivers > 1 else {}
+        return {"n_tx": n_tx, "n_ir": n_ir, "n_er": n_er, **several, "realizations": self.count}
 
     @property
     def digest(self) -> str:
@@ -60,7 +63,7 @@ class Stored(Model):
     def describe(self) -> list[str]:
         if not self.origin:
             return []
-        real = not (self.h_ir.imag.any() or self.h_er.imag.any())
+        real = not any(h.imag.any() for h in self.links.values())
         sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
         advice = (
             "The numbers are all real. If they are real and imaginary parts, name the axis "
@@ -72,31 +75,68 @@ class Stored(Model):
         if self.repeated:
             return self
         rows = self._rows(start, stop)
-        return replace(self, h_ir=self.h_ir[rows], h_er=self.h_er[rows], first=start)
+        return replace(self, links={key: h[rows] for key, h in self.links.items()}, first=start)
 
-    def mean_gains(self, antennas: Antennas) -> tuple[float, float]:
-        return self.gains
+    def mean_gains(self, scene: Scene) -> list[float]:
+        return [self.gains[self._key(link)][link.position] for link in scene.links]
 
-    def draw(
-        self, seed: int, start: int, stop: int, antennas: Antennas
-    ) -> tuple[np.ndarray, np.ndarray]:
-        for key, wanted in antennas._asdict().items():
-            if wanted > self.sizes[key]:
-                raise ValueError(f"{key} is {wanted}, but the channels have {self.sizes[key]}.")
-        rows = self._rows(start, stop)
-        return (
-            np.ascontiguousarray(self.h_ir[rows, : antennas.n_ir, : antennas.n_tx]),
-            np.ascontiguousarray(self.h_er[rows, : antennas.n_er, : antennas.n_tx]),
-        )
+    def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
+        named = [key.partition(".")[2] for key in self.links if "." in key]
+        check_groups(f"{self.prefix}groups", named, scene)
+        rows = self._rows(draws.start, draws.stop)
+        return [self._part(link, scene.n_tx)[rows] for link in scene.links]
+
+    def _key(self, link: Link) -> str:
+        name = link.group.name
+        return self.prefix + (name if name in ("ir", "er") else f"groups.{name}")
+
+    def _part(self, link: Link, n_tx: int) -> np.ndarray:
+        """A receiver's first antennas."""
+        group, key = link.group, self._key(link)
+        if key not in self.links:
+            raise ValueError(f"The group {group.name} has no channels. Set channel.{key}.")
+        _, receivers, antennas, columns = self.links[key].shape
+        if group.count > receivers:
+            raise ValueError(
+                f"The system has {group.count} receivers in the group {group.title}, but "
+                f"channel.{key} holds {receivers}. Several need a file with an axis named "
+                "receiver in channel.axes or channel.er_axes."
+            )
+        own = f"n_{group.name}" if group.name in ("ir", "er") else f"{group.name}'s antenna count"
+        for name, wanted, size in (("n_tx", n_tx, columns), (own, group.antennas, antennas)):
+            if wanted > size:
+                raise ValueError(f"{name} is {wanted}, but the channels have {size}.")
+        return self.links[key][:, link.position, : group.antennas, :n_tx]
 
     def _rows(self, start: int, stop: int) -> np.ndarray:
-        end = self.count if self.repeated else self.first + len(self.h_ir)
+        end = self.count if self.repeated else self.first + len(next(iter(self.links.values())))
         if not self.first <= start <= stop <= end:
             raise ValueError(
                 f"Realizations {start} to {stop - 1} were asked for, but the channels hold "
                 f"{self.first} to {end - 1}."
             )
         return np.zeros(stop - start, int) if self.repeated else np.arange(start, stop) - self.first
+
+
+def _check_shapes(links: Mapping[str, np.ndarray], columns: str) -> None:
+    (first, a), *others = links.items()
+    for key, b in others:
+        for axis, what in ((3, columns), (0, "realizations")):
+            if a.shape[axis] != b.shape[axis]:
+                raise ValueError(
+                    f"The links must have equally many {what}, but channel.{first} has "
+                    f"{a.shape[axis]} and channel.{key} has {b.shape[axis]}. As (realization, "
+                    f"rx, tx) their shapes are {a[:, 0].shape} and {b[:, 0].shape}."
+                )
+
+
+def _digest(links: Mapping[str, np.ndarray]) -> str:
+    """Stored folders are found by this hash, in which a lone receiver has no axis."""
+    shapes = tuple(h[:, 0].shape if h.shape[1] == 1 else h.shape for h in links.values())
+    content = hashlib.sha256(repr(shapes).encode())
+    for h in links.values():
+        content.update(h.data)
+    return content.hexdigest()
 
 
 def _check_repeats(repeats: Any, count: int) -> None:
@@ -116,13 +156,14 @@ def _checked(h: np.ndarray, link: str) -> np.ndarray:
     if not good.all():
         where = np.unravel_index(np.argmin(good), h.shape)
         what = "NaN" if np.isnan(h[where]) else "an infinite or absurdly large number"
+        receiver = f" receiver {where[1]}," * (h.shape[1] > 1)
         raise ValueError(
-            f"channel.{link} holds {what} at realization {where[0]}, rx {where[1]}, tx {where[2]} "
-            f"(counted from 0), with {good.size - good.sum()} such in all. Remove or repair "
-            "those realizations."
+            f"channel.{link} holds {what} at realization {where[0]},{receiver} rx {where[2]}, "
+            f"tx {where[3]} (counted from 0), with {good.size - good.sum()} such in all. Remove "
+            "or repair those realizations."
         )
     return h
 
 
 def _mean_gain(h: np.ndarray) -> float:
-    return float(np.square(h.view(float)).sum() / h.size)
+    return float(np.square(np.ascontiguousarray(h).view(float)).sum() / h.size)

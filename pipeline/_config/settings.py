@@ -11,8 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline._channels import Source, parse_channel
-from pipeline._channels.parse import DEFAULTS as CHANNEL_DEFAULTS
+from pipeline._channels import Source, channel_folder, parse_channel, recorded_settings
 from pipeline._config import points
 from pipeline._config.axes import parse_grid
 from pipeline._config.cluster import Cluster
@@ -69,7 +68,7 @@ def parse_settings(composed: Composed) -> Settings:
     cluster = Cluster.parse(config["cluster"])
     solvers, warnings = _solvers(config, composed.folders)
     channel = checks.section("channel", config["channel"])
-    source = _source(channel, composed.folders)
+    source = parse_channel(channel, channel_folder(channel, composed.folders))
     grid = parse_grid(config["grid"], config["zip"], _sweepable(source))
     points.refuse_fixed_and_swept(grid, own, solvers)
     system = checks.section("system", config["system"], SYSTEM_KEYS)
@@ -86,7 +85,7 @@ def parse_settings(composed: Composed) -> Settings:
     config |= {
         "name": name,
         "system": _unswept(study.system, grid),
-        "channel": _unswept(CHANNEL_DEFAULTS[source.kind] | channel, grid),
+        "channel": _unswept(recorded_settings(channel), grid),
         "grid": {key: _plain_values(grid, key) for key in grid.keys},
         "zip": [list(axis.keys) for axis in grid.axes if len(axis.keys) > 1],
         "solvers": [solver.label for solver in solvers],
@@ -161,16 +160,6 @@ def _solvers(
             f"options.{label} is not used: {label} is not among the solvers." for label in unused
         ),
     )
-
-
-def _source(channel: dict[str, Any], folders: tuple[Path, ...]) -> Source:
-    """A file or module is looked for here, and then beside the sweep's file."""
-    if channel.get("kind") != "file":
-        return parse_channel(channel, folders[0] if folders else Path())
-    name = str(channel.get("path") or channel.get("ir"))
-    files = (name, name.rpartition(":")[0] or name, name.partition("[")[0])
-    bases = (base for base in (Path(), *folders) if any((base / f).is_file() for f in files))
-    return parse_channel(channel, next(bases, Path()))
 
 
 def _sweepable(source: Source) -> list[str]:

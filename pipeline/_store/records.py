@@ -93,7 +93,7 @@ def check_channels(study: Study, sample: Mapping[str, Any], folder: Path) -> Non
 
 
 def _sample(study: Study, point: Mapping[str, float]) -> list[float]:
-    links = [h for h in study.at(point).draw(0, 1) if h is not None]
+    links = study.at(point).draw(0, 1).arrays
     entries = np.concatenate([h.ravel()[:_SAMPLED_ENTRIES] for h in links])
     return [*entries.real.tolist(), *entries.imag.tolist()]
 

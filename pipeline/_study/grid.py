@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pipeline._channels import Channels, Source
+from pipeline._channels import Channels, Group, Scene, Source
 from pipeline._study.system import KEYS, System
 from solvers import Problem
 
@@ -103,16 +103,9 @@ class Scenario:
 
     def draw(self, start: int, stop: int) -> Channels:
         system = self.system
-        return self.source.draw(
-            self.seed,
-            start,
-            stop,
-            n_tx=system.n_tx,
-            n_ir=system.n_ir,
-            n_er=system.n_er,
-            loss_ir_db=system.loss_ir_db,
-            loss_er_db=system.loss_er_db,
-        )
+        ers = Group("er", 1, system.n_er, system.loss_er_db)
+        scene = Scene(system.n_tx, system.n_ir, system.loss_ir_db, (ers,))
+        return self.source.draw(self.seed, start, stop, scene)
 
     def problems(self, channels: Channels) -> tuple[Problem, Problem]:
         """The problem that solvers are given, and the true one: one object if nothing differs."""

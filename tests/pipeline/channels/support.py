@@ -5,14 +5,16 @@ import h5py
 import numpy as np
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from pipeline._channels import parse_channel
+from pipeline._channels import Group, Scene, parse_channel
 
-SIZES = {"n_tx": 4, "n_ir": 2, "n_er": 3}
-NO_LOSS = {"loss_ir_db": 0, "loss_er_db": 0}
+
+def scene(n_tx=4, n_ir=2, n_er=3, loss_ir_db=0, loss_er_db=0, receivers=1, groups=()):
+    ers = Group("er", receivers, n_er, loss_er_db)
+    return Scene(n_tx, n_ir, loss_ir_db, (ers, *(Group(*group) for group in groups)))
 
 
 def draw(source, start, stop, seed=0, **settings):
-    return source.draw(seed, start, stop, **SIZES | NO_LOSS | settings)
+    return source.draw(seed, start, stop, scene(**settings))
 
 
 def random_channels(*shape, seed=0):
@@ -24,7 +26,7 @@ def read(**settings):
     """Both links of channel=file, as (realization, rx, tx)."""
     source = parse_channel({"kind": "file", **settings})
     sizes = source.sizes
-    return draw(source, 0, sizes.pop("realizations"), **sizes)[:2]
+    return draw(source, 0, sizes.pop("realizations"), **sizes).arrays[:2]
 
 
 def assert_reads(h_ir, h_er, **settings):

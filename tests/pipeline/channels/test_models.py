@@ -62,7 +62,7 @@ def test_draws_follow_from_the_generators_definition(seed, index):
 
 
 def test_values_that_stored_results_rest_on_never_change():
-    got = [h[0, 1, 2] for source in SOURCES for h in draw(source, 5, 6, seed=7)]
+    got = [h[0, 1, 2] for source in SOURCES for h in draw(source, 5, 6, seed=7).arrays]
     pinned = [
         1.60199216952912 + 0.55849856612232j,
         -0.19420120755059 - 0.21888356134512j,
@@ -90,7 +90,7 @@ def test_any_window_and_smaller_array_is_a_bit_identical_part(source, window, si
     whole = draw(source, 0, 70, n_tx=9, n_ir=4, n_er=5, loss_ir_db=31)
     sent = pickle.loads(pickle.dumps(source.window(start, stop)))
     part = draw(sent, start, stop, n_tx=n_tx, n_ir=n_ir, n_er=n_er, loss_ir_db=31)
-    for small, large, rows in zip(part, whole, (n_ir, n_er) * 2, strict=True):
+    for small, large, rows in zip(part.arrays, whole.arrays, (n_ir, n_er) * 2, strict=True):
         assert small.tobytes() == large[start:stop, :rows, :n_tx].tobytes()
 
 
@@ -98,21 +98,21 @@ def test_rayleigh_entries_are_independent_and_circular_normal():
     source = parse_channel({"kind": "rayleigh"})
     channels = draw(source, 0, COUNT + 1)
     assert channels.h_ir_estimate is channels.h_er_estimate is None
-    x, other_seed = entries(*channels[:2]), entries(draw(source, 0, COUNT, seed=1).h_ir)
+    x, other_seed = entries(*channels.arrays), entries(draw(source, 0, COUNT, seed=1).h_ir)
     assert_gaussian(np.hstack([x[:-1], x[1:], other_seed]), np.eye(48))
     assert stats.kstest(np.abs(x.ravel()) ** 2, "expon").pvalue > 1e-3
     assert stats.kstest(x.real.ravel() * math.sqrt(2), "norm").pvalue > 1e-3
 
 
 def test_correlation_is_a_kronecker_product_of_exponentials():
-    h_ir, h_er, *_ = draw(parse_channel({"kind": "correlated", **CORRELATIONS}), 0, COUNT)
+    h_ir, h_er = draw(parse_channel({"kind": "correlated", **CORRELATIONS}), 0, COUNT).arrays
     assert_gaussian(entries(h_ir), np.kron(exponential(-0.4, 2), exponential(0.7, 4)))
     assert_gaussian(entries(h_er), np.kron(exponential(0.9, 3), exponential(0.7, 4)))
 
 
 def test_rician_mean_covariance_and_envelope():
     source = parse_channel({"kind": "rician", "departure_ir_deg": 30, "arrival_ir_deg": -90})
-    h_ir, h_er, *_ = draw(source.at(k_factor=4, k_factor_er=1, departure_er_deg=-30), 0, COUNT)
+    h_ir, h_er = draw(source.at(k_factor=4, k_factor_er=1, departure_er_deg=-30), 0, COUNT).arrays
     direct = np.outer([1, -1], [1, -1j, -1, 1j])
     assert_gaussian(entries(h_ir), np.eye(8) / 5, math.sqrt(4 / 5) * direct.ravel())
     assert_gaussian(entries(h_er), np.eye(12) / 2, math.sqrt(1 / 2) * np.tile([1, 1j, -1, -1j], 3))
@@ -128,14 +128,14 @@ def test_sweeps_of_the_models_start_from_the_rayleigh_draws():
 
 
 def test_estimation_error_is_relative_to_the_gain_and_independent_of_the_truth():
-    h_ir, h_er, seen_ir, seen_er = draw(SOURCES[0], 0, COUNT, loss_ir_db=20, loss_er_db=40)
+    h_ir, h_er, seen_ir, seen_er = draw(SOURCES[0], 0, COUNT, loss_ir_db=20, loss_er_db=40).arrays
     errors = 10 * (seen_ir - h_ir) / math.sqrt(0.1), 100 * (seen_er - h_er) / math.sqrt(0.3)
     assert_gaussian(entries(10 * h_ir, 100 * h_er, *errors), np.eye(40))
 
 
 def test_a_repeated_pair_gets_new_errors_scaled_to_its_own_gain():
     source = parse_channel(PAIR | {"repeats": COUNT, "error_er": 0.25})
-    h_ir, h_er, seen_ir, seen_er = draw(source.window(0, COUNT), 0, COUNT, **PAIR_SIZES)
+    h_ir, h_er, seen_ir, seen_er = draw(source.window(0, COUNT), 0, COUNT, **PAIR_SIZES).arrays
     np.testing.assert_array_equal(seen_ir, h_ir)
     assert_gaussian(entries(seen_er - h_er) / math.sqrt(0.25 * (0.01 + 4) / 2), np.eye(2))
 
@@ -144,7 +144,7 @@ def test_a_repeated_pair_gets_new_errors_scaled_to_its_own_gain():
 def test_fixed_matrices_and_their_loss(includes_loss, scale):
     source = parse_channel(PAIR | {"includes_loss": includes_loss})
     assert source.sizes == PAIR_SIZES | {"realizations": 1}
-    h_ir, h_er, *_ = draw(source, 0, 1, **PAIR_SIZES, loss_ir_db=20)
+    h_ir, h_er = draw(source, 0, 1, **PAIR_SIZES, loss_ir_db=20).arrays
     np.testing.assert_allclose(h_ir, scale * np.array([[[1 + 2j, 3 - 4j], [0.5, -1j]]]))
     np.testing.assert_allclose(h_er, [[[0.1, 2]]])
 
@@ -179,9 +179,10 @@ def test_swept_values_are_checked():
 
 def test_one_channel_for_both_links_is_pointed_out():
     source = parse_channel(PAIR | {"ir": PAIR["er"]})
-    system = {"loss_ir_db": 0, "loss_er_db": 0, "noise_ir_dbm": 0, "noise_er_dbm": 0}
     channels = draw(source, 0, 1, n_tx=2, n_ir=1, n_er=1)
-    (warning,) = describe_links(channels, source=source, power_dbm=20, **system)[1]
+    (warning,) = describe_links(
+        channels, source=source, power_dbm=20, noise_dbm={"ir": 0, "er": 0}
+    )[1]
     assert "same channel" in warning
 
 
@@ -207,7 +208,7 @@ def test_link_budget_and_loss_warnings(amplitude, includes_loss, noise_dbm, line
     pair = {"ir": [amplitude], "er": [-amplitude], "includes_loss": includes_loss}
     source, losses = parse_channel(PAIR | pair), {"loss_ir_db": 50, "loss_er_db": 50}
     channels = draw(source, 0, 1, n_tx=1, n_ir=1, n_er=1, **losses)
-    noise = {"noise_ir_dbm": noise_dbm, "noise_er_dbm": noise_dbm}
-    lines, warnings = describe_links(channels, source=source, power_dbm=20, **noise, **losses)
+    noise = {"ir": noise_dbm, "er": noise_dbm}
+    lines, warnings = describe_links(channels, source=source, power_dbm=20, noise_dbm=noise)
     assert [line in text for text in lines] == [True, True]
     assert [warning in text for text in warnings] == [True] * (2 if warning else 0)

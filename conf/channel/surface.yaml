@@ -1,0 +1,10 @@
+# A reflecting surface beside the direct paths, all with Rayleigh fading or from a file.
+kind: surface
+elements: null  # null: 32, or all of a file's
+loss_in_db: 30.0  # from the transmitter to an element
+loss_out_ir_db: 40.0  # from an element to the IR
+loss_out_er_db: 40.0  # from an element to any other receiver
+direct: null  # rayleigh or blocked; null: from the file if there is one, otherwise rayleigh
+includes_loss: false  # true: apply neither these losses nor the system's
+error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link
+error_er: 0.0

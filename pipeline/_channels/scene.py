@@ -1,0 +1,91 @@
+"""Who listens, and the channels drawn for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Group(NamedTuple):
+    """Receivers that are alike. The IR and the ERs are the groups "ir" and "er"."""
+
+    name: str
+    count: int  # type: ignore[assignment]
+    antennas: int
+    loss_db: float
+
+    @property
+    def title(self) -> str:
+        return self.name.upper() if self.name in ("ir", "er") else self.name
+
+
+class Link(NamedTuple):
+    """The path to one receiver, which is counted from 0 within its group."""
+
+    group: Group
+    position: int
+
+
+class Scene(NamedTuple):
+    """`groups` starts with the ERs, and leaves out the IR."""
+
+    n_tx: int
+    n_ir: int
+    loss_ir_db: float
+    groups: tuple[Group, ...]
+
+    @property
+    def receivers(self) -> list[Link]:
+        return [Link(group, position) for group in self.groups for position in range(group.count)]
+
+    @property
+    def links(self) -> list[Link]:
+        return [Link(Group("ir", 1, self.n_ir, self.loss_ir_db), 0), *self.receivers]
+
+    def split(self, h_er: np.ndarray) -> list[np.ndarray]:
+        """Each receiver's rows of stacked channels."""
+        edges = accumulate((link.group.antennas for link in self.receivers), initial=0)
+        return [h_er[..., first:last, :] for first, last in pairwise(edges)]
+
+
+class Reflection(NamedTuple):
+    """To a surface as (realization, element, tx), and from it as (realization, rx, element)."""
+
+    h_in: np.ndarray
+    h_ir: np.ndarray
+    h_er: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Amplitudes as (realization, rx, tx), loss included. Without error there are no estimates.
+
+    The rows of `h_er` are the antennas of all receivers but the IR, one receiver after another.
+    """
+
+    scene: Scene
+    h_ir: np.ndarray
+    h_er: np.ndarray
+    h_ir_estimate: np.ndarray | None = None
+    h_er_estimate: np.ndarray | None = None
+    surface: Reflection | None = None
+    surface_estimate: Reflection | None = None
+    random_phases: np.ndarray | None = None
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        direct = (self.h_ir, self.h_er, self.h_ir_estimate, self.h_er_estimate)
+        every = (*direct, *(self.surface or ()), *(self.surface_estimate or ()))
+        return [h for h in every if h is not None]
+
+
+class Posterior(NamedTuple):
+    """The true channels' mean given their estimates, and each entry's variance about it."""
+
+    h_ir: np.ndarray
+    h_er: np.ndarray
+    error_ir: float
+    error_er: tuple[float, ...]

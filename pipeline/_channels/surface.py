@@ -1,0 +1,115 @@
+"""A reflecting surface beside the direct paths: a link to it, and one from it to each receiver."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pipeline._channels.scene import Channels, Reflection, Scene
+from pipeline._channels.settings import check_keys, check_number
+from pipeline._channels.source import Model, Source
+from pipeline._channels.streams import Draws, Hop
+from pipeline._input.checks import count
+
+DRAWN_ELEMENTS = 32
+MAX_ELEMENTS = 4096
+LOSSES = {"loss_in_db": 30.0, "loss_out_ir_db": 40.0, "loss_out_er_db": 40.0}
+
+
+@dataclass(frozen=True)
+class Blocked(Model):
+    """No path at all."""
+
+    def mean_gains(self, scene: Scene) -> list[float]:
+        return [0.0] * len(scene.links)
+
+    def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
+        shapes = [(draws.stop - draws.start, g.antennas, scene.n_tx) for g, _ in scene.links]
+        return [np.zeros(shape, complex) for shape in shapes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithSurface(Source):
+    """`model` has the direct paths. The surface is the IR of `incoming`, and sends `outgoing`."""
+
+    incoming: Model
+    outgoing: Model
+    hops_include_loss: bool = False
+    wanted_elements: int | None = None  # None: all of a file's
+    losses: dict[str, float] = field(default_factory=LOSSES.copy)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.wanted_elements is not None:
+            most = self.outgoing.sizes.get("n_tx", MAX_ELEMENTS)
+            count("channel.elements", self.wanted_elements, 1, min(most, MAX_ELEMENTS))
+        for key, loss_db in self.losses.items():
+            check_number(key, loss_db, -300, 300)
+
+    @property
+    def elements(self) -> int:
+        return int(self.wanted_elements or self.outgoing.sizes.get("n_tx", DRAWN_ELEMENTS))
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        sizes = self.outgoing.sizes
+        if not sizes:
+            return {}
+        return sizes | {"n_tx": self.incoming.sizes["n_tx"], "elements": sizes["n_tx"]}
+
+    @property
+    def digest(self) -> str:
+        digests = self.model.digest + self.incoming.digest + self.outgoing.digest
+        return digests and hashlib.sha256(digests.encode()).hexdigest()
+
+    @property
+    def sweepable(self) -> tuple[str, ...]:
+        return ("elements", *LOSSES, *super().sweepable)
+
+    def describe(self) -> list[str]:
+        sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
+        origins = [hop.origin for hop in (self.model, self.incoming, self.outgoing) if hop.origin]
+        return [f"Read {' and '.join(origins)}: {sizes}"] if origins else []
+
+    def warnings(self) -> list[str]:
+        return [*self.model.warnings(), *self.outgoing.warnings()]
+
+    def at(self, **values: Any) -> Self:
+        check_keys(values, self.sweepable, "channel=surface")
+        elements = values.pop("elements", self.wanted_elements)
+        losses = {key: values.pop(key, loss_db) for key, loss_db in self.losses.items()}
+        return replace(self, wanted_elements=elements, losses=losses, **values)
+
+    def window(self, start: int, stop: int) -> Self:
+        model, incoming, outgoing = (
+            hop.window(start, stop) for hop in (self.model, self.incoming, self.outgoing)
+        )
+        return replace(self, model=model, incoming=incoming, outgoing=outgoing)
+
+    def channels(self, draws: Draws, scene: Scene) -> Channels:
+        h_in, out = self._incoming(draws, scene), self._outgoing(draws, scene)
+        estimate = None
+        if out.h_ir_estimate is not None and out.h_er_estimate is not None:
+            estimate = Reflection(h_in, out.h_ir_estimate, out.h_er_estimate)
+        return replace(
+            super().channels(draws, scene),
+            surface=Reflection(h_in, out.h_ir, out.h_er),
+            surface_estimate=estimate,
+            random_phases=draws.phases(self.elements),
+        )
+
+    def _incoming(self, draws: Draws, scene: Scene) -> np.ndarray:
+        """Both of its ends stand still, so it is known without error."""
+        hop = Scene(scene.n_tx, self.elements, self.losses["loss_in_db"], ())
+        source = Source(self.kind, self.incoming, self.hops_include_loss)
+        return source.channels(draws._replace(hop=Hop.TO_SURFACE), hop).h_ir
+
+    def _outgoing(self, draws: Draws, scene: Scene) -> Channels:
+        groups = tuple(g._replace(loss_db=self.losses["loss_out_er_db"]) for g in scene.groups)
+        hop = Scene(self.elements, scene.n_ir, self.losses["loss_out_ir_db"], groups)
+        errors = self.error_ir, self.error_er
+        source = Source(self.kind, self.outgoing, self.hops_include_loss, *errors)
+        return source.channels(draws._replace(hop=Hop.FROM_SURFACE), hop)
