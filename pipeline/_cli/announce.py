@@ -9,23 +9,15 @@ from pipeline._cli.terminal import counted, duration, say, size
 from pipeline._clusters.pool import expected_workers
 from pipeline._config.cluster import QUEUES
 from pipeline._config.settings import Settings
-from pipeline._run.estimate import seconds_a_solve
-from pipeline._store import folder, records
+from pipeline._run.estimate import seconds_per_solve, shortfall
+from pipeline._run.sweep import Tally
+from pipeline._store import folder
 from pipeline._store.files import RESULTS
-from pipeline._store.store import UNSOLVED, Store
 from pipeline._study.grid import Axis
-from pipeline._study.schema import Layout
 
 _SHOWN_VALUES = 12
 _SHOWN_FAILURES = 3
 _LINK_SAMPLE = 200
-
-
-def layout(settings: Settings, old: Store | None) -> Layout:
-    """The store that holds both the old results and the wanted ones."""
-    merged = settings.layout if old is None else old.layout.union(settings.layout)
-    merged.check_size()
-    return merged
 
 
 def plan(console: Console, settings: Settings) -> None:
@@ -60,9 +52,17 @@ def work(console: Console, settings: Settings, missing: int) -> None:
         say(console, f"Computing at most {counted(missing, 'solve')} {where}.")
 
 
-def results(console: Console, settings: Settings, stored: Layout, failed: int) -> None:
-    if stored.cells > settings.layout.cells:
-        say(console, "The report also covers what earlier commands asked for in this folder.")
+def tally(console: Console, done: Tally) -> None:
+    if done.capped:
+        points = counted(done.capped, "grid point")
+        say(console, f"Warning: {points} reached the cap before the precision.", "yellow")
+    if done.computed:
+        say(console, f"Computed {counted(done.computed, 'solve')} in {duration(done.seconds)}.")
+    else:
+        say(console, "Nothing to compute: every solve is already stored.")
+
+
+def results(console: Console, settings: Settings, failed: int) -> None:
     say(console, f"Dataset: {settings.output / RESULTS}")
     if not failed:
         return
@@ -77,24 +77,20 @@ def results(console: Console, settings: Settings, stored: Layout, failed: int) -
 
 def dry_run(console: Console, settings: Settings) -> None:
     """Print what the command would do. Nothing is written, and no cluster starts."""
-    folder.check_free(settings.output)
-    old = Store.open(settings.output)
-    if old is not None:
-        records.check_continues(settings, old)
-    merged = layout(settings, old)
+    work = shortfall(settings)
     plan(console, settings)
-    missing = {label: _missing(settings, old, label) for label in settings.labels}
+    missing = work.missing
     most = "" if settings.precision is None else "at most "
     say(
         console,
         f"Dry run: {most}{sum(missing.values()):,} of {settings.layout.cells:,} solves to compute",
     )
     history = ", and 8 bytes for each iteration" if settings.history else ""
-    say(console, f"Store: {size(merged.nbytes)} before compression{history}")
+    say(console, f"Store: {size(work.nbytes)} before compression{history}")
     total = 0.0
     for solver in settings.solvers:
         if count := missing[solver.label]:
-            cost = seconds_a_solve(settings, solver)
+            cost = seconds_per_solve(settings, solver)
             total += count * cost
             say(console, f"  {solver.label}: {counted(count, 'solve')} at {cost * 1e3:.3g} ms")
     workers = expected_workers(settings.cluster) or 1
@@ -104,16 +100,6 @@ def dry_run(console: Console, settings: Settings) -> None:
         from pipeline._clusters.job_script import job_script
 
         say(console, f"Job script:\n{job_script(settings.cluster)}")
-
-
-def _missing(settings: Settings, old: Store | None, label: str) -> int:
-    wanted = settings.grid.size * settings.realizations
-    if old is None or label not in old.layout.labels or label in settings.recompute:
-        return wanted
-    points = old.layout.mask(settings.grid)
-    stop = min(settings.realizations, old.layout.realizations)
-    unsolved = old.count(UNSOLVED, old.layout.labels.index(label), points, 0, stop)
-    return wanted - int(points.sum()) * stop + unsolved
 
 
 def _value(value: float | None) -> str:

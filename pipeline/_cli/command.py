@@ -10,43 +10,68 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline._clusters import logs
 from pipeline._clusters.signals import Interrupted, interruptible
+from pipeline._input.shell import command_line, unquoted
 
 if TYPE_CHECKING:
+    from pipeline._cli.session import Session
     from pipeline._config.settings import Settings
 
 SOME_FAILED, REFUSED, STOPPED = 1, 2, 3
-_RESUME = "What was finished is stored, and the same command continues from there."
+SUBCOMMANDS = ("report", "verify")
 _EXAMPLES = """\
 examples:
-  python -m pipeline                                    list the sweeps
-  python -m pipeline +sweep=antennas                    run, resume or extend one
-  python -m pipeline +sweep=power realizations=1000 'solvers=[capacity,newton]'
-  python -m pipeline +sweep=power 'grid.power_dbm=range(10,41,5)' precision=0.1
-  python -m pipeline +sweep=my_sweep.yaml cluster=slurm cluster.workers=64
-  python -m pipeline +sweep=outage dry_run=true         solves, size and time only
-  python -m pipeline --multirun +sweep=power,harvest    one after the other
+  %(prog)s                                    list the sweeps
+  %(prog)s +sweep=antennas                    run, resume or extend one
+  %(prog)s +sweep=power realizations=1000 "solvers=[capacity,newton]"
+  %(prog)s +sweep=power "grid.power_dbm=range(10,41,5)" precision=0.1
+  %(prog)s +sweep=my_sweep.yaml cluster=slurm cluster.workers=64
+  %(prog)s +sweep=outage dry_run=true         solves, size and time only
+  %(prog)s --multirun +sweep=power,harvest    one after the other
+  %(prog)s report DIR                         tables and figures from stored results
+  %(prog)s verify DIR                         check stored results
 
 exit status: 0 done, 1 done with failed solves, 2 refused, 3 stopped by a fault
-see also: python -m pipeline.report, python -m pipeline.verify, docs/configuration.md"""
+see also: %(prog)s report --help, %(prog)s verify --help, docs/configuration.md"""
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    options = _parser().parse_intermixed_args(arguments)
+class _Advice:
+    """How to continue a run that was cut short, at whatever stage."""
+
+    def __init__(self, prog: str, arguments: list[str]) -> None:
+        self.prog, self.arguments = prog, arguments
+        self.session: Session | None = None
+        self.recomputes = False
+
+    def __str__(self) -> str:
+        if not (self.recomputes and self.session and self.session.has_discarded):
+            return "What was finished is stored, and the same command continues from there."
+        kept = [word for word in self.arguments if not word.lstrip("+").startswith("recompute=")]
+        command = f"{self.prog} {command_line([*kept, 'recompute=[]'])}"
+        return (
+            "What was finished is stored, and recompute would discard it again. "
+            f"Continue with: {command}"
+        )
+
+
+def main(arguments: Sequence[str] | None = None, prog: str = "python -m pipeline") -> int:
+    arguments = unquoted(sys.argv[1:] if arguments is None else arguments)
+    options = _parser(prog).parse_intermixed_args(arguments)
+    advice = _Advice(prog, arguments)
     try:
         with interruptible():
-            return _run(options, arguments)
+            return _run(options, advice)
     except ValueError as error:
         return _complain(f"Error: {error}", REFUSED)
     except KeyboardInterrupt as error:
         number = error.number if isinstance(error, Interrupted) else 2
-        return _complain(f"Interrupted. {_RESUME}", 128 + number)
+        return _complain(f"Interrupted. {advice}", 128 + number)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m pipeline",
+        prog=prog,
         description="Run a Monte-Carlo sweep of secrecy-rate solvers, and write its dataset, "
         "table and figure.",
         epilog=_EXAMPLES,
@@ -61,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: argparse.Namespace, arguments: list[str]) -> int:
+def _run(options: argparse.Namespace, advice: _Advice) -> int:
     from pipeline._config.compose import compose_runs, preset_titles
 
     folders = [options.config_dir] if options.config_dir else []
@@ -74,57 +99,45 @@ def _run(options: argparse.Namespace, arguments: list[str]) -> int:
     if not all(run.has_sweep or run.config.get("solvers") for run in runs):
         lines = [f"  {name:<20}{title}" for name, title in preset_titles().items()]
         own = "or run your own file with +sweep=path/to/file.yaml"
-        print("Name a sweep, as in: python -m pipeline +sweep=antennas", *lines, own, sep="\n")
+        text = "\n".join([f"Name a sweep, as in: {advice.prog} +sweep=antennas", *lines, own])
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.replace("–", "-").encode(encoding, "replace").decode(encoding))
         return REFUSED
 
     from pipeline._config.settings import parse_settings
 
     with _quiet_libraries():
-        return _run_all([parse_settings(run) for run in runs], arguments)
+        return _run_all([parse_settings(run) for run in runs], advice)
 
 
-def _run_all(sweeps: list[Settings], arguments: list[str]) -> int:
+def _run_all(sweeps: list[Settings], advice: _Advice) -> int:
     from rich.console import Console
 
-    from pipeline._cli.announce import dry_run
-    from pipeline._clusters.pools import pools
-    from pipeline._run.sweep import run_sweep
+    from pipeline._cli.session import Session
     from pipeline._study.task import RunError
 
-    console, failed = Console(highlight=False), 0
+    command = f"{advice.prog} {command_line(advice.arguments)}"
+    advice.session = session = Session(Console(highlight=False), command)
+    advice.recomputes = any(settings.recompute for settings in sweeps)
     try:
-        with pools() as opened:
-            for settings in sweeps:
-                if settings is not sweeps[0]:
-                    console.print()
-                if settings.dry_run:
-                    dry_run(console, settings)
-                else:
-                    is_last = settings is sweeps[-1]
-                    failed += run_sweep(settings, arguments, opened, console, is_last=is_last)
+        return SOME_FAILED if session.run(sweeps) else 0
     except RunError as error:
-        return _complain(f"Error: {error}\n{_RESUME}", STOPPED)
+        return _complain(f"Error: {error}\n{advice}", STOPPED)
     except OSError as error:
+        folder = (session.current or sweeps[0]).output
         fix = "Make room on the disk. " if "space" in str(error) or "uota" in str(error) else ""
-        return _complain(
-            f"Error: cannot write to {settings.output}: {error}\n{fix}{_RESUME}", STOPPED
-        )
-    return SOME_FAILED if failed else 0
+        return _complain(f"Error: cannot write to {folder}: {error}\n{fix}{advice}", STOPPED)
 
 
 @contextmanager
 def _quiet_libraries() -> Iterator[None]:
     """Warnings and log messages go to the run's log while there is one, and else nowhere."""
-    root, silence = logging.getLogger(), logging.NullHandler()
-    root.addHandler(silence)
-    logging.getLogger("pipeline").setLevel(logging.INFO)
     logging.captureWarnings(True)
-    logging.raiseExceptions = False  # On a full disk, the log is the least of the losses.
     try:
-        yield
+        with logs.diverted(logs.OURS, "root"):
+            yield
     finally:
         logging.captureWarnings(False)
-        root.removeHandler(silence)
 
 
 def _complain(message: str, status: int) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker
 
+from pipeline._clusters import logs
 from pipeline._clusters.pool import WorkerDied
 from pipeline._study.task import Outcome, RunError, Task
 from pipeline._work.isolation import describe
@@ -112,11 +113,7 @@ def remote_call(digest: str | None) -> Callable[..., bytes]:
 def configure(stack: ExitStack, more: dict[str, Any] | None = None) -> None:
     """Set Dask up, and turn its messages from the terminal to the run's log."""
     stack.enter_context(dask.config.set(_SETTINGS | (more or {})))
-    logger = logging.getLogger("distributed")
-    logger.handlers.clear()
-    logger.propagate = True
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+    stack.enter_context(logs.diverted(*logs.OF_DASK))
 
 
 def closing(stack: ExitStack, resource: Any) -> Any:

@@ -1,7 +1,6 @@
 """Starts the cluster that the settings name."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 from pipeline._clusters.pool import InlinePool, Pool
 from pipeline._clusters.signals import uninterrupted
@@ -26,15 +25,6 @@ class Pools:
         with uninterrupted():
             self._open = None
             self._stack.close()
-
-
-@contextmanager
-def pools() -> Iterator[Pools]:
-    opened = Pools()
-    try:
-        yield opened
-    finally:
-        opened.close()
 
 
 def _start(cluster: Cluster, stack: ExitStack) -> Pool:

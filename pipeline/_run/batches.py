@@ -1,11 +1,15 @@
 """Cuts the missing cells into tasks that each take about the same time."""
 
+import random
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from pipeline._study.grid import Grid, Scenario, Study
+import numpy as np
+
+from pipeline._run.costs import Costs
+from pipeline._study.grid import Grid, Index, Scenario, Study
 from pipeline._study.schema import TILE_CELLS
 from pipeline._study.task import Cells, Job, Outcome, Task
 
@@ -23,6 +27,11 @@ _SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take se
 _LATE = 3
 _EFFICIENT_STEP = 256
 _MAX_STEP = 4096
+_SCOUTS = 16
+# Sooner, scouts would only break up the batches of a sweep that is over at once.
+_SCOUT_AFTER_SECONDS = 5.0
+
+Missing = Callable[[np.ndarray], Iterator[Cells]]  # at the points that are marked true
 
 
 @dataclass
@@ -30,32 +39,50 @@ class Backlog:
     """One solver's missing cells, and what its solves have cost so far."""
 
     job: Job
-    cells: Iterator[Cells] = field(default_factory=lambda: iter(()))
-    returned: deque[Cells] = field(default_factory=deque)
+    costs: Costs
     total: int = 0  # in this round
     unsent: int = 0
-    solved: int = 0  # in this run
-    seconds: float = 0.0
+    seconds: float = 0.0  # in this run
     recent_cost: float = 0.0
     largest: int = 0
+    scouts: dict[Index, Cells] | None = None  # None until they are sent
+    _missing: Missing = lambda points: iter(())
+    _cells: Iterator[Cells] = field(default_factory=lambda: iter(()))
+    _returned: deque[Cells] = field(default_factory=deque)
+    _visited: set[Index] = field(default_factory=set)
 
     @property
     def is_users(self) -> bool:
         return self.job.solver.function is not None
 
-    def refill(self, cells: Iterator[Cells], count: int) -> None:
-        self.cells, self.total, self.unsent = cells, count, count
+    def refill(self, missing: Missing, points: np.ndarray, count: int) -> None:
+        self._missing, self.total, self.unsent = missing, count, count
+        self._cells = filter(None, map(self._after_scouts, missing(points)))
+
+    def scout(self, size: int) -> None:
+        """Send a few cells of points all over the grid ahead, to learn what those cost."""
+        ahead = [tuple(point) for point in np.argwhere(self.costs.unmeasured).tolist()]
+        ahead = [point for point in ahead if point not in self._visited]
+        if len(ahead) > _SCOUTS:
+            ahead = [*random.Random(0).sample(ahead[:-1], _SCOUTS - 1), ahead[-1]]
+        self.scouts = {}
+        for point in ahead:
+            alone = np.zeros(self.costs.left.shape, bool)
+            alone[point] = True
+            if cells := next(self._missing(alone), None):
+                self.scouts[point] = next(cells.split(size))
+                self._returned.appendleft(self.scouts[point])
 
     def take(self, size: int) -> list[Cells]:
         taken: list[Cells] = []
         whole = size
         while size and self.unsent and len(taken) < MAX_TASK_PIECES:
-            cells = self.returned.popleft() if self.returned else next(self.cells)
+            cells = self._returned.popleft() if self._returned else next(self._cells)
             if len(cells) > size and taken and whole >= TILE_CELLS:
-                self.returned.appendleft(cells)  # A chunk that is cut in two is written twice.
+                self._returned.appendleft(cells)  # A chunk that is cut in two is written twice.
                 break
             if len(cells) > size:
-                self.returned.appendleft(replace(cells, start=cells.start + size))
+                self._returned.appendleft(replace(cells, start=cells.start + size))
                 cells = replace(cells, stop=cells.start + size)
             taken.append(cells)
             size -= len(cells)
@@ -65,11 +92,20 @@ class Backlog:
     def learn(self, outcome: Outcome) -> None:
         count = sum(len(result.cells) for result in outcome.results)
         seconds = sum(result.seconds for result in outcome.results)
-        self.solved += count
+        for result in outcome.results:
+            self.costs.learn(result)
         self.seconds += seconds
         self.recent_cost, self.largest = seconds / count, max(self.largest, count)
-        self.returned.extend(outcome.unfinished)
+        self._returned.extend(outcome.unfinished)
         self.unsent += sum(map(len, outcome.unfinished))
+
+    def _after_scouts(self, cells: Cells) -> Cells:
+        """A scout is the first of its point's missing cells. What is left may be empty."""
+        if self.scouts is None:
+            self._visited.add(cells.point)
+        elif scout := self.scouts.get(cells.point):
+            return replace(cells, start=min(max(cells.start, scout.stop), cells.stop))
+        return cells
 
     def next_size(self, first: int, seconds: float, workers: int) -> int:
         """Start small, grow to the wanted duration, and share the end out among the workers."""
@@ -94,10 +130,26 @@ class Batcher:
     def has_work(self) -> bool:
         return any(backlog.unsent for backlog in self.backlogs.values())
 
+    def seconds_left(self) -> float | None:
+        """In one worker's time. None while the dearer grid points may be still to come."""
+        total = 0.0
+        for backlog in self.backlogs.values():
+            costs, seconds = backlog.costs, backlog.costs.seconds_left()
+            awaited = backlog.scouts or ()
+            is_early = backlog.scouts is None and costs.unmeasured.any()
+            if seconds is None or is_early or not all(map(costs.has_answered, awaited)):
+                return None
+            total += seconds
+        return total
+
     def next_task(self, workers: int) -> Task | None:
         waiting = [backlog for backlog in self.backlogs.values() if backlog.unsent]
         if not waiting:
             return None
+        is_long = sum(backlog.seconds for backlog in self.backlogs.values()) > _SCOUT_AFTER_SECONDS
+        for backlog in self.backlogs.values():
+            if backlog.scouts is None and (is_long or backlog.is_users):
+                backlog.scout(1 if backlog.is_users else self._first)
         backlog = max(waiting, key=lambda backlog: backlog.unsent / backlog.total)
         left = sum(backlog.unsent * backlog.recent_cost for backlog in waiting) / workers
         seconds = max(

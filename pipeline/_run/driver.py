@@ -1,18 +1,19 @@
 """The loop that keeps the workers busy and stores what they return."""
 
 import logging
+import math
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pipeline._cli.terminal import Meter
 from pipeline._clusters.pool import Pool, WorkerDied
 from pipeline._clusters.signals import uninterrupted
 from pipeline._run.batches import Batcher
+from pipeline._run.events import Listener, Progress, Waiting
 from pipeline._store.folder import FAILURES, append_lines
 from pipeline._store.store import Store
 from pipeline._study.grid import describe_point
@@ -25,16 +26,25 @@ _PATIENCE_SECONDS = 3.0
 log = logging.getLogger("pipeline")
 
 
+@dataclass(frozen=True)
+class Target:
+    """Where results go."""
+
+    folder: Path
+    store: Store
+    check_lock: Callable[[], None]
+
+
 class Driver:
     """Holds only the tasks in flight, so its memory does not grow with the sweep."""
 
-    def __init__(self, folder: Path, store: Store, batcher: Batcher, pool: Pool, meter: Meter):
-        self._folder, self._store, self._batcher = folder, store, batcher
-        self._pool, self._meter = pool, meter
+    def __init__(self, target: Target, batcher: Batcher, pool: Pool, listen: Listener) -> None:
+        self._target, self._batcher, self._pool, self._listen = target, batcher, pool, listen
         self._flying: dict[Future[Any], Task] = {}
         self._retries: deque[Task] = deque()
         self._last_worker = time.monotonic()
-        self.worker_seconds = 0.0
+        self._reported = -math.inf
+        self.done, self.worker_seconds = 0, 0.0
 
     def drain(self) -> None:
         """Return once every cell of the batcher's backlogs is stored."""
@@ -47,11 +57,20 @@ class Driver:
                     self._collect(wait(self._flying, _TICK_SECONDS, FIRST_COMPLETED).done)
                 else:
                     time.sleep(_TICK_SECONDS)
-                self._meter.show(workers)
+                self._report(workers)
                 self.worker_seconds += workers * (time.monotonic() - began)
         except KeyboardInterrupt:
             self._collect([f for f in self._flying if f.done() and not f.exception()])
             raise
+
+    def _report(self, workers: int) -> None:
+        if time.monotonic() - self._reported < _TICK_SECONDS:
+            return
+        left = sum(int(backlog.costs.left.sum()) for backlog in self._batcher.backlogs.values())
+        seconds = self._batcher.seconds_left() if workers else None
+        sharing = max(min(workers, left), 1)
+        self._listen(Progress(self.done, left, workers, seconds and seconds / sharing))
+        self._reported = time.monotonic() if self.done else -math.inf
 
     def _count_workers(self) -> int:
         workers, now = self._pool.workers(), time.monotonic()
@@ -62,7 +81,7 @@ class Driver:
                 f"No worker came in {self._pool.timeout:g} s (cluster.timeout).{self._pool.advice}"
             )
         elif now - self._last_worker > min(_PATIENCE_SECONDS, self._pool.timeout / 2):
-            self._meter.waiting(now - self._last_worker, self._pool.timeout)
+            self._listen(Waiting(now - self._last_worker, self._pool.timeout))
         return workers
 
     def _submit(self, workers: int) -> None:
@@ -83,11 +102,11 @@ class Driver:
                     results += self._results(task, future)
                 except RunError as error:
                     fault = error
+            self._target.check_lock()
             if failures := [entry for result in results for entry in self._failures(result)]:
-                append_lines(self._folder / FAILURES, failures)
-            self._store.commit(results)
-            for result in results:
-                self._meter.advance(result.cells.solver, len(result.cells))
+                append_lines(self._target.folder / FAILURES, failures)
+            self._target.store.commit(results)
+            self.done += sum(len(result.cells) for result in results)
         if fault:
             raise fault
 
@@ -96,7 +115,7 @@ class Driver:
         try:
             outcome: Outcome = self._pool.outcome(future)
         except WorkerDied:
-            point = describe_point(self._store.layout.grid.point(first.point))
+            point = describe_point(self._target.store.layout.grid.point(first.point))
             what = ", ".join(filter(None, (task.job.solver.label, point, "from realization ")))
             log.warning("A worker died while it held %s%d.", what, first.start)
             if task.deaths + 1 >= MAX_DEATHS:
@@ -110,7 +129,7 @@ class Driver:
         return outcome.results
 
     def _failures(self, result: Result) -> Iterable[dict[str, Any]]:
-        layout = self._store.layout
+        layout = self._target.store.layout
         for reason, realizations in result.failures.items():
             point = layout.grid.point(result.cells.point)
             yield {

@@ -1,8 +1,13 @@
 """A dry run's guess at the time, from a few real solves spread over the grid."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pipeline._config.settings import Settings
+from pipeline._run.opening import merged_layout, stored
+from pipeline._store import folder
+from pipeline._store.store import UNSOLVED, Store
 from pipeline._study.solver import Solver
 from pipeline._study.task import Cells, Job
 from pipeline._work.compute import compute
@@ -13,7 +18,23 @@ _SECONDS_A_POINT = 0.05
 _MAX_CELLS = 1024
 
 
-def seconds_a_solve(settings: Settings, solver: Solver) -> float:
+@dataclass(frozen=True)
+class Shortfall:
+    """What a run would have to do."""
+
+    missing: dict[str, int]  # solves, by label
+    nbytes: int  # of the store, before compression
+
+
+def shortfall(settings: Settings) -> Shortfall:
+    """Nothing is written. Raises ValueError where the run itself would be refused."""
+    folder.check_free(settings.output)
+    old = stored(settings)
+    missing = {label: _missing(settings, old, label) for label in settings.labels}
+    return Shortfall(missing, merged_layout(settings, old).nbytes)
+
+
+def seconds_per_solve(settings: Settings, solver: Solver) -> float:
     grid, costs = settings.grid, []
     job = Job(solver, settings.matrices)
     run = compute if solver.function is None else Child().compute
@@ -29,3 +50,13 @@ def seconds_a_solve(settings: Settings, solver: Solver) -> float:
             size = min(size * 4, settings.realizations)
         costs.append(seconds / size)
     return float(np.mean(costs))
+
+
+def _missing(settings: Settings, old: Store | None, label: str) -> int:
+    wanted = settings.grid.size * settings.realizations
+    if old is None or label not in old.layout.labels or label in settings.recompute:
+        return wanted
+    points = old.layout.mask(settings.grid)
+    stop = min(settings.realizations, old.layout.realizations)
+    unsolved = old.count(UNSOLVED, old.layout.labels.index(label), points, 0, stop)
+    return wanted - int(points.sum()) * stop + unsolved

@@ -3,7 +3,10 @@
 import asyncio
 import os
 import shutil
+import time
 import uuid
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,9 +15,10 @@ from zarr.storage import LocalStore
 RESULTS = "results.zarr"
 SCRATCH = ".results.scratch"  # Nothing in it is needed after a kill.
 PREVIOUS = ".results.previous"  # The whole old store, for the moment of a swap.
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0, 2.0)  # seconds
 
 
-def write_file(path: Path, data: Any, scratch: Path) -> None:
+def write_file(path: Path, data: Any, scratch: Path, *, sync_folder: bool = True) -> None:
     """Replace a file in one step, and only once its new content is on the disk."""
     temporary = scratch / uuid.uuid4().hex
     try:
@@ -23,10 +27,45 @@ def write_file(path: Path, data: Any, scratch: Path) -> None:
             file.flush()
             os.fsync(file.fileno())
         path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.replace(path)
+        replace(temporary, path)
     except OSError:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
         raise
+    if sync_folder:
+        sync(path.parent)
+
+
+def replace(source: Path, target: Path) -> None:
+    """Rename a file or folder, over `target` if that is a file."""
+    _patiently(lambda: source.replace(target), source if source.is_dir() else target)
+
+
+def remove(path: Path) -> None:
+    _patiently(lambda: path.unlink(missing_ok=True), path)
+
+
+def _patiently(change: Callable[[], object], path: Path) -> None:
+    """Windows refuses to move a file while a virus scanner, an indexer or a reader has it open."""
+    for pause in (*_PAUSES, None):
+        try:
+            change()
+            return
+        except PermissionError as error:
+            if pause is None:
+                fix = "If another program, such as Excel, has it open, close it there"
+                raise PermissionError(error.errno, f"{error.strerror}. {fix}", str(path)) from None
+            time.sleep(pause)
+
+
+def sync(folder: Path) -> None:
+    """Put a folder's renames on the disk. Windows and some network file systems cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def current_store(folder: Path) -> Path | None:
@@ -36,9 +75,12 @@ def current_store(folder: Path) -> Path | None:
 
 
 def swap_in(folder: Path, built: Path) -> None:
+    for inner, _, _ in os.walk(built):
+        sync(Path(inner))
     if (folder / RESULTS).exists():
-        (folder / RESULTS).rename(folder / PREVIOUS)
-    built.rename(folder / RESULTS)
+        replace(folder / RESULTS, folder / PREVIOUS)
+    replace(built, folder / RESULTS)
+    sync(folder)
     tidy(folder)
 
 
@@ -48,12 +90,13 @@ def tidy(folder: Path) -> None:
     scratch.mkdir(exist_ok=True)
     if previous.exists():
         is_swapped = (folder / RESULTS).exists()
-        previous.rename(scratch / uuid.uuid4().hex if is_swapped else folder / RESULTS)
+        replace(previous, scratch / uuid.uuid4().hex if is_swapped else folder / RESULTS)
     for path in scratch.iterdir():
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
         else:
-            path.unlink(missing_ok=True)
+            with suppress(OSError):
+                path.unlink()
 
 
 class DurableFiles(LocalStore):
@@ -62,6 +105,7 @@ class DurableFiles(LocalStore):
     def __init__(self, root: Path, scratch: Path, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
         self._scratch = scratch
+        self._unsynced: dict[Path, None] = {}
 
     def with_read_only(self, read_only: bool = False) -> Self:
         return type(self)(self.root, self._scratch, read_only=read_only)
@@ -73,7 +117,15 @@ class DurableFiles(LocalStore):
         self.write(key, value.as_buffer_like())
 
     def write(self, key: str, data: Any) -> None:
-        write_file(self.root / key, data, self._scratch)
+        """A status vouches for the values before it, so their names reach the disk first."""
+        path, is_status = self.root / key, key.startswith("status/")
+        if is_status:
+            for folder in list(self._unsynced):
+                sync(folder)
+                self._unsynced.pop(folder, None)
+        write_file(path, data, self._scratch, sync_folder=is_status)
+        if not is_status:
+            self._unsynced[path.parent] = None
 
     async def set_if_not_exists(self, key: str, value: Any) -> None:
         if not (self.root / key).exists():

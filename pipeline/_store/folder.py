@@ -1,12 +1,9 @@
-"""The run's folder: its lock, and the plain files beside the store."""
+"""The run's folder: the plain files beside the store."""
 
 import json
 import logging
 import os
-import shlex
-import shutil
 import socket
-import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -14,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
-from pipeline._store.files import SCRATCH, current_store, tidy, write_file
+from pipeline._input.shell import command_line
+from pipeline._store.files import SCRATCH, current_store, remove, replace, write_file
 
 CONFIG = "config.yaml"
 FAILURES = "failures.jsonl"
@@ -40,50 +37,33 @@ def check_free(folder: Path) -> None:
         )
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system releases the lock when its process ends, however that happens."""
-    lock = FileLock(folder / ".lock", blocking=False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise ValueError(
-            f"{folder} is in use by another run{_holder(folder)}. Wait for it, or name another "
-            f"folder with output=DIR. To see its results so far: {report_command(folder)}"
-        ) from None
-    except NotImplementedError:
-        raise ValueError(f"The file system of {folder} has no locks. Use another one.") from None
-    try:
-        tidy(folder)
-        yield
-    finally:
-        shutil.rmtree(folder / SCRATCH, ignore_errors=True)
-        lock.release()
-
-
 def report_command(folder: Path) -> str:
-    return f"python -m pipeline.report {shlex.quote(str(folder))}"
+    return command_line(["python", "-m", "pipeline.report", folder])
+
+
+class _Log(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """On a full disk, the log is the least of the losses."""
 
 
 @contextmanager
 def logged(folder: Path) -> Iterator[None]:
-    """Send our log, and whatever the libraries have to say, to the folder's log."""
-    handler = logging.FileHandler(folder / LOG, encoding="utf-8", errors="backslashreplace")
+    """Send our log, and what the libraries' logs pass on to it, to the folder's log."""
+    handler = _Log(folder / LOG, encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
-    logging.getLogger().addHandler(handler)
+    logging.getLogger("pipeline").addHandler(handler)
     try:
         yield
     finally:
-        logging.getLogger().removeHandler(handler)
+        logging.getLogger("pipeline").removeHandler(handler)
         with suppress(OSError):
             handler.close()
 
 
-def record_invocation(folder: Path, arguments: Iterable[str], versions: Mapping[str, str]) -> None:
+def record_invocation(folder: Path, command: str, versions: Mapping[str, str]) -> None:
     entry = {
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        "command": shlex.join([Path(sys.executable).name, "-m", "pipeline", *arguments]),
+        "command": command,
         "directory": str(Path.cwd()),
         "host": socket.gethostname(),
         "pid": os.getpid(),
@@ -126,11 +106,6 @@ def keep_failures(folder: Path, labels: Collection[str]) -> None:
     path, kept = folder / FAILURES, folder / SCRATCH / FAILURES
     if path.exists():
         append_lines(kept, (entry for entry in read_lines(path) if entry["solver"] in labels))
-        kept.replace(path)
+        replace(kept, path)
         if path.stat().st_size == 0:
-            path.unlink()
-
-
-def _holder(folder: Path) -> str:
-    entries = list(read_lines(folder / INVOCATIONS))
-    return " (process {pid} on {host}, since {time})".format(**entries[-1]) if entries else ""
+            remove(path)

@@ -63,6 +63,7 @@ class Result:
     values: Mapping[str, np.ndarray]
     failures: Mapping[str, list[int]] = field(default_factory=dict)
     seconds: float = 0.0  # in channels and solvers
+    is_typical: bool = True  # False if that time says nothing about the next solve's
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,15 @@ from pathlib import Path
 import psutil
 import pytest
 
+from pipeline._cli import progress, session
 from pipeline._cli.command import main
-from pipeline._run import sweep
 from tests.pipeline.support import COMMAND, ENVIRONMENT, Finished
+
+
+@pytest.fixture(autouse=True)
+def _away_from_the_repository(tmp_path, monkeypatch):
+    """A sweep writes into the current folder."""
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture
@@ -20,7 +26,7 @@ def workplace(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
+def run(capsys, monkeypatch, workplace):
     """Run the command in this process, inline and without the figure unless a test wants them."""
 
     def run(*arguments, status=0, report=False):
@@ -28,8 +34,8 @@ def run(capsys, monkeypatch):
             arguments = (*arguments, "cluster=inline")
         with monkeypatch.context() as patch:
             if not report:
-                patch.setattr(sweep, "write_report", lambda folder: None)
-                patch.setattr(sweep, "preload", lambda: None)
+                patch.setattr(session, "write_report", lambda folder: None)
+                patch.setattr(progress, "preload", lambda: None)
             code = main(arguments)
         finished = Finished(code, *capsys.readouterr())
         assert code == status, finished
@@ -39,7 +45,7 @@ def run(capsys, monkeypatch):
 
 
 @pytest.fixture
-def spawn():
+def spawn(workplace):
     """Start processes, and end them and their children when the test is over."""
     started = []
 

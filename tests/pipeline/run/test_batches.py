@@ -2,6 +2,7 @@
 
 import signal
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -16,6 +17,7 @@ from pipeline._run.batches import (
     Backlog,
     Batcher,
 )
+from pipeline._run.costs import Costs
 from pipeline._study.task import Cells, Job, Result
 from pipeline._work import worker
 
@@ -27,11 +29,20 @@ def sweep():
     return parse_settings(compose_runs(["+sweep=antennas", "solvers=[ibcd]"])[0])
 
 
+def batcher_of(sweep, lengths):
+    def missing(points):
+        return (Cells((n,), 0, 0, length) for n, length in enumerate(lengths) if points[n])
+
+    backlog = Backlog(Job(sweep.solvers[0]), Costs((len(lengths),)))
+    backlog.costs.left[:] = lengths
+    backlog.refill(missing, np.ones(len(lengths), bool), sum(lengths))
+    return Batcher(sweep.study, sweep.grid, {0: backlog})
+
+
 def batches(sweep, lengths, cost, workers=2):
     """The results of each task, where a solve at a point claims to take cost(point) seconds."""
-    backlog = Backlog(Job(sweep.solvers[0]))
-    backlog.refill((Cells((n,), 0, 0, length) for n, length in enumerate(lengths)), sum(lengths))
-    batcher = Batcher(sweep.study, sweep.grid, {0: backlog})
+    batcher = batcher_of(sweep, lengths)
+    backlog = batcher.backlogs[0]
 
     def compute(job, cells, scenario):
         return [Result(cells, {}, seconds=len(cells) * cost(cells.point[0]))]

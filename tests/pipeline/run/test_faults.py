@@ -26,8 +26,6 @@ from tests.pipeline.support import (
     waiting,
 )
 
-pytestmark = pytest.mark.usefixtures("workplace")
-
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 TWO = ["cluster=local", "cluster.workers=2"]
 

@@ -1,0 +1,36 @@
+"""Commands as a shell passes them in, and as a user can paste them."""
+
+import os
+import re
+import shlex
+import subprocess
+from collections.abc import Iterable
+
+IS_WINDOWS = os.name == "nt"
+_PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
+
+
+def command_line(words: Iterable[object]) -> str:
+    """The words as one line for this system's shell."""
+    return " ".join(map(_for_windows if IS_WINDOWS else shlex.quote, map(str, words)))
+
+
+def unquoted(arguments: Iterable[str]) -> list[str]:
+    """Undo what cmd.exe does to 'single quotes': it passes them on, and splits at their spaces."""
+    words: list[str] = []
+    is_open = False
+    for argument in arguments:
+        if is_open:
+            words[-1] += f" {argument}"
+        else:
+            words.append(argument)
+        is_open = words[-1].startswith("'") and not words[-1][1:].endswith("'")
+    return [word[1:-1] if re.fullmatch(r"'.+'", word) else word for word in words]
+
+
+def _for_windows(word: str) -> str:
+    """Double quotes are the only kind that both cmd.exe and PowerShell know."""
+    if _PLAIN_ON_WINDOWS.fullmatch(word):
+        return word
+    # A space at the start makes the library quote the word, whatever else it holds.
+    return '"' + subprocess.list2cmdline([f" {word}"])[2:]

@@ -1,0 +1,65 @@
+"""Locks a sweep's folder, and makes its store ready for the cells that are asked for."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipeline._config.settings import Settings
+from pipeline._reporting import withdraw_reports
+from pipeline._run.driver import Target
+from pipeline._run.events import Accepted, Listener, Outdated, ShortOfSpace
+from pipeline._run.sweep import Sweep
+from pipeline._store import folder, records
+from pipeline._store.build import build
+from pipeline._store.lock import locked
+from pipeline._store.store import Store
+from pipeline._study.schema import Layout
+
+
+@contextmanager
+def opened(settings: Settings, command: str, listen: Listener) -> Iterator[Sweep]:
+    """By the time it yields, the results that `recompute` names are discarded."""
+    folder.check_free(settings.output)
+    with locked(settings.output) as check_lock:
+        old = stored(settings, writable=True)
+        folder.record_invocation(settings.output, command, records.versions())
+        with folder.logged(settings.output):
+            listen(Accepted())
+            store = _prepare(settings, old, listen)
+            yield Sweep(settings, Target(settings.output, store, check_lock), listen)
+
+
+def stored(settings: Settings, *, writable: bool = False) -> Store | None:
+    """The folder's store, if it has one. Raises ValueError if the settings cannot continue it."""
+    old = Store.open(settings.output, writable=writable)
+    if old is not None:
+        records.check_continues(settings, old)
+    return old
+
+
+def merged_layout(settings: Settings, old: Store | None) -> Layout:
+    """The store that holds both the old results and the wanted ones."""
+    merged = settings.layout if old is None else old.layout.union(settings.layout)
+    merged.check_size()
+    return merged
+
+
+def _prepare(settings: Settings, old: Store | None, listen: Listener) -> Store:
+    layout = merged_layout(settings, old)
+    attributes = records.attributes(settings, old)
+    if old is not None and (updates := records.updates(old)):
+        listen(Outdated(updates))
+    kept = [
+        label for label in (old.layout.labels if old else ()) if label not in settings.recompute
+    ]
+    if old is not None and layout == old.layout and len(kept) == len(layout.labels):
+        store = old
+        store.annotate(attributes)
+    else:
+        if layout.nbytes > (free := shutil.disk_usage(settings.output).free):
+            listen(ShortOfSpace(layout.nbytes, free))
+        withdraw_reports(settings.output)
+        store = build(settings.output, layout, attributes, old, settings.recompute)
+        folder.keep_failures(settings.output, kept)
+    folder.write_config(settings.output, settings.config)
+    return store
