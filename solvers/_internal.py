@@ -8,8 +8,13 @@ from solvers._lanes import activity
 from solvers._methods.sizes import check_size
 from solvers._methods.table import METHODS, resolve_options
 from solvers._methods.user import bind, split_design
-from solvers._model.problem import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
-from solvers._model.solution import WITH_DESIGN, has_design
+from solvers._model.checks import (
+    MAX_ANTENNAS_OF_ALL_RECEIVERS,
+    MAX_RECEIVE_ANTENNAS,
+    MAX_RECEIVERS,
+    MAX_TRANSMIT_ANTENNAS,
+)
+from solvers._model.solution import WITH_DESIGN, certificate_of, has_design
 from solvers._solve import prepare
 
 if TYPE_CHECKING:
@@ -17,12 +22,15 @@ if TYPE_CHECKING:
     from solvers._model.scoring import Score
 
 __all__ = [
+    "MAX_ANTENNAS_OF_ALL_RECEIVERS",
+    "MAX_RECEIVERS",
     "MAX_RECEIVE_ANTENNAS",
     "MAX_TRANSMIT_ANTENNAS",
     "METHODS",
     "WITH_DESIGN",
     "activity",
     "bind",
+    "certificate_of",
     "check_size",
     "has_design",
     "prepare",

@@ -14,12 +14,11 @@ from solvers._model.problem import Problem
 from solvers._model.solution import Certificate, Proposal, Solution, Status, has_design
 
 if TYPE_CHECKING:
-    from solvers._model.rowspace import RowSpace
+    from solvers._model.space import Space
 
-_REASONS = {
-    Status.INFEASIBLE: "The energy target is more than the power budget can deliver.",
-    Status.NOT_APPLICABLE: "The method's assumptions do not hold.",
-}
+_NOT_APPLICABLE = "The method's assumptions do not hold."
+_BEYOND_THE_BUDGET = "The energy target is more than the power budget can deliver."
+_BEYOND_THE_LIMITS = "The energy targets cannot all be met within the power limits and the caps."
 
 
 def solve(
@@ -37,17 +36,17 @@ def solve(
     if not isinstance(problem, Problem):
         raise ValueError(f"problem is a {type(problem).__name__}; expected a solvers.Problem.")
     propose, settings = _bind(problem, method, options, history)
-    from solvers._model.rowspace import RowSpace
+    from solvers._model.batch import spaces_of
+    from solvers._model.proofs import gathered
 
-    space = RowSpace.of(problem)
-    if space.count:
-        proposal = propose(space, settings)
-    else:
-        proposal = Proposal(np.zeros((0, problem.n_tx, 1), complex), Status.INFEASIBLE)
+    spaces = spaces_of(problem)
+    nothing = Proposal(np.zeros((0, problem.n_tx, 1), complex), Status.INFEASIBLE)
+    proposals = [propose(space, settings) if space.count else nothing for space in spaces]
     certificate = None
     if method == "capacity":
-        certificate = partial(_spread_certificate, space, proposal.certificate)
-    return _scored(space, proposal, settings, certificate)
+        certificate = partial(gathered, problem, spaces, [p.certificate for p in proposals])
+    scored = [_scored(*pair, settings) for pair in zip(spaces, proposals, strict=True)]
+    return _solution(problem, spaces, scored, certificate)
 
 
 def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
@@ -62,7 +61,7 @@ def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
 
 def _bind(
     problem: Problem, method: str | Callable[..., Any], options: dict[str, Any], history: bool
-) -> tuple[Callable[[RowSpace, Any], Proposal], Any]:
+) -> tuple[Callable[[Any, Any], Proposal], Any]:
     if callable(method):
         from solvers._methods.user import bind
 
@@ -73,61 +72,67 @@ def _bind(
     return entry.load(), settings
 
 
-def _scored(
-    space: RowSpace,
-    proposal: Proposal,
-    options: Any,
-    certificate: Callable[[], Certificate] | None,
-) -> Solution:
-    from solvers._model.scoring import faults, score
+def _scored(space: Space, proposal: Proposal, options: Any) -> dict[str, np.ndarray]:
+    """The fields of a solution, for the problems of one space."""
+    from solvers._model.scoring import blanked, faults, score
 
-    signal, noise = proposal.beamformer, proposal.noise
-    scores = score(space.problem, signal, noise)
+    designs = proposal.beamformer, proposal.noise
+    scores = score(space.problem, *designs)
     status = np.full(space.count, proposal.status, np.int8)
     reasons = dict(proposal.reasons)
-    for index, fault in faults(space.problem, scores, has_design(status)).items():
+    for index, fault in faults(space.problem, designs, scores, has_design(status)).items():
         status[index], reasons[index] = Status.FAILED, fault
     valid = has_design(status)
-    rate, power, noise_power, energy = (np.where(valid, values, np.nan) for values in scores)
+    scores = blanked(scores, valid)
 
     bound = np.full(space.count, np.nan)
     if proposal.upper_bound is not None:
         bound = np.where(valid, proposal.upper_bound, np.nan)
         # Optimality is judged on the scored rate, whatever the method believes.
         status[status == Status.OPTIMAL.value] = Status.CONVERGED
-        status[bound - rate <= options.tolerance] = Status.OPTIMAL
+        status[bound - scores.secrecy_rate <= options.tolerance] = Status.OPTIMAL
 
-    rates = None
+    fields = scores._asdict() | {
+        "status": status,
+        "iterations": np.full(space.count, proposal.iterations, np.int64),
+        "upper_bound": bound,
+        "reason": _reasons(status, reasons),
+        "_signal_factor": designs[0],
+        "_noise_factor": designs[1],
+    }
     if options.history:
-        rates = rate[:, None] if proposal.rate_history is None else proposal.rate_history
-        rates = space.spread(np.where(valid[:, None], rates, np.nan))
-    statuses = space.spread(status, Status.INFEASIBLE)
-    return Solution(
-        secrecy_rate=space.spread(rate),
-        status=statuses if space.batch_shape else Status(int(statuses)),  # type: ignore[arg-type]
-        iterations=space.spread(np.full(space.count, proposal.iterations, np.int64), 0),
-        upper_bound=space.spread(bound),
-        transmit_power=space.spread(power),
-        artificial_noise_power=space.spread(noise_power),
-        received_energy=space.spread(energy),
-        reason=space.spread(_reasons(status, reasons), _REASONS[Status.INFEASIBLE]),
-        rate_history=rates,
-        _signal_factor=space.spread(signal),
-        _noise_factor=space.spread(noise),
-        _streams=space.problem.streams,
-        _certificate=certificate,
-    )
+        history = proposal.rate_history
+        rates = scores.secrecy_rate[:, None] if history is None else history
+        fields["rate_history"] = np.where(valid[:, None], rates, np.nan)
+    return fields
 
 
 def _reasons(status: np.ndarray, given: dict[int, str]) -> np.ndarray:
-    reasons = np.full(len(status), "", object)
-    reasons[status == Status.NOT_APPLICABLE.value] = _REASONS[Status.NOT_APPLICABLE]
+    reasons = np.empty(len(status), object)
+    reasons.fill("")
+    reasons[status == Status.NOT_APPLICABLE.value] = _NOT_APPLICABLE
     for index, reason in given.items():
         reasons[index] = reason
     return reasons
 
 
-def _spread_certificate(space: RowSpace, build: Callable[[], Certificate] | None) -> Certificate:
-    none = np.zeros((0, space.problem.n_tx, space.problem.n_tx), complex)
-    parts = vars(build()).values() if build else (none, none, np.zeros(0))
-    return Certificate(*(space.spread(part) for part in parts))
+def _solution(
+    problem: Problem,
+    spaces: list[Space],
+    scored: list[dict[str, np.ndarray]],
+    certificate: Callable[[], Certificate] | None,
+) -> Solution:
+    """The scored spaces in the caller's batch shape, with the infeasible problems between them."""
+    from solvers._model.batch import spread
+
+    plain = problem._listed is None and problem.antenna_power is None
+    reason = _BEYOND_THE_BUDGET if plain else _BEYOND_THE_LIMITS
+    infeasible = {"status": Status.INFEASIBLE, "iterations": 0, "reason": reason}
+    fields: dict[str, Any] = {"rate_history": None}
+    for name in scored[0]:
+        parts = [(space.places, found[name]) for space, found in zip(spaces, scored, strict=True)]
+        padding = 0 if name.endswith("_factor") else np.nan
+        fields[name] = spread(parts, problem.shape, infeasible.get(name, np.nan), padding)
+    if not problem.shape:
+        fields["status"] = Status(int(fields["status"]))
+    return Solution(**fields, _streams=problem.streams, _certificate=certificate)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from solvers._kernels.pencil import Pencil
 from solvers._lanes.algebra import (
     add_diagonal,
@@ -15,8 +17,8 @@ from solvers._lanes.algebra import (
     stacked,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, maximum, sqrt, where
-from solvers._lanes.spectral import diagonalize, diagonalize_difference, sort_descending
+from solvers._lanes.numbers import Real, maximum, real, sqrt, where
+from solvers._lanes.spectral import diagonalize, diagonalize_difference
 from solvers._lanes.storage import Matrix, Vector, block, empty_real
 from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solve_lower
 
@@ -42,8 +44,8 @@ def enhancement(at: Pencil, h: Matrix, n_ir: int) -> Matrix:
 
 
 @compiled
-def proved_bound(h_er: Matrix, y: Matrix, root: Matrix, surplus: Vector, mu: Real) -> Real:
-    """f(S) - Tr(∇ S) + λ_max(∇ + μ diag(surplus)) at S = L L^H, for `y` = Y^H.
+def tangent(h_er: Matrix, y: Matrix, root: Matrix) -> tuple[Real, Matrix]:
+    """f(S) - Tr(∇ S) and ∇ at S = L L^H, for `y` = Y^H.
 
     Ã is the Gram matrix of [H_E; Y^H]. The first rows of that channel's Cholesky factor are those
     of H_E alone, so the other rows give f and its gradient with no cancellation.
@@ -52,7 +54,20 @@ def proved_bound(h_er: Matrix, y: Matrix, root: Matrix, surplus: Vector, mu: Rea
     factor = root_of_identity_plus(enhanced @ root)
     f = log_det_ratio(block(factor, h_er.rows, h_er.rows, y.rows, y.rows), rows(factor, 0, 0))
     z = rows(solve_lower(factor, enhanced), h_er.rows, enhanced.rows)  # ∇ = Z^H Z
-    unused = identity(z, 0, root.rows)
-    values = diagonalize(add_diagonal(gram(z), mu, surplus), unused)
-    sort_descending(values, unused)
-    return f - norm2(z @ root) + values[0]
+    return f - norm2(z @ root), gram(z)
+
+
+@compiled
+def largest_eigenvalue(a: Matrix) -> Real:
+    """`a` is destroyed."""
+    values, top = diagonalize(a, rows(a, 0, 0)), real(-np.inf)
+    for i in range(values.rows):
+        top = where(top >= values[i], top, values[i])
+    return top
+
+
+@compiled
+def proved_bound(h_er: Matrix, y: Matrix, root: Matrix, surplus: Vector, mu: Real) -> Real:
+    """f(S) - Tr(∇ S) + λ_max(∇ + μ diag(surplus))."""
+    offset, gradient = tangent(h_er, y, root)
+    return offset + largest_eigenvalue(add_diagonal(gradient, mu, surplus))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._kernels.blocks import MARGIN, definite_step
 from solvers._kernels.pencil import Pencil, curvature_of, gradient_of, pencil, rate_of
 from solvers._lanes.algebra import (
     assign,
@@ -44,8 +45,6 @@ from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
 from solvers._lanes.systems import factorize_system, hermitian_from, put_functional
 from solvers._lanes.triangular import cholesky, log_det_ratio, solve_lower, solve_upper
 
-_MARGIN = 0.02  # the share of the way to the boundary that a step leaves
-_MAX_BACKTRACKS = 60
 _MAX_HALVINGS = 12
 _LAG = 5  # how many duality gaps the true gap may be
 _PACE = 0.05  # what remains of the duality gap after a full step
@@ -123,7 +122,7 @@ def advance(setting: Setting, point: Iterate, lanes: Mask, least_tau: Real) -> N
 
     product = z @ d
     d_z = shift(mix(real(-1), z, real(-0.5), product + copy(product.H)), tau)
-    dual_step = _longest_step(z, d_z, minimum(where(d_mu < 0, -(1 - _MARGIN) * mu / d_mu, 1), 1))
+    dual_step = definite_step(z, d_z, minimum(where(d_mu < 0, -(1 - MARGIN) * mu / d_mu, 1), 1))
     new_z = mix(real(1), z, dual_step, d_z)
     step = _line_search(setting, point, d, new_z, decrement, slack, moving)
     moving &= step > 0
@@ -178,20 +177,6 @@ def _direction(
 
 
 @compiled
-def _longest_step(a: Matrix, change: Matrix, step: Real) -> Real:
-    """`step`, shortened until A + step change keeps its margin from the boundary."""
-    start = mark(a)
-    for _ in range(_MAX_BACKTRACKS):
-        _, inside = cholesky(mix(real(1 - _MARGIN), a, step, change))
-        release(a, start)
-        outside = ~inside & (step > 0)
-        if not any_lane(outside):
-            return step
-        step = where(outside, where(step > 0.3, 0.85, 0.5) * step, step)
-    return where(outside, 0, step)
-
-
-@compiled
 def _line_search(
     setting: Setting,
     point: Iterate,
@@ -206,8 +191,8 @@ def _line_search(
     root, z, at, numbers = point
     unit = identity(d, d.rows, d.rows)
     loss = -inner(root, scale_rows(g, root) @ d)
-    step = where(loss > (1 - _MARGIN) * slack, (1 - _MARGIN) * slack / loss, 1)
-    step = _longest_step(unit, d, where(lanes, step, 0))
+    step = where(loss > (1 - MARGIN) * slack, (1 - MARGIN) * slack / loss, 1)
+    step = definite_step(unit, d, where(lanes, step, 0))
     rounding = 1e-15 * (1 + numbers[RATE] + sqrt(1 + norm2(h)) * minimum(numbers[RATE], 1))
     searching, start = lanes & (step > 0), mark(d)
     for _ in range(_MAX_HALVINGS):

@@ -17,12 +17,11 @@ from solvers._lanes.algebra import (
     rows,
     scale_columns,
     stacked,
-    zeros,
 )
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Real, log, maximum, real, where
 from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
-from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
+from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, release
 from solvers._lanes.systems import hermitian_form
 from solvers._lanes.triangular import root_of_identity_plus, solve_lower
 
@@ -70,10 +69,25 @@ def curvature_of(at: Pencil, streams: int, leading: Matrix) -> Matrix:
 
     With leading = 2Γ that is minus the second derivative of C.
     """
+    left, right = curvature_terms(leading, streams)
+    put_curvature(left, right, at, streams, real(1))
+    return hermitian_form(left, right)
+
+
+@compiled
+def curvature_terms(leading: Matrix, signals: int) -> tuple[Matrix, Matrix]:
+    """Stacks for `hermitian_form`, with room for a term for each signal before Tr(leading D²)."""
+    n = leading.rows
+    left, right = empty(leading, (signals + 1) * n, n), empty(leading, (signals + 1) * n, n)
+    paste(left, signals * n, 0, leading)
+    paste(right, signals * n, 0, identity(leading, n, n))
+    return left, right
+
+
+@compiled
+def put_curvature(left: Matrix, right: Matrix, at: Pencil, streams: int, share: Real) -> None:
+    """Write the terms of -share Σ w_ij |c_i^H D c_j|², one for each i, from the first row on."""
     n = at.c.rows
-    left, right = zeros(at.c, (streams + 1) * n, n), zeros(at.c, (streams + 1) * n, n)
-    paste(left, streams * n, 0, leading)
-    paste(right, streams * n, 0, identity(at.c, n, n))
     weights, start = empty_real(at.c, n, 1), mark(at.c)
     for i in range(streams):
         e_i = at.excess[i]
@@ -82,12 +96,11 @@ def curvature_of(at: Pencil, streams: int, leading: Matrix) -> Matrix:
             both = (e_i + e_j + e_i * e_j) / ((1 + e_i) * (1 + e_j))
             # A pair of a signal's and a noise's direction stands for w_ij and w_ji.
             one = 2 * e_i * e_i / ((1 + e_i) * maximum(e_i - e_j, 1e-12 * e_i))
-            weights[j] = -where(e_i > 0, where((e_j > 0) & (j < streams), both, one), 0)
+            weights[j] = -share * where(e_i > 0, where((e_j > 0) & (j < streams), both, one), 0)
         c_i = columns(at.c, i, i + 1)
         paste(left, i * n, 0, c_i @ c_i.H)
         paste(right, i * n, 0, scale_columns(at.c, weights) @ at.c.H)
         release(at.c, start)
-    return hermitian_form(left, right)
 
 
 @compiled

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,7 +25,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _NUMBA_CONFIG: Any = numba.config  # it makes its attributes at run time
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
-_PROBLEMS_A_CALL = 8192  # Python sees Ctrl-C only between calls
+# Python sees Ctrl-C only between calls, so a call takes few problems if they are large.
+_PROBLEMS_A_CALL, _ENTRIES_A_CALL = 8192, 2**27
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from (solvers[\w.]+) import", re.MULTILINE)
 
@@ -38,8 +39,9 @@ def compiled(function: Function) -> Function:
 class Kernel:
     """A compiled function that Python calls: `kernel(entries, *arrays and numbers)`.
 
-    The function gets a workspace of `entries` complex matrix entries as its first argument. Every
-    array has one row for each problem. It is compiled once, for all sizes.
+    The function gets a workspace of `entries` complex matrix entries as its first argument. The
+    others are arrays, numbers, or named tuples of them. An array of integers describes the whole
+    batch; any other has one row for each problem. It is compiled once, for all sizes.
     """
 
     def __init__(self, function: Callable[..., None]) -> None:
@@ -52,25 +54,49 @@ class Kernel:
         finally:
             _NUMBA_CONFIG.CACHE_DIR = previous
         self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"
-        self._ready: set[tuple[type, ...]] = set()
+        self._ready: set[tuple[Any, ...]] = set()
 
     def __call__(self, entries: int, *arguments: Any) -> None:
         workspace = np.empty(2 * LANES * (entries + 2))
-        arguments = tuple(_contiguous(argument) for argument in arguments)
-        if (kinds := tuple(map(type, arguments))) not in self._ready:
+        arguments = _mapped(_contiguous, arguments)
+        if (kinds := _mapped(type, arguments)) not in self._ready:
             self._compile(workspace, *arguments)
             self._ready.add(kinds)
-        for first in range(0, len(arguments[0]), _PROBLEMS_A_CALL):
-            part = slice(first, first + _PROBLEMS_A_CALL)
-            self.dispatcher(
-                workspace, *(x[part] if isinstance(x, np.ndarray) else x for x in arguments)
-            )
+        count, size = _count(arguments), LANES * max(_ENTRIES_A_CALL // entries // LANES, 1)
+        size = min(size, _PROBLEMS_A_CALL)
+        if count <= size:
+            self.dispatcher(workspace, *arguments)
+            return
+        for first in range(0, count, size):
+            part = partial(_rows_of, slice(first, first + size))
+            self.dispatcher(workspace, *_mapped(part, arguments))
 
     def _compile(self, *arguments: Any) -> None:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         # The code is in memory before it is saved, so a full disk costs only the cache.
         with activity.loading(self._lock), suppress(OSError):
             self.dispatcher.compile(signature)
+
+
+def _mapped(change: Callable[[Any], Any], group: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The same nested tuples, with `change` applied to each array and number."""
+    members = [_mapped(change, x) if isinstance(x, tuple) else change(x) for x in group]
+    return tuple.__new__(type(group), members)
+
+
+def _has_rows(argument: Any) -> bool:
+    return isinstance(argument, np.ndarray) and argument.dtype.kind != "i"
+
+
+def _count(group: tuple[Any, ...]) -> int:
+    return max(
+        (_count(x) if isinstance(x, tuple) else len(x) if _has_rows(x) else 0 for x in group),
+        default=0,
+    )
+
+
+def _rows_of(part: slice, argument: Any) -> Any:
+    return argument[part] if _has_rows(argument) else argument
 
 
 def _contiguous(argument: Any) -> Any:

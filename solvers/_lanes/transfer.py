@@ -111,3 +111,22 @@ def store_number(array: np.ndarray, column: Real, x: Real, items: Real, lanes: M
     for lane in range(LANES):
         if lane_of(lanes, lane):
             array[int(lane_of(items, lane)), int(lane_of(column, lane))] = lane_of(x, lane) + 0.0
+
+
+@compiled
+def store_vector(array: np.ndarray, v: Vector, items: Real, lanes: Mask) -> None:
+    """Write some lanes of a whole vector to `array`, (count, rows)."""
+    source = doubles(v)
+    for lane in range(LANES):
+        if lane_of(lanes, lane):
+            item = int(lane_of(items, lane))
+            for i in range(v.rows):
+                array[item, i] = source[i * LANES + lane] + 0.0
+
+
+@compiled
+def store_scalar(array: np.ndarray, x: Real, items: Real, lanes: Mask) -> None:
+    """Write some lanes of a real number to `array`, (count,)."""
+    for lane in range(LANES):
+        if lane_of(lanes, lane):
+            array[int(lane_of(items, lane))] = lane_of(x, lane) + 0.0

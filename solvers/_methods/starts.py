@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solvers._methods.user import covariance_factor, split_design
-from solvers._model.problem import as_numbers
+from solvers._model.checks import as_numbers
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import adjoint
 

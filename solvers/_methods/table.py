@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from solvers._model.options import (
     DescentOptions,
@@ -16,10 +19,13 @@ from solvers._model.options import (
     SingleStreamOptions,
     choices,
 )
+from solvers._model.solution import Proposal, Status
+from solvers._model.space import Space
 
-if TYPE_CHECKING:
-    from solvers._model.rowspace import RowSpace
-    from solvers._model.solution import Proposal
+_ONLY_THE_PAPERS = (
+    "This method is for one energy receiver that eavesdrops, with no cap and no antenna limit. "
+    "capacity and newton solve the general problem."
+)
 
 
 @dataclass(frozen=True)
@@ -27,13 +33,27 @@ class Method:
     module: str
     function: str
     options: type[Options] = Options
+    general: bool = False  # whether it takes a Frame as well as a RowSpace
 
-    def load(self) -> Callable[[RowSpace, Any], Proposal]:
-        return getattr(import_module(f"solvers._methods.{self.module}"), self.function)
+    def load(self) -> Callable[[Space, Any], Proposal]:
+        propose = getattr(import_module(f"solvers._methods.{self.module}"), self.function)
+        return propose if self.general else partial(_for_the_papers_problem, propose)
+
+
+def _for_the_papers_problem(
+    propose: Callable[..., Proposal], space: Space, options: Any
+) -> Proposal:
+    from solvers._model.rowspace import RowSpace
+
+    if isinstance(space, RowSpace):
+        return propose(space, options)
+    nothing = np.zeros((space.count, space.problem.n_tx, 1), complex)
+    reasons = dict.fromkeys(range(space.count), _ONLY_THE_PAPERS)
+    return Proposal(nothing, Status.NOT_APPLICABLE, reasons=reasons)
 
 
 METHODS = {
-    "capacity": Method("capacity.one_receiver", "propose", IterativeOptions),
+    "capacity": Method("capacity.choose", "propose", IterativeOptions, general=True),
     "newton": Method("newton", "propose", NewtonOptions),
     "ibcd": Method("descent", "ibcd", DescentOptions),
     "an_ibcd": Method("descent", "an_ibcd", DescentOptions),

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from solvers._model.checks import as_numbers
 from solvers._model.options import Options
-from solvers._model.problem import Problem, as_numbers
+from solvers._model.problem import Problem
 from solvers._model.solution import Proposal, Status, adjoint
 
 if TYPE_CHECKING:

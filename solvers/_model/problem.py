@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from solvers._model.checks import (
+    MAX_ANTENNAS_OF_ALL_RECEIVERS,
+    MAX_RECEIVERS,
+    batch_shape,
+    channel,
+    check_snr,
+    over_batch,
+    reals,
+    stream_count,
+    truth,
+)
+from solvers._model.receiver import MAX_ERROR, Frozen, Receiver, brief
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-MAX_TRANSMIT_ANTENNAS = 1024
-MAX_RECEIVE_ANTENNAS = 64
-MAX_SNR = 1e15  # P ‖H‖²; past it, double precision loses the noise beside the signal
-MIN_SNR = 1e-30  # below it, products of gains underflow; an exactly zero channel is fine
 _POWER_RANGE = (1e-50, 1e50)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Problem:
+class Problem(Frozen):
     """Maximise the secrecy rate over the beamformer V and the noise covariance Z,
 
         log₂ det(I + H_I (V V^H + Z) H_I^H) - log₂ det(I + H_I Z H_I^H)  -  (the same for H_E),
@@ -30,6 +40,12 @@ class Problem:
     The channels are noise-normalised: `h_ir` is (..., n_ir, n_tx) and `h_er` is (..., n_er, n_tx).
     Their leading axes, and the axes of the budget and the target, broadcast to one batch. V has
     `streams` columns, at most n_tx.
+
+    `h_er` may instead be a list of `Receiver`, each with its own target and cap. The second term
+    is then the best eavesdropper's rate, or that of all their antennas together if `colluding`;
+    the attribute `h_er` stacks the eavesdroppers, and `energy_target` is the sum of the targets.
+    `antenna_power` limits the diagonal of V V^H + Z: one number, or one for each antenna along
+    the last axis. `ir_error` is for the IR what `Receiver.error` is for the others.
     """
 
     h_ir: np.ndarray
@@ -37,33 +53,54 @@ class Problem:
     power_budget: Any  # a float, or an array of the batch's shape
     energy_target: Any
     streams: int
+    antenna_power: Any = None  # or (..., n_tx)
+    colluding: bool = False
+    ir_error: Any = 0.0
+    _listed: tuple[Receiver, ...] | None = None  # None if h_er was given as an array
 
     def __init__(
         self,
         h_ir: ArrayLike,
-        h_er: ArrayLike,
+        h_er: ArrayLike | Receiver | Sequence[Receiver],
         power_budget: ArrayLike,
         energy_target: ArrayLike = 0.0,
         streams: int | None = None,
+        *,
+        antenna_power: ArrayLike | None = None,
+        colluding: bool = False,
+        ir_error: ArrayLike = 0.0,
+        _listed: tuple[Receiver, ...] | None = None,  # passed by dataclasses.replace
     ) -> None:
-        ir, er = _channel("h_ir", h_ir), _channel("h_er", h_er)
-        if ir.shape[-1] != er.shape[-1]:
-            raise ValueError(
-                f"h_ir has {ir.shape[-1]} transmit antennas and h_er has {er.shape[-1]}. Both "
-                "must be (..., receive, transmit): transpose the one that is not."
-            )
-        power = _reals("power_budget", power_budget, *_POWER_RANGE)
-        target = _reals("energy_target", energy_target, 0, math.inf)
-        batch = _batch_shape(ir, er, power, target)
-        _check_snr("h_ir", ir, power)
-        _check_snr("h_er", er, power)
-        self._set(
-            np.broadcast_to(ir, batch + ir.shape[-2:]),
-            np.broadcast_to(er, batch + er.shape[-2:]),
-            np.broadcast_to(power, batch) if power.ndim else float(power),
-            np.broadcast_to(target, batch) if target.ndim else float(target),
-            _streams(streams, ir.shape[-1]),
+        ir = channel("h_ir", h_ir)
+        listed = _receiver_list(h_er, energy_target, _listed)
+        if listed is None:
+            links = {"h_er": channel("h_er", h_er)}
+        else:
+            links = {f"receivers[{k}].h": receiver.h for k, receiver in enumerate(listed)}
+        _check_transmit_antennas(ir, links)
+        numbers = {
+            "power_budget": reals("power_budget", power_budget, *_POWER_RANGE),
+            "energy_target": reals("energy_target", 0 if listed else energy_target, 0, math.inf),
+            "ir_error": reals("ir_error", ir_error, 0, MAX_ERROR),
+        }
+        links, antennas = {"h_ir": ir} | links, _antenna_limits(antenna_power, ir.shape[-1])
+        batch = batch_shape(
+            {name: h.shape[:-2] for name, h in links.items()}
+            | {name: value.shape for name, value in numbers.items()}
+            | ({} if antennas is None else {"antenna_power": antennas.shape[:-1]})
         )
+        for name, h in links.items():
+            check_snr(name, h, numbers["power_budget"])
+        given = self._of(
+            h_ir=ir,
+            h_er=links.get("h_er"),
+            streams=stream_count(streams, ir.shape[-1]),
+            antenna_power=antennas,
+            colluding=truth("colluding", colluding),
+            _listed=listed,
+            **numbers,
+        )
+        self.__setstate__(vars(given._mapped(partial(_broadcast, batch))))
 
     @classmethod
     def from_dbm(
@@ -81,19 +118,31 @@ class Problem:
 
         `harvest_dbm` is the power to harvest, after the efficiency; None or -inf for no target.
         """
-        share = _reals("efficiency", efficiency, 0, 1)
+        if _receiver_list(h_er, 0.0, None) is not None:
+            raise ValueError(
+                "from_dbm takes one ER's channel as h_er. For a list of receivers, divide each "
+                "channel by the root of its noise power, and call Problem."
+            )
+        share = reals("efficiency", efficiency, 0, 1)
         if (share == 0).any():
             raise ValueError("efficiency is 0; expected a number in (0, 1].")
         noise_ir = _milliwatts("noise_ir_dbm", noise_ir_dbm)
         noise_er = _milliwatts("noise_er_dbm", noise_er_dbm)
         harvest = -math.inf if harvest_dbm is None else harvest_dbm
         return cls(
-            _channel("h_ir", h_ir) / np.sqrt(noise_ir)[..., None, None],
-            _channel("h_er", h_er) / np.sqrt(noise_er)[..., None, None],
+            channel("h_ir", h_ir) / np.sqrt(noise_ir)[..., None, None],
+            channel("h_er", h_er) / np.sqrt(noise_er)[..., None, None],
             _milliwatts("power_dbm", power_dbm),
             _milliwatts("harvest_dbm", harvest, lowest=-math.inf) / (share * noise_er),
             streams,
         )
+
+    @property
+    def receivers(self) -> tuple[Receiver, ...]:
+        """Every receiver but the IR, with the problem's batch shape."""
+        if self._listed is None:
+            return (Receiver._of(h=self.h_er, energy_target=self.energy_target),)
+        return self._listed
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -110,129 +159,135 @@ class Problem:
 
     @property
     def n_er(self) -> int:
+        """The antennas of all the eavesdroppers together."""
         return self.h_er.shape[-2]
 
     def __getitem__(self, index: Any) -> Problem:
         """The problems at `index` of the batch."""
-        at = (*np.index_exp[index], slice(None), slice(None))
-        power, target = (
-            value if isinstance(value, float) else value[index]
-            for value in (self.power_budget, self.energy_target)
-        )
-        return self._unchecked(self.h_ir[at], self.h_er[at], power, target)
+        at = np.index_exp[index]
+
+        def taken(value: Any, axes: int) -> Any:
+            return value if isinstance(value, float) else value[(*at, *[slice(None)] * axes)]
+
+        return self._mapped(taken)
 
     def __repr__(self) -> str:
-        power, target = (
-            f"{value:g}" if isinstance(value, float) else "<array>"
-            for value in (self.power_budget, self.energy_target)
-        )
+        further = "" if self._listed is None else f", receivers={len(self._listed)}"
+        further += "" if self.antenna_power is None else ", antenna_power=<array>"
+        further += ", colluding=True" if self.colluding else ""
         return (
             f"Problem(shape={self.shape}, n_tx={self.n_tx}, n_ir={self.n_ir}, n_er={self.n_er}, "
-            f"streams={self.streams}, power_budget={power}, energy_target={target})"
+            f"streams={self.streams}, power_budget={brief(self.power_budget)}, "
+            f"energy_target={brief(self.energy_target)}{further})"
         )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(*(state[name] for name in self.__dataclass_fields__))
 
     def _flattened(self) -> Problem:
-        """The same problems along one axis, with the budget and the target as arrays."""
-        count = math.prod(self.shape)
-        power, target = np.empty((2, *self.shape, 1))
-        power[..., 0], target[..., 0] = self.power_budget, self.energy_target
-        return self._unchecked(
-            self.h_ir.reshape(count, self.n_ir, self.n_tx),
-            self.h_er.reshape(count, self.n_er, self.n_tx),
-            power.reshape(count),
-            target.reshape(count),
-        )
+        """The same problems along one axis, with every number as an array."""
+        shape, count = self.shape, math.prod(self.shape)
 
-    def _unchecked(self, h_ir: np.ndarray, h_er: np.ndarray, power: Any, target: Any) -> Problem:
-        other = object.__new__(Problem)
-        other._set(h_ir, h_er, power, target, self.streams)
-        return other
+        def flat(value: Any, axes: int) -> np.ndarray:
+            if isinstance(value, float):
+                return np.full(count, value)
+            return value.reshape(count, *value.shape[len(shape) :])
 
-    def _set(self, *values: Any) -> None:
-        for name, value in zip(self.__dataclass_fields__, values, strict=True):
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-            object.__setattr__(self, name, float(value) if isinstance(value, float) else value)
+        return self._mapped(flat)
 
+    def _mapped(self, change: Callable[[Any, int], Any]) -> Problem:
+        """A copy with `change(value, axes of its own)` in place of each field with a batch."""
+        h_ir, limits = change(self.h_ir, 2), self.antenna_power
+        fields = {
+            "h_ir": h_ir,
+            "power_budget": change(self.power_budget, 0),
+            "antenna_power": None if limits is None else change(limits, 1),
+            "ir_error": change(self.ir_error, 0),
+        }
+        if self._listed is None:
+            target = change(self.energy_target, 0)
+            return self._with(h_er=change(self.h_er, 2), energy_target=target, **fields)
+        return self._with(**fields, **_summary(h_ir, [r._mapped(change) for r in self._listed]))
 
-def as_numbers(name: str, value: Any, dtype: type) -> np.ndarray:
-    """A private copy of `value`, refused unless it is a regular array of numbers."""
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
-        kind = "complex" if dtype is complex else "real"
-        raise ValueError(f"{name} is {value!r:.60}; expected {kind} numbers in a regular array.")
-    return np.array(array, dtype, order="C")
+    def _with_receivers(self, receivers: Sequence[Receiver]) -> Problem:
+        """An unchecked copy with other receivers, which must have the batch's shape."""
+        return self._with(**_summary(self.h_ir, receivers))
 
 
-def _channel(name: str, value: ArrayLike) -> np.ndarray:
-    h = as_numbers(name, value, complex)
-    if h.ndim < 2 or 0 in h.shape[-2:]:
+def _summary(h_ir: np.ndarray, receivers: Sequence[Receiver]) -> dict[str, Any]:
+    """The fields that follow from a list of receivers."""
+    heard = [receiver.h for receiver in receivers if receiver.eavesdrops] or [h_ir[..., :0, :]]
+    return {
+        "_listed": tuple(receivers),
+        "h_er": heard[0] if len(heard) == 1 else np.concatenate(heard, axis=-2),
+        "energy_target": sum((receiver.energy_target for receiver in receivers), 0.0),
+    }
+
+
+def _broadcast(batch: tuple[int, ...], value: Any, axes: int) -> Any:
+    return np.broadcast_to(value, batch + value.shape[-axes:]) if axes else over_batch(value, batch)
+
+
+def _receiver_list(
+    given: Any, target: Any, former: tuple[Receiver, ...] | None
+) -> tuple[Receiver, ...] | None:
+    """The receivers, or None if `given` is one channel. `former` are those of a replaced copy."""
+    listed = (given,) if isinstance(given, Receiver) else given
+    is_list = isinstance(listed, list | tuple)
+    if is_list and (not listed or any(isinstance(item, Receiver) for item in listed)):
+        _check_receivers(listed)
+    elif former is None:
+        return None
+    elif np.size(given) == 0 or _is_stack_of(former, given):
+        listed = former
+    else:
+        raise ValueError("This problem has a list of receivers. Replace h_er by another list.")
+    if np.any(target != sum((receiver.energy_target for receiver in former or ()), 0.0)):
         raise ValueError(
-            f"{name} has shape {h.shape}; expected (..., receive, transmit) with at least one "
-            "antenna of each. Write a single receive antenna as (1, n_tx)."
+            "energy_target was given beside a list of receivers. Give each its own, as in "
+            "Receiver(h, energy_target=...)."
         )
-    if h.shape[-2] > MAX_RECEIVE_ANTENNAS or h.shape[-1] > MAX_TRANSMIT_ANTENNAS:
-        raise ValueError(
-            f"{name} has {h.shape[-2]} receive and {h.shape[-1]} transmit antennas; the limits "
-            f"are {MAX_RECEIVE_ANTENNAS} and {MAX_TRANSMIT_ANTENNAS}. Realizations go on the "
-            "leading axes."
-        )
-    if not np.isfinite(h).all():
-        where = np.argwhere(~np.isfinite(h))[0].tolist()
-        raise ValueError(f"{name}{where} is {h[tuple(where)]}; channels must be finite.")
-    return h
+    return tuple(listed)
 
 
-def _reals(name: str, value: ArrayLike, low: float, high: float) -> np.ndarray:
-    array = as_numbers(name, value, float)
-    inside = (array >= low) & (array <= high)
-    if not inside.all():
+def _is_stack_of(receivers: Sequence[Receiver], h: Any) -> bool:
+    return np.array_equal(_summary(receivers[0].h, receivers)["h_er"], h) if receivers else False
+
+
+def _check_receivers(listed: Sequence[Any]) -> None:
+    for k, item in enumerate(listed):
+        if not isinstance(item, Receiver):
+            raise ValueError(
+                f"receivers[{k}] is a {type(item).__name__}; expected a solvers.Receiver. "
+                "Write Receiver(h) for a channel h."
+            )
+    antennas = sum(receiver.h.shape[-2] for receiver in listed)
+    if len(listed) > MAX_RECEIVERS or antennas > MAX_ANTENNAS_OF_ALL_RECEIVERS:
         raise ValueError(
-            f"{name} is {array[~inside].flat[0]:g}; expected a number from {low:g} to {high:g}."
+            f"There are {len(listed)} receivers with {antennas} antennas in all; the limits are "
+            f"{MAX_RECEIVERS} and {MAX_ANTENNAS_OF_ALL_RECEIVERS}. Realizations go on the leading "
+            "axes of each receiver's channel."
         )
-    return array
+
+
+def _check_transmit_antennas(h_ir: np.ndarray, links: dict[str, np.ndarray]) -> None:
+    for name, h in links.items():
+        if h.shape[-1] != h_ir.shape[-1]:
+            raise ValueError(
+                f"h_ir has {h_ir.shape[-1]} transmit antennas and {name} has {h.shape[-1]}. Both "
+                "must be (..., receive, transmit): transpose the one that is not."
+            )
+
+
+def _antenna_limits(given: ArrayLike | None, n_tx: int) -> np.ndarray | None:
+    if given is None:
+        return None
+    limits = reals("antenna_power", given, 0, math.inf)
+    if limits.shape[-1:] not in ((), (1,), (n_tx,)):
+        raise ValueError(
+            f"antenna_power has shape {limits.shape}; expected one number, or {n_tx} along the "
+            "last axis, one for each transmit antenna. For one limit in each problem of a batch, "
+            "add a last axis of length 1."
+        )
+    return np.broadcast_to(limits, (*limits.shape[:-1], n_tx))
 
 
 def _milliwatts(name: str, dbm: ArrayLike, lowest: float = -500.0) -> np.ndarray:
-    return 10 ** (_reals(name, dbm, lowest, 500) / 10)
-
-
-def _batch_shape(
-    h_ir: np.ndarray, h_er: np.ndarray, power: np.ndarray, target: np.ndarray
-) -> tuple[int, ...]:
-    shapes = (h_ir.shape[:-2], h_er.shape[:-2], power.shape, target.shape)
-    try:
-        return np.broadcast_shapes(*shapes)
-    except ValueError:
-        raise ValueError(
-            "The batch shapes of h_ir {}, h_er {}, power_budget {} and energy_target {} do not "
-            "match. Give each the same leading axes, or none.".format(*shapes)
-        ) from None
-
-
-def _check_snr(name: str, h: np.ndarray, power: np.ndarray) -> None:
-    parts = h.view(float)
-    with np.errstate(over="ignore"):
-        snr = power * np.einsum("...ij,...ij->...", parts, parts)
-    outside = (snr > MAX_SNR) | ((snr < MIN_SNR) & parts.any(axis=(-2, -1)))
-    if outside.any():
-        with np.errstate(divide="ignore"):
-            given, low, high = 10 * np.log10([np.extract(outside, snr)[0], MIN_SNR, MAX_SNR])
-        raise ValueError(
-            f"power_budget and {name} give a signal-to-noise ratio of {given:.0f} dB; the limits "
-            f"are {low:.0f} and {high:.0f} dB. Check the units and the path loss."
-        )
-
-
-def _streams(streams: int | None, n_tx: int) -> int:
-    if streams is None:
-        return n_tx
-    if isinstance(streams, bool) or not isinstance(streams, Integral) or streams < 1:
-        raise ValueError(f"streams is {streams!r}; expected a whole number, 1 or more.")
-    return min(int(streams), n_tx)
+    return 10 ** (reals(name, dbm, lowest, 500) / 10)

@@ -1,4 +1,4 @@
-"""Feasible problems in the coordinates that the solvers work in.
+"""Feasible problems of the paper's shape, in the coordinates that the solvers work in.
 
 Only the row space of [H_E; H_I] matters, so n = min(n_tx, n_ir + n_er) coordinates suffice. They
 are eigenvectors of B = H_E^H H_E, and are scaled to a power budget of 1.
@@ -6,14 +6,13 @@ are eigenvectors of B = H_E^H H_E, and are scaled to a power budget of 1.
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers._kernels.reduction import reduce
 from solvers._model.problem import Problem
+from solvers._model.space import Refutation, Space
 
 # Gains this close to the largest count as equal to it, and so does a target this far above it.
 _ROUNDING = 1e-14
@@ -24,16 +23,11 @@ _LEAST_TARGET = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
-class RowSpace:
-    """A flat batch. A design X is feasible if ‖X‖² ≤ 1 and Σ gains_i ‖row i of X‖² ≥ target."""
+class RowSpace(Space):
+    """A design X is feasible if ‖X‖² ≤ 1 and Σ gains_i ‖row i of X‖² ≥ target."""
 
-    problem: Problem  # the feasible problems as they were given; budget and target are arrays
-    h_ir: np.ndarray  # (count, n_ir, n)
     gains: np.ndarray  # (count, n), descending: B = diag(gains)
     target: np.ndarray  # (count,), zero or below gains[:, 0]
-    basis: np.ndarray  # (count, n_tx, n), orthonormal columns
-    places: np.ndarray  # (count,), where each problem stands in the caller's flattened batch
-    batch_shape: tuple[int, ...]  # the caller's
 
     @classmethod
     def of(cls, problem: Problem) -> RowSpace:
@@ -41,38 +35,22 @@ class RowSpace:
         h_ir, gains, basis = _reduce(flat)
         top = gains[:, :1]
         gains = np.where(gains >= top * (1 - _ROUNDING), top, gains)
-        places = np.flatnonzero(flat.energy_target <= top[:, 0] * (1 + _ROUNDING))
+        feasible = flat.energy_target <= top[:, 0] * (1 + _ROUNDING)
+        places, beyond = np.flatnonzero(feasible), np.flatnonzero(~feasible)
         if len(places) < len(gains):
             flat, h_ir, gains, basis = flat[places], h_ir[places], gains[places], basis[places]
         least = np.where(flat.energy_target > 0, _LEAST_TARGET, 0)
         target = np.clip(flat.energy_target, gains[:, 0] * least, gains[:, 0] * (1 - _EDGE))
-        return cls(flat, h_ir, gains, target, basis, places, problem.shape)
-
-    @property
-    def count(self) -> int:
-        return len(self.places)
-
-    @property
-    def n(self) -> int:
-        return self.gains.shape[1]
-
-    @property
-    def streams(self) -> int:
-        """More streams than coordinates give no further covariance."""
-        return min(self.problem.streams, self.n)
+        refuted = Refutation(beyond, np.ones((len(beyond), 1)))
+        return cls(flat, h_ir, basis, places, problem.shape, refuted, gains, target)
 
     def workspace(self, newton_unknowns: int = 0) -> int:
         """Matrix entries that are enough for any kernel. Only those in use take up memory."""
         return 200 * (self.n + self.problem.n_ir + 2) * (self.n + 2) + newton_unknowns**2
 
     def __getitem__(self, index: np.ndarray) -> RowSpace:
-        parts = (self.h_ir, self.gains, self.target, self.basis, self.places)
-        h_ir, gains, target, basis, places = (part[index] for part in parts)
-        return RowSpace(self.problem[index], h_ir, gains, target, basis, places, self.batch_shape)
-
-    def expand(self, x: np.ndarray) -> np.ndarray:
-        """Beams (count, n, columns) as beams on the antennas, at the problem's power."""
-        return self.basis @ (x * np.sqrt(self.problem.power_budget)[:, None, None])
+        names = ("problem", "h_ir", "basis", "places", "gains", "target")
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def repair(self, x: np.ndarray) -> np.ndarray:
         """Make beams feasible: scale them, and shrink the rows that harvest too little."""
@@ -89,15 +67,6 @@ class RowSpace:
         # Beams that harvest nothing cannot be scaled to a target.
         repaired[(energy == 0) & (self.target > 0)] = np.eye(self.n, 1) @ np.eye(1, x.shape[2])
         return repaired
-
-    def spread(self, values: np.ndarray, fill: Any = np.nan) -> np.ndarray:
-        """Values of the feasible problems in the caller's batch shape, with `fill` elsewhere."""
-        size = math.prod(self.batch_shape)
-        if self.count < size:
-            values, feasible = np.empty((size, *values.shape[1:]), values.dtype), values
-            values[...] = fill
-            values[self.places] = feasible
-        return values.reshape(self.batch_shape + values.shape[1:])[()]
 
 
 def _reduce(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

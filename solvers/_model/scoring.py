@@ -2,49 +2,108 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.rates import evaluate
+from solvers._kernels.rates import Links, Measures, evaluate
+from solvers._model.checks import squared_norm
+from solvers._model.limits import row_powers
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution, has_design
 
 CONSTRAINT_TOLERANCE = 1e-8  # relative, and meant for rounding
+# No beam is exactly silent in double precision: a cap may be passed by this share of the largest
+# amplitude that its receiver could get.
+SILENCE = 1e-12
 
 
 class Score(NamedTuple):
     secrecy_rate: np.ndarray
     transmit_power: np.ndarray
     artificial_noise_power: np.ndarray
-    received_energy: np.ndarray
+    received_energy: np.ndarray  # of all the receivers together
+    ir_rate: np.ndarray
+    leaked_rate: np.ndarray
+    receiver_energy: np.ndarray  # (count, receivers)
 
 
 def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     """Score the beamformers `signal` with the noise covariances `noise` `noise`^H."""
-    scores = np.empty((len(signal), 4))
-    receive = flat.n_ir + flat.n_er
-    entries = 4 * (flat.n_tx + receive) * (signal.shape[2] + noise.shape[2] + receive)
-    designs = (np.require(x, complex, "W") for x in (signal, noise))
-    evaluate(entries, flat.h_ir, flat.h_er, *designs, scores)
-    return Score(scores[:, 0] / np.log(2), *scores.T[1:])
+    count, receivers = len(signal), flat.receivers
+    order = sorted(range(len(receivers)), key=lambda k: not receivers[k].eavesdrops)
+    edges = list(accumulate((receivers[k].h.shape[1] for k in order), initial=0))
+    trusted = [receiver.h for receiver in receivers if not receiver.eavesdrops]
+    h = np.concatenate([flat.h_er, *trusted], axis=1) if trusted else flat.h_er
+    apart = [0, flat.n_er] if flat.colluding else edges[: len(edges) - len(trusted)]
+    links = Links(_read_only(flat.h_ir), _read_only(h), np.array(apart))
+
+    found = Measures(*np.empty((4, count)), np.empty((count, edges[-1])))  # type: ignore[call-arg]
+    receive = flat.n_ir + edges[-1]
+    entries = 4 * (flat.n_tx + receive) * (signal.shape[2] + noise.shape[2] + receive) + 16
+    evaluate(entries, links, *(np.require(x, complex, "W") for x in (signal, noise)), found)
+
+    energy = np.empty((count, len(receivers)))
+    if receivers:
+        energy[:, order] = np.add.reduceat(found.energies, edges[:-1], axis=1)
+    secrecy, ir_rate = found.secrecy_rate / np.log(2), found.ir_rate / np.log(2)
+    power, leaked = found.signal_power + found.noise_power, np.maximum(ir_rate - secrecy, 0)
+    return Score(secrecy, power, found.noise_power, energy.sum(axis=1), ir_rate, leaked, energy)
 
 
-def faults(flat: Problem, scores: Score, proposed: np.ndarray) -> dict[int, str]:
-    """What is wrong with each invalid design among those proposed."""
-    power, energy = scores.transmit_power, scores.received_energy
+def _read_only(h: np.ndarray) -> np.ndarray:
+    """numba would compile the kernel again for a writable array."""
+    view = h.view()
+    view.flags.writeable = False
+    return view
+
+
+def faults(
+    flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score, proposed: np.ndarray
+) -> dict[int, str]:
+    """What is wrong with each invalid design among those proposed: the first thing found."""
+    found: dict[int, str] = {}
+    for missed, words, got, limit in _tests(flat, designs, scores):
+        for i in np.flatnonzero(proposed & missed).tolist():
+            found.setdefault(
+                i, words.format(f"{got[i]:.9g}", f"{np.take(limit, i, mode='clip'):.9g}")
+            )
+    return found
+
+
+def _tests(
+    flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score
+) -> Iterator[tuple[np.ndarray, str, np.ndarray, np.ndarray]]:
+    """For each limit: who misses it, the words for that, and the two numbers in them."""
+    power, budget = scores.transmit_power, flat.power_budget
+    over = power > budget * (1 + CONSTRAINT_TOLERANCE)
+    yield over, "The design spends {}; the budget is {}.", power, budget
     broken = ~np.isfinite(scores.secrecy_rate)
-    overspent = power > flat.power_budget * (1 + CONSTRAINT_TOLERANCE)
-    short = energy < flat.energy_target * (1 - CONSTRAINT_TOLERANCE)
+    yield broken, "The design has entries that are not finite.", power, budget
+    for k, receiver in enumerate(flat.receivers):
+        energy, target, cap = (
+            scores.receiver_energy[:, k],
+            receiver.energy_target,
+            receiver.energy_cap,
+        )
+        delivers = "The design delivers {}" + (f" to receivers[{k}]" if flat._listed else "")
+        short = energy < target * (1 - CONSTRAINT_TOLERANCE)
+        yield short, delivers + "; the target is {}.", energy, target
+        if np.isfinite(cap).any():
+            over = _above(energy, cap, budget * squared_norm(receiver.h))
+            yield over, delivers + "; the cap is {}.", energy, cap
+    if flat.antenna_power is not None:
+        spent, limits = row_powers(designs[0]) + row_powers(designs[1]), flat.antenna_power
+        over = _above(spent, limits, budget[:, None])
+        for i in np.flatnonzero(over.any(axis=0)):
+            words = f"The design spends {{}} on antenna {i}; its limit is {{}}."
+            yield over[:, i], words, spent[:, i], limits[:, i]
 
-    def fault(i: int) -> str:
-        if overspent[i]:
-            return f"The design spends {power[i]:.9g}; the budget is {flat.power_budget[i]:.9g}."
-        if broken[i]:
-            return "The design has entries that are not finite."
-        return f"The design delivers {energy[i]:.9g}; the target is {flat.energy_target[i]:.9g}."
 
-    return {i: fault(i) for i in np.flatnonzero(proposed & (broken | overspent | short)).tolist()}
+def _above(energy: np.ndarray, cap: np.ndarray, most: np.ndarray) -> np.ndarray:
+    return np.sqrt(energy) > np.sqrt(cap * (1 + CONSTRAINT_TOLERANCE)) + SILENCE * np.sqrt(most)
 
 
 def rescore(problem: Problem, solution: Solution) -> Score:
@@ -54,6 +113,12 @@ def rescore(problem: Problem, solution: Solution) -> Score:
         factor.reshape(*flat.shape, *factor.shape[-2:])
         for factor in (solution._signal_factor, solution._noise_factor)
     )
-    valid = has_design(np.asarray(solution.status))
-    scores = score(flat, signal, noise)
-    return Score(*(np.where(valid, values.reshape(problem.shape), np.nan) for values in scores))
+    scores = blanked(score(flat, signal, noise), has_design(np.ravel(solution.status)))
+    return Score(*(values.reshape(problem.shape + values.shape[1:]) for values in scores))
+
+
+def blanked(scores: Score, valid: np.ndarray) -> Score:
+    """NaN where there is no valid design."""
+    if valid.all():
+        return scores
+    return Score(*(np.where(valid, values.T, np.nan).T for values in scores))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Status(IntEnum):
     CONVERGED = 2  # the method's stopping rule was met
     FEASIBLE = 3  # a valid design, with no claim to optimality
     ITERATION_LIMIT = 4  # a valid design; the limit came first
-    INFEASIBLE = 5  # the energy target cannot be met
+    INFEASIBLE = 5  # the limits cannot all be met
     NOT_APPLICABLE = 6  # the method's assumptions do not hold
     FAILED = 7  # an error or an invalid design
     SKIPPED = 8  # not needed for the precision that a sweep asked for
@@ -37,7 +38,22 @@ class Certificate:
 
     enhanced_gram: np.ndarray  # Ã, (..., n_tx, n_tx)
     covariance: np.ndarray  # S₀, (..., n_tx, n_tx)
-    multiplier: np.ndarray  # μ, in nats for each unit of energy
+    # In nats for each unit of energy. For the paper's problem it is the target's μ. Otherwise a
+    # last axis runs over each receiver's target, then each one's cap, then any antenna limits.
+    multiplier: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ApartCertificate(Certificate):
+    """For K ≥ 2 eavesdroppers that decode apart. `enhanced_gram` is (..., K, n_tx, n_tx)."""
+
+    weights: np.ndarray  # (..., K), with which their tangents are mixed
+
+
+def certificate_of(**parts: Any) -> Certificate:
+    """The kind of certificate that has these fields. Those that are None are left out."""
+    parts = {name: part for name, part in parts.items() if part is not None}
+    return (ApartCertificate if "weights" in parts else Certificate)(**parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +88,10 @@ class Solution:
     upper_bound: np.ndarray  # on every design of the problem; NaN where the method proves none
     transmit_power: np.ndarray  # signal and artificial noise
     artificial_noise_power: np.ndarray
-    received_energy: np.ndarray  # what energy_target bounds from below
+    received_energy: np.ndarray  # what energy_target bounds from below: the sum over the receivers
+    ir_rate: np.ndarray
+    leaked_rate: np.ndarray  # what the best eavesdropper can decode, or all of them if colluding
+    receiver_energy: np.ndarray  # (..., receiver)
     reason: np.ndarray = field(repr=False)  # why there is no design, or ""
     rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
     _signal_factor: np.ndarray = field(repr=False)

@@ -1,0 +1,1 @@
+"""Maximise min_k C_k(S) under any linear limits, in the coordinates of a `Frame`."""

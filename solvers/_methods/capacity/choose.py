@@ -1,0 +1,23 @@
+"""`capacity`: the way to the optimum and its proof that suits the problem."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from solvers._model.options import IterativeOptions
+from solvers._model.rowspace import RowSpace
+from solvers._model.solution import Proposal
+
+if TYPE_CHECKING:
+    from solvers._model.frame import Frame
+
+
+def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
+    """Each way is imported only when it is taken, which spares the others' loading."""
+    if isinstance(space, RowSpace):
+        from solvers._methods.capacity import one_receiver
+
+        return one_receiver.propose(space, options)
+    from solvers._methods.capacity import convex
+
+    return convex.propose(space, options)

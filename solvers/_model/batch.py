@@ -1,0 +1,72 @@
+"""A caller's batch, cut into spaces of problems with the same limits, and put together again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solvers._model.limits import pattern
+from solvers._model.problem import Problem
+from solvers._model.rowspace import RowSpace
+from solvers._model.space import Space
+
+
+def spaces_of(problem: Problem) -> list[Space]:
+    """Which space a problem gets depends on that problem alone."""
+    if problem._listed is None and problem.antenna_power is None:
+        return [RowSpace.of(problem)]
+    flat, spaces = problem._flattened(), []
+    kinds = np.concatenate(pattern(flat), axis=1)
+    if (kinds == kinds[:1]).all():
+        return [replace(_space_of(flat), batch_shape=problem.shape)]
+    _, labels = np.unique(kinds, axis=0, return_inverse=True)
+    for label in range(labels.max() + 1):
+        group = np.flatnonzero(labels == label)
+        space = _space_of(flat[group])
+        refuted = space.refuted._replace(places=group[space.refuted.places])
+        spaces.append(
+            replace(space, places=group[space.places], batch_shape=problem.shape, refuted=refuted)
+        )
+    return spaces
+
+
+def is_papers(flat: Problem) -> bool:
+    """Whether there is one receiver, which eavesdrops, and no limit but its target."""
+    if len(flat.receivers) != 1 or not flat.n_er:
+        return False
+    limiting, closed = pattern(flat)
+    return not (limiting[:, 1:].any() or closed.any())
+
+
+def _space_of(flat: Problem) -> Space:
+    if is_papers(flat):
+        return RowSpace.of(flat)
+    from solvers._model.frame import Frame
+
+    return Frame.of(flat)
+
+
+def spread(
+    parts: Sequence[tuple[np.ndarray, np.ndarray]],
+    batch_shape: tuple[int, ...],
+    fill: Any = np.nan,
+    padding: Any = np.nan,
+) -> np.ndarray:
+    """Pairs of places and values as one array of the batch's shape, with `fill` elsewhere.
+
+    Values whose own axes are shorter than those of others are lengthened with `padding`.
+    """
+    size, (places, whole) = math.prod(batch_shape), parts[0]
+    if len(parts) > 1 or len(places) < size:
+        widest = tuple(map(max, zip(*(values.shape[1:] for _, values in parts), strict=True)))
+        whole = np.empty((size, *widest), np.result_type(*(values for _, values in parts)))
+        whole[...] = fill
+        for places, values in parts:
+            if values.shape[1:] != widest:
+                whole[places] = padding
+            whole[(places, *map(slice, values.shape[1:]))] = values
+    return whole.reshape(batch_shape + whole.shape[1:])[()]

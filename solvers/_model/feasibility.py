@@ -1,0 +1,51 @@
+"""Whether limits can all be met: beams that meet them, or multipliers that prove that none do."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._model.limits import Rows, row_powers
+
+# The proof must hold by this share, which the checker's rounding cannot use up.
+_SURELY = 1e-12
+
+
+class Reach(NamedTuple):
+    beams: np.ndarray  # (count, n, n), nonsingular and below every ceiling
+    factor: np.ndarray  # the least share of a target that they deliver, before they were eased
+    multipliers: np.ndarray  # (count, blocks), the best proof that was found
+    refuted: np.ndarray  # where that proof shows that the targets are out of reach
+
+
+def reach(limits: Rows) -> Reach:
+    """Raise the targets' common factor until it is well above 1, or is proved to stay below."""
+    from solvers._kernels.feasibility import Found, raise_targets
+
+    (count, rows, n), blocks = limits.h.shape, len(limits.signs)
+    # Isotropic beams often do.
+    most = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
+    ceilings = limits.signs > 0
+    fullest = most[:, ceilings].max(axis=1)
+    found = Found(
+        beams=np.eye(n, dtype=complex) / np.sqrt(fullest)[:, None, None],
+        multipliers=np.zeros((count, blocks)),
+        factor=most[:, ~ceilings].min(axis=1, initial=np.inf) / fullest,
+        bound=np.full(count, np.inf),
+    )
+    # A target above all that its receiver's antennas can gather is its own proof.
+    beyond = ~ceilings & (most < 1 - _SURELY)
+    plain = beyond.any(axis=1)
+    found.multipliers[plain, beyond[plain].argmax(axis=1)] = 1
+    found.bound[plain] = 0
+    todo = np.flatnonzero(~plain & ((found.factor < 2) | (fullest > 100 * n)))
+    if len(todo):
+        part = Found(*(values[todo] for values in found))
+        entries = 40 * (rows + n + 2) * (n + 2) + 4 * rows**2 + 4 * (blocks + 8) ** 2
+        raise_targets(entries, limits.at(todo), _SURELY, part)
+        for values, new in zip(found, part, strict=True):
+            values[todo] = new
+    eased = np.clip(found.factor, 1, 4) ** -0.25
+    beams = found.beams * eased[:, None, None]
+    return Reach(beams, found.factor, found.multipliers, found.bound < 1 - _SURELY)

@@ -1,0 +1,58 @@
+"""The certificates of a batch: those that a method made, and the proofs of infeasibility."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers._model.batch import is_papers, spread
+from solvers._model.limits import all_levels
+from solvers._model.problem import Problem
+from solvers._model.solution import Certificate, certificate_of
+from solvers._model.space import Refutation, Space
+
+
+def gathered(
+    problem: Problem,
+    spaces: Sequence[Space],
+    builders: Sequence[Callable[[], Certificate] | None],
+) -> Certificate:
+    """One certificate of the problem's batch shape, from those of its spaces."""
+    flat = problem._flattened()
+    limits, proofs = all_levels(flat).shape[1], []
+    for space, build in zip(spaces, builders, strict=True):
+        if build is not None:
+            proofs.append((space.places, vars(build())))
+        # The paper's problem, given as two arrays, is infeasible if one eigenvalue says so.
+        plain = problem._listed is None and problem.antenna_power is None
+        refuted = Refutation(*(part[:0] for part in space.refuted)) if plain else space.refuted
+        proofs.append((refuted.places, _refutation(flat, refuted)))
+
+    fields: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
+    for places, proof in proofs:
+        multiplier = np.zeros((len(places), limits))
+        given = proof["multiplier"]
+        given = given[:, None] if given.ndim == 1 else given
+        multiplier[:, : given.shape[1]] = given
+        for name, values in (proof | {"multiplier": multiplier}).items():
+            if values is not None and (len(places) or name not in fields):
+                fields.setdefault(name, []).append((places, values))
+    whole = {name: spread(parts, problem.shape) for name, parts in fields.items()}
+    if is_papers(flat) and problem.antenna_power is None:
+        whole["multiplier"] = whole["multiplier"][..., 0][()]
+    return certificate_of(**whole)
+
+
+def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
+    """Only the multipliers matter; the other fields are the plainest that are valid."""
+    count, square = len(refuted.places), (flat.n_tx, flat.n_tx)
+    apart = 1 if flat.colluding else sum(receiver.eavesdrops for receiver in flat.receivers)
+    each = (apart,) if apart > 1 else ()
+    return {
+        "enhanced_gram": np.zeros((count, *each, *square), complex),
+        "covariance": np.zeros((count, *square), complex),
+        "multiplier": refuted.multipliers,
+        "weights": np.full((count, apart), 1 / apart) if each else None,
+    }
