@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 LOADING = "loading"
 _LOCK_SECONDS = 600
@@ -22,6 +22,10 @@ _current: ContextVar[Any] = ContextVar("current", default=None)
 _loading_seconds = 0.0
 
 
+class Posed(NamedTuple):
+    batch: Any
+
+
 def loading_seconds() -> float:
     """The time that this process has spent in compiling kernels or reading them from the cache."""
     return _loading_seconds
@@ -29,12 +33,18 @@ def loading_seconds() -> float:
 
 @contextmanager
 def observed(observer: Observer) -> Iterator[None]:
-    """At each change, call `observer` with LOADING, the problem of a user's call, or None."""
+    """At each change, call `observer` with LOADING, Posed, a user's problem, or None."""
     token = _observer.set(observer)
     try:
         yield
     finally:
         _observer.reset(token)
+
+
+def posing(batch: Any) -> None:
+    """The calls to come are for problems of this batch, so an observer can tell which."""
+    if observer := _observer.get():
+        observer(Posed(batch))
 
 
 @contextmanager
