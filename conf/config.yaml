@@ -10,7 +10,7 @@ system:
   n_tx: 4
   n_ir: 2
   n_er: 2
-  streams: 2
+  streams: 2  # null: no limit
   power_dbm: 20
   harvest_dbm: -30  # null: no harvesting target
   noise_ir_dbm: -50
@@ -22,12 +22,23 @@ system:
   saturation_dbm: -20
   turn_on_dbm: null
   steepness_per_mw: null
+  receivers: 1  # energy receivers, all alike
+  eavesdrops: true  # false: they are trusted
+  colluding: false
+  antenna_dbm: null  # the limit of each transmit antenna
+  groups: {}  # NAME: {count, antennas, loss_db, noise_dbm, harvest_dbm, cap_dbm, eavesdrops}
+  rate_target: null  # bit/s/Hz, for the other two goals
 
+goal: rate  # or least_power, or most_energy
+
+variables: {}  # NAME: a number, which settings refer to as ${variables.NAME}
 grid: {}  # NAME: [values], range(start, stop, step) or linspace(first, last, count)
 zip: []  # axes that move together, such as [[n_ir, n_er]]
 
 solvers: []
 options: {}  # LABEL: {NAME: value}
+metrics: {}  # NAME: my_module.my_metric
+solve_timeout: null  # seconds
 
 realizations: 100
 seed: 0

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline._store.reading import open_results, stored_problem
+    from pipeline._store.reading import open_results
+    from pipeline._store.stored_run import stored_problem
 
 __all__ = ["open_results", "stored_problem"]
 
@@ -14,9 +15,9 @@ __all__ = ["open_results", "stored_problem"]
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    from pipeline._store import reading
+    from pipeline._store import stored_run
 
-    return getattr(reading, name)
+    return getattr(stored_run, name)
 
 
 def _refuse_hidden_solvers() -> None:

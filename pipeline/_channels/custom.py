@@ -21,7 +21,8 @@ from pipeline._channels.settings import check_keys
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
-from pipeline._input.user_code import UserFunction
+from pipeline._input.named_files import NamedFile, find_files, served
+from pipeline._input.user_code import UserFunction, hash_of
 
 GAIN_SAMPLE = 500
 _SUPPLIED = ("rng", "n_tx", "n_ir", "n_er")
@@ -36,6 +37,7 @@ class Custom(Model):
     whole: tuple[str, ...]  # Options given as integers, which a sweep must not turn into floats.
     wants_index: bool
     wants_receivers: bool
+    files: tuple[NamedFile, ...]  # that the options name
 
     @classmethod
     def from_settings(cls, path: Any, options: Mapping[str, Any], base: Path) -> Custom:
@@ -57,12 +59,18 @@ class Custom(Model):
         values |= options
         numeric = tuple(name for name, value in values.items() if value is None or is_number(value))
         whole = tuple(name for name, value in values.items() if type(value) is int)
+        files = find_files([dict(options)], [base])
         return cls(
-            function, json.dumps(dict(options)), numeric, whole, "index" in parameters, joint
+            function, json.dumps(dict(options)), numeric, whole, "index" in parameters, joint, files
         )
 
     @property
     def digest(self) -> str:
+        digests = [file.digest for file in self.files]
+        return self.function.code + (f"+{hash_of(digests)}" if digests else "")
+
+    @property
+    def format_1_digest(self) -> str:
         return self.function.digest
 
     @property
@@ -116,7 +124,7 @@ class _Realization:
         return [self._matrix(*pair) for pair in zip(self.scene.links, [h_ir, *others], strict=True)]
 
     def _call(self, link: Link, **arguments: Any) -> tuple[Any, Any]:
-        arguments |= json.loads(self.model.options)
+        arguments |= served(json.loads(self.model.options), self.model.files)
         arguments |= {"n_tx": self.scene.n_tx, "n_ir": self.scene.n_ir, "n_er": link.group.antennas}
         arguments |= {"index": self.index} if self.model.wants_index else {}
         rng = self.draws.generator(self.index, link)

@@ -94,6 +94,11 @@ class Source:
         return self.model.digest
 
     @property
+    def format_1_digest(self) -> str:
+        """What format 1 recorded: for a user's function, a hash of its source as written."""
+        return getattr(self.model, "format_1_digest", self.digest)
+
+    @property
     def sweepable(self) -> tuple[str, ...]:
         return (*self.model.sweepable, *ERROR_KEYS)
 

@@ -123,6 +123,6 @@ def _links(settings: Settings) -> tuple[list[str], list[str]]:
     system = scenario.system
     entries = system.n_tx * (system.n_ir + system.n_er)
     count = max(min(settings.realizations, _LINK_SAMPLE, 10**5 // entries), 1)
-    noise_dbm = {"ir": system.noise_ir_dbm, "er": system.noise_er_dbm}
+    noise_dbm = system.noise_dbm
     channels, source = scenario.draw(0, count), scenario.source
     return describe_links(channels, source=source, power_dbm=system.power_dbm, noise_dbm=noise_dbm)

@@ -15,8 +15,8 @@ from distributed import Client, KilledWorker
 from pipeline._clusters import logs
 from pipeline._clusters.pool import WorkerDied
 from pipeline._study.task import Outcome, RunError, Task
+from pipeline._study.version import code_digest
 from pipeline._work.isolation import describe
-from pipeline._work.worker import code_digest
 
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
@@ -97,13 +97,14 @@ def remote_call(digest: str | None) -> Callable[..., bytes]:
         where = f"The worker on {socket.gethostname()} ({sys.executable})"
         fix = f"Install the driver's secure-swipt ({version}) there, and restart the workers."
         try:
+            from pipeline._study.version import code_digest
             from pipeline._work import worker
         except ImportError as error:
             raise ValueError(f"{where} lacks secure-swipt: {error}. {fix}") from None
-        if digest is not None and worker.code_digest() != digest:
+        if digest is not None and code_digest() != digest:
             raise ValueError(
                 f"{where} has another version of secure-swipt: its code is "
-                f"{worker.code_digest()}, and the driver's is {digest}. {fix}"
+                f"{code_digest()}, and the driver's is {digest}. {fix}"
             )
         return worker.run_pickled(payload) if payload else b""
 

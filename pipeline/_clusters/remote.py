@@ -7,8 +7,8 @@ from distributed import Client, Security
 from pipeline._clusters.dask_pool import DaskPool, closing, configure, remote_call
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
+from pipeline._study.version import code_digest
 from pipeline._work.isolation import describe
-from pipeline._work.worker import code_digest
 
 
 def start(settings: Cluster, stack: ExitStack) -> DaskPool:

@@ -8,8 +8,10 @@ from decimal import Decimal
 from typing import Any
 
 from pipeline._input import checks
+from pipeline._study.formulas import plain_number
 from pipeline._study.grid import Axis, Grid
-from pipeline._study.system import COUNT_LIMITS
+from pipeline._study.groups import unlimited
+from pipeline._study.system import FLAGS
 
 MAX_AXIS_VALUES = 10_000
 MAX_AXES = 16
@@ -25,7 +27,7 @@ def parse_grid(config: Any, zipped: Any, sweepable: Collection[str]) -> Grid:
     for key in given:
         if key not in sweepable:
             raise ValueError(
-                f"grid.{key} cannot be swept.{checks.suggestion(key, sweepable, 'grid.')} "
+                f"grid.{key} cannot be swept.{_advice(key, sweepable)} "
                 f"With this channel, the grid takes {', '.join(sweepable)}."
             )
     if len(given) > MAX_AXES:
@@ -33,6 +35,17 @@ def parse_grid(config: Any, zipped: Any, sweepable: Collection[str]) -> Grid:
     values = {key: _values(key, value) for key, value in given.items()}
     groups = _groups(zipped, list(values))
     return Grid(tuple(_axis(keys, values) for keys in groups))
+
+
+def _advice(key: str, sweepable: Collection[str]) -> str:
+    preset = next((name for name in ("snr", "distance") if name in key.lower()), None)
+    if preset is None and (close := checks.suggestion(key, sweepable, "grid.")):
+        return close
+    shown = f", as +sweep={preset} does" if preset else ""
+    return (
+        f" To sweep a number of your own, declare variables.{key} and let settings refer to "
+        f"${{variables.{key}}}{shown}."
+    )
 
 
 def _values(key: str, given: Any) -> list[float]:
@@ -46,13 +59,17 @@ def _values(key: str, given: Any) -> list[float]:
 
 
 def _value(key: str, value: Any) -> float:
-    if key == "harvest_dbm" and value in (None, -math.inf):
-        return -math.inf
+    if key in FLAGS or key.endswith("_eavesdrops"):
+        return checks.flag(f"An entry of grid.{key}", bool(value) if value in (0, 1) else value)
+    if (none := unlimited(key)) is not None and value in (None, none):
+        return none
+    if key.endswith("cap_dbm") and value == -math.inf:
+        return value
+    if key == "streams" and value is None:
+        raise ValueError("grid.streams holds null. For no limit, put the number of antennas there.")
     if not (checks.is_number(value) and abs(value) < 1e300):
         raise ValueError(f"grid.{key} holds {value!r}; expected finite numbers, as {_FORMS}.")
-    if key in (*COUNT_LIMITS, "start") and value == int(value):
-        return int(value)
-    return value
+    return plain_number(value)
 
 
 def _expand(key: str, text: str) -> list[float]:

@@ -2,40 +2,59 @@
 
 import itertools
 import math
-import re
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override
+from hydra.core.singleton import Singleton
 from hydra.errors import HydraException
+from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline._channels import quote_override
+from pipeline._config.interpolation import explain, resolve
+from pipeline._config.quoting import quoted
 from pipeline._config.sweep_file import CONF, check_choice, choices, locate, read_sweep
+from pipeline._input.user_code import FunctionPath
 
 MAX_RUNS = 1000
 _USERS_SWEEP = "users_file"
-_RANGE = re.compile(r"(\+*grid\.\w+)=((?:range|linspace)\(.*\))")
-_TEXT = re.compile(r"(\+*(?:output|name|figure\.title))=(?!null$|['\"]|.*\$\{)(.+)")
-_SWEEP_FILE = re.compile(r"(?i)(\+*sweep)=([^'\",]+\.ya?ml)")
 
 
 @dataclass(frozen=True)
 class Composed:
-    """`own` has the dotted keys that the user set, as opposed to a preset or a default."""
-
-    config: dict[str, Any]
-    own: frozenset[str]
+    raw: dict[str, Any]  # before interpolation
+    typed: frozenset[str]  # the dotted keys that the command set
+    written: frozenset[str]  # those that the user's own sweep file set
     folders: tuple[Path, ...]
     has_sweep: bool
+    functions: Mapping[tuple[str, ...], FunctionPath] = field(default_factory=dict)  # by place
+    from_python: bool = False
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        """Interpolations are resolved, unless they follow the grid."""
+        return resolve(self.raw)
+
+    @property
+    def own(self) -> frozenset[str]:
+        """What the user set. An axis that the command adds replaces a fixed value of the file."""
+        added = self.typed - self.written
+        swept = {key.removeprefix("grid.") for key in added if key.startswith("grid.")}
+        return self.typed | {key for key in self.written if _short_name(key) not in swept}
+
+    def with_values(self, values: Mapping[str, Any]) -> "Composed":
+        return replace(self, raw=merged(self.raw, values))
 
 
 def compose_runs(
@@ -46,12 +65,24 @@ def compose_runs(
     alternatives = [_alternatives(parser, argument, multirun) for argument in arguments]
     if (runs := math.prod(map(len, alternatives))) > MAX_RUNS:
         raise ValueError(f"The multirun has {runs:,} runs, past the limit of {MAX_RUNS:,}.")
-    with warnings.catch_warnings(), initialize_config_dir(str(CONF), version_base="1.3"):
-        warnings.simplefilter("ignore")
+    with _hydra():
         return [
             _compose(parser.parse_overrides(list(overrides)), folders)
             for overrides in itertools.product(*alternatives)
         ]
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """As Hydra merges: sections key by key, and anything else as a whole."""
+    nested = {k for k in over if isinstance(over[k], dict) and isinstance(base.get(k), dict)}
+    return {**base, **{k: merged(base[k], v) if k in nested else v for k, v in over.items()}}
+
+
+def dotted_keys(content: Mapping[Any, Any]) -> Iterator[str]:
+    for key, value in content.items():
+        yield str(key)
+        if isinstance(value, dict):
+            yield from (f"{key}.{inner}" for inner in dotted_keys(value))
 
 
 def preset_titles() -> dict[str, str]:
@@ -61,7 +92,7 @@ def preset_titles() -> dict[str, str]:
 
 def _alternatives(parser: OverridesParser, argument: str, multirun: bool) -> list[str]:
     try:
-        override = parser.parse_overrides([_quoted(argument, multirun)])[0]
+        override = parser.parse_overrides([quoted(argument, multirun)])[0]
     except (HydraException, RecursionError):
         raise ValueError(
             f"{argument} cannot be read as KEY=VALUE. A list is written without spaces, as in "
@@ -87,15 +118,17 @@ def _alternatives(parser: OverridesParser, argument: str, multirun: bool) -> lis
     return [f"{key}={value}" for value in values]
 
 
-def _quoted(argument: str, multirun: bool) -> str:
-    """Quote what is text here, but syntax to Hydra."""
-    match = _RANGE.fullmatch(argument) or _SWEEP_FILE.fullmatch(argument)
-    if not (multirun and "," in argument):
-        match = match or _TEXT.fullmatch(argument)
-    if match is None:
-        return quote_override(argument)
-    escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), match[2])
-    return f"{match[1]}='{escaped}'"
+@contextmanager
+def _hydra() -> Iterator[None]:
+    """Hydra's state is global, and the caller may be a Hydra application too."""
+    state = Singleton._instances
+    theirs = {kind: state.pop(kind) for kind in (GlobalHydra, VersionBase) if kind in state}
+    try:
+        with warnings.catch_warnings(), initialize_config_dir(str(CONF), version_base="1.3"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        state.update(theirs)
 
 
 def _compose(overrides: list[Override], folders: Sequence[Path]) -> Composed:
@@ -107,17 +140,14 @@ def _compose(overrides: list[Override], folders: Sequence[Path]) -> Composed:
         if path := locate(name, folders):
             content = read_sweep(path)
             ConfigStore.instance().store(_USERS_SWEEP, content, "sweep", "_global_")
-            written, folders = set(_dotted_keys(content)), [path.resolve().parent, *folders]
+            written, folders = set(dotted_keys(content)), [path.resolve().parent, *folders]
         lines.append(f"+sweep={_USERS_SWEEP if path else name}")
     for override in overrides:
         if override.key_or_group != "sweep":
             lines.append(_line(override))
-            typed |= set(_dotted_keys({override.key_or_group: override.value()}))
-    config = _resolve(lines)
-    # An axis added on the command line replaces a fixed value of the file.
-    swept = {key.removeprefix("grid.") for key in typed - written if key.startswith("grid.")}
-    written = {key for key in written if key.partition(".")[2] not in swept}
-    return Composed(config, frozenset(typed | written), tuple(folders), bool(sweeps))
+            typed |= set(dotted_keys({override.key_or_group: override.value()}))
+    raw = _merge(lines)
+    return Composed(raw, frozenset(typed), frozenset(written), tuple(folders), bool(sweeps))
 
 
 def _line(override: Override) -> str:
@@ -132,20 +162,15 @@ def _line(override: Override) -> str:
     return line if override.is_delete() else "++" + line.lstrip("+")
 
 
-def _resolve(lines: list[str]) -> Any:
+def _merge(lines: list[str]) -> Any:
     try:
-        return OmegaConf.to_container(compose("config", lines), resolve=True, throw_on_missing=True)
+        return OmegaConf.to_container(compose("config", lines))
     except (HydraException, OmegaConfBaseException, ValueError, TypeError) as error:
-        causes = [str(cause).strip() for cause in (error, error.__cause__) if cause]
-        reasons = dict.fromkeys(cause.splitlines()[0] for cause in causes if cause)
-        key = getattr(error, "full_key", None)
-        where = f" at {key}" if key else ""
-        message = ": ".join(reasons).replace(f"sweep/{_USERS_SWEEP}", "the sweep's file")
-        raise ValueError(f"The configuration cannot be put together{where}: {message}") from None
+        message = explain(error).replace(f"sweep/{_USERS_SWEEP}", "the sweep's file")
+        raise ValueError(message) from None
 
 
-def _dotted_keys(content: dict[Any, Any]) -> Iterator[str]:
-    for key, value in content.items():
-        yield str(key)
-        if isinstance(value, dict):
-            yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
+def _short_name(key: str) -> str:
+    """What the grid calls a dotted key."""
+    is_grouped = key.startswith("system.groups.")
+    return "_".join(key.split(".")[2:]) if is_grouped else key.partition(".")[2]

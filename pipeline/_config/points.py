@@ -1,42 +1,53 @@
 """Checks of the grid's points against the other settings, without visiting every point."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from pipeline._input import checks
-from pipeline._study.grid import Axis, Grid, Study, describe_point
+from pipeline._study import formulas
+from pipeline._study.grid import Grid, Index, describe_point
+from pipeline._study.scenario import Scenario, Study
 from pipeline._study.solver import MAX_START, Solver
+from pipeline._study.system import DECIBELS
+from pipeline._study.template import Template
 from solvers._internal import check_size, split_design
 
-ANTENNAS = ("n_tx", "n_ir", "n_er")
-_SIZES = (*ANTENNAS, "streams")
-_LEVELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
+SIZES = ("n_tx", "n_ir", "n_er", "receivers")  # that given channels may fix
 
 
-def refuse_fixed_and_swept(grid: Grid, own: frozenset[str], solvers: tuple[Solver, ...]) -> None:
-    fixed = [f"{group}.{key}" for key in grid.keys for group in ("system", "channel")]
-    clashes = [key for key in fixed if key in own]
-    if "start" in grid.keys:
-        clashes += [f"options.{s.label}.start" for s in solvers if "start" in s.options]
-    if clashes:
-        key = clashes[0].rpartition(".")[2]
-        raise ValueError(
-            f"{clashes[0]} is set, but the grid sweeps {key}, so it would have no effect. Choose "
-            f"the values with grid.{key}=[...], or drop that axis with grid.{key}=null."
+def refuse_fixed_and_swept(
+    template: Template, grid: Grid, own: frozenset[str], typed: frozenset[str]
+) -> None:
+    """A variable is declared with a value, so only one set apart from its axis is a mistake."""
+    for key in grid.keys:
+        path = template.path(key)
+        is_declared = path.startswith("variables.") and (
+            path not in typed or f"grid.{key}" in typed
         )
+        if path in own and not is_declared:
+            _refuse_fixed(path, key)
 
 
 def check_values(study: Study, grid: Grid) -> None:
-    """Check each value of each axis once, and the sizes against those of given channels."""
-    for axis in grid.axes:
-        for row in axis.rows:
-            point = dict(zip(axis.keys, row, strict=True))
-            try:
-                checks.count("start", point.get("start", 0), 0, MAX_START)
-                study.at(point)
-            except ValueError as error:
-                raise ValueError(f"In the grid, at {describe_point(point)}: {error}") from None
-    for key in study.source.sizes.keys() & set(ANTENNAS):
-        wanted = grid.largest(key, study.system)
+    """Check each value of each axis and of each formula once."""
+    template = study.template
+    varying = [template.path(key) for key in (*grid.keys, *template.followers(grid))]
+    for index in _distinct_points(template, grid):
+        point = grid.point(index)
+        try:
+            checks.count("start", point.get("start", 0), 0, MAX_START)
+            formulas.evaluate(template.config["variables"], template.swept(point))
+            study.at(point)
+        except ValueError as error:
+            if not any(path in str(error) for path in varying):
+                raise
+            raise ValueError(f"In the grid, at {describe_point(point)}: {error}") from None
+    for key in study.source.sizes.keys() & set(SIZES):
+        wanted = int(template.over(grid, key).max())
         if wanted > (size := study.source.sizes[key]):
             setting = f"grid.{key} goes up to" if key in grid.keys else f"system.{key} is"
             raise ValueError(
@@ -44,40 +55,91 @@ def check_values(study: Study, grid: Grid) -> None:
             )
 
 
-def check_signal_levels(study: Study, grid: Grid) -> None:
-    """Pose one problem where each link is strongest, so that an absurd level stops the sweep."""
-    for link in ("ir", "er"):
-        weights = {"power_dbm": 1, f"noise_{link}_dbm": -1, f"loss_{link}_db": -1}
-        index = tuple(_highest(axis, weights) for axis in grid.axes)
+def check_problems(study: Study, grid: Grid) -> None:
+    """Pose a problem where each link is strongest, and the largest one, to see them refused now."""
+    template = study.template
+    links = [("noise_ir_dbm", "loss_ir_db"), ("noise_er_dbm", "loss_er_db")]
+    links += [(f"{name}_noise_dbm", f"{name}_loss_db") for name in template.groups]
+    power, sizes = template.over(grid, "power_dbm"), template.sizes(grid)
+    levels = [power - sum(np.nan_to_num(template.over(grid, k)) for k in keys) for keys in links]
+    for index in dict.fromkeys(map(_highest, (*levels, sizes["n_er"], sizes["receivers"]))):
         scenario = study.at(grid.point(index))
         channels = scenario.draw(0, 1)
         try:
-            scenario.problems(channels)
+            scenario.problems(channels, channels.random_phases)
         except ValueError as error:
-            levels = describe_point({key: getattr(scenario.system, key) for key in _LEVELS})
-            raise ValueError(f"With {levels}: {error}") from None
+            given = describe_point({key: getattr(scenario.system, key) for key in DECIBELS})
+            raise ValueError(f"With {given}: {error}") from None
 
 
 def check_solvers(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None:
-    """Every method must take the largest system, and every function its options."""
-    corner = tuple(_highest(axis, dict.fromkeys(_SIZES, 1)) for axis in grid.axes)
-    system = study.at(grid.point(corner)).system
+    """Every method must take the largest system, and its options at every point."""
+    template = study.template
+    sizes = template.sizes(grid)
+    corner = _highest(sum(sizes[key] for key in ("n_tx", "n_ir", "n_er", "streams")))
+    largest = study.at(grid.point(corner))
     for solver in solvers:
-        check_size(solver.method, *(getattr(system, key) for key in _SIZES))
-        solver.check_function()
-        if solver.function is None and isinstance(init := solver.options.get("init"), list):
-            _check_init(f"options.{solver.label}.init", init, grid, system.n_tx)
+        if "start" in grid.keys and "start" in solver.options:
+            _refuse_fixed(f"options.{solver.label}.start", "start")
+        for index in template.indices(solver.options, grid):
+            solver.check(template.swept(grid.point(index)))
+        if solver.function is None:
+            _check_size(solver.method, largest)
+            _check_init(solver, template.over(grid, "n_tx"))
 
 
-def _check_init(key: str, init: list[Any], grid: Grid, n_tx: int) -> None:
-    if "n_tx" in grid.keys and len(set(grid.axis_of("n_tx").values("n_tx"))) > 1:
+def idle_axes(template: Template, grid: Grid, solvers: tuple[Solver, ...]) -> list[str]:
+    """Warnings about swept variables that nothing refers to."""
+    users = [template.config["system"], template.config["channel"], *(s.options for s in solvers)]
+    followed = template.axes_of(users, grid)
+    return [
+        f"grid.{axis.name} changes nothing: no setting refers to ${{variables.{axis.name}}}."
+        for n, axis in enumerate(grid.axes)
+        if n not in followed and all(key in template.config["variables"] for key in axis.keys)
+    ]
+
+
+def _refuse_fixed(path: str, key: str) -> None:
+    raise ValueError(
+        f"{path} is set, but the grid sweeps {key}, so it would have no effect. Choose "
+        f"the values with grid.{key}=[...], or drop that axis with grid.{key}=null."
+    )
+
+
+def _distinct_points(template: Template, grid: Grid) -> Iterator[Index]:
+    first = (0,) * len(grid.axes)
+    indices = {first: None}
+    for n, size in enumerate(grid.shape):
+        indices |= dict.fromkeys((*first[:n], k, *first[n + 1 :]) for k in range(size))
+    for key in template.followers(grid):
+        numbers = template.over(grid, key)
+        places = np.unique(numbers, return_index=True, equal_nan=False)[1]
+        indices |= dict.fromkeys(_index(place, numbers) for place in places)
+    return iter(indices)
+
+
+def _check_size(method: str, scenario: Scenario) -> None:
+    system = scenario.system
+    antennas = sum(group.antennas for group in system.members)
+    check_size(method, system.n_tx, system.n_ir, antennas, system.streams or system.n_tx)
+
+
+def _check_init(solver: Solver, n_tx: np.ndarray) -> None:
+    key, init = f"options.{solver.label}.init", solver.options.get("init")
+    if not isinstance(init, list):
+        return
+    if n_tx.min() < n_tx.max():
         raise ValueError(f"{key} is a matrix, which cannot fit every n_tx of the grid.")
     beamformer = split_design(init)[0]
-    if not isinstance(beamformer, list) or len(beamformer) != n_tx:
-        raise ValueError(f"{key} is {init}; expected a row for each of the {n_tx} antennas.")
+    if not isinstance(beamformer, list) or len(beamformer) != n_tx.max():
+        raise ValueError(
+            f"{key} is {init}; expected a row for each of the {n_tx.max():g} antennas."
+        )
 
 
-def _highest(axis: Axis, weights: dict[str, int]) -> int:
-    weighted = [(n, weights[key]) for n, key in enumerate(axis.keys) if key in weights]
-    levels = [sum(weight * row[n] for n, weight in weighted) for row in axis.rows]
-    return levels.index(max(levels))
+def _highest(values: Any) -> Index:
+    return _index(np.argmax(values), values)
+
+
+def _index(place: Any, values: np.ndarray) -> Index:
+    return tuple(map(int, np.unravel_index(place, np.shape(values))))

@@ -8,6 +8,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline._config.interpolation import bracketed
 from pipeline._input import checks
 from pipeline._input.text import read_text
 
@@ -15,6 +16,10 @@ MAX_SWEEP_BYTES = 2**20
 MAX_SWEEP_VALUES = 50_000
 MAX_DEPTH = 20
 SUFFIXES = (".yaml", ".yml")
+SECTIONS = (
+    *("system", "channel", "variables", "grid", "options", "metrics", "store", "figure", "cluster"),
+)
+CLUSTER_NAMES = ("account", "queue", "interface", "log_directory")
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the configuration inside the package; a checkout has it at the top.
@@ -57,12 +62,17 @@ def read_sweep(path: Path) -> dict[str, Any]:
         root = yaml.compose(text, yaml.SafeLoader)
         if not isinstance(root, yaml.MappingNode):
             raise ValueError(f"{path} must hold settings, one `key: value` on each line.")
+        is_changed = _keep_names_as_text(root)
         _count_values(path, root, 0)
-        content: Any = OmegaConf.to_container(OmegaConf.create(text))
+        is_changed |= _quote_formulas(root)
+        loaded = OmegaConf.create(yaml.serialize(root) if is_changed else text)
+        content: Any = OmegaConf.to_container(loaded)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = ": ".join(filter(None, (error.context, error.problem)))
         hint = " Use spaces, not tabs." if "\\t" in problem else ""
+        if "got '{'" in problem and "${" in text:
+            hint = ' Within brackets or braces, write "${...}" in double quotes.'
         raise ValueError(f"{path}{line} is not valid YAML: {problem}.{hint}") from None
     except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
         raise ValueError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
@@ -80,9 +90,8 @@ def read_sweep(path: Path) -> dict[str, Any]:
             del content[group]["kind"]
             defaults.append({f"override /{group}": kind})
     # A section whose lines are all commented out arrives as None.
-    sections = ("system", "grid", "options", "store", "figure", "channel", "cluster")
-    kept = {key: value for key, value in content.items() if value or key not in sections}
-    for key in kept.keys() & set(sections):
+    kept = {key: value for key, value in content.items() if value or key not in SECTIONS}
+    for key in kept.keys() & set(SECTIONS):
         checks.section(key, kept[key])
     return {"defaults": defaults, "name": path.stem, **kept}
 
@@ -94,6 +103,34 @@ def check_choice(group: str, name: Any) -> None:
             f"There is no {group} named {name}.{checks.suggestion(name, known)} "
             f"Choose from {', '.join(known)}."
         )
+
+
+def _keep_names_as_text(root: yaml.MappingNode) -> bool:
+    """YAML would read the account 2024_01 as 202401."""
+    clusters = [node for key, node in root.value if key.value == "cluster"]
+    entries = [
+        pair for node in clusters if isinstance(node, yaml.MappingNode) for pair in node.value
+    ]
+    names = [
+        node
+        for key, node in entries
+        if key.value in CLUSTER_NAMES and isinstance(node, yaml.ScalarNode)
+        if node.value[:1].isdigit()
+    ]
+    for node in names:
+        node.tag, node.style = "tag:yaml.org,2002:str", '"'
+    return bool(names)
+
+
+def _quote_formulas(node: yaml.Node) -> bool:
+    """OmegaConf takes brackets in a formula only within quotes, which people leave out."""
+    if isinstance(node, yaml.ScalarNode):
+        before, node.value = node.value, bracketed(node.value)
+        return node.value != before
+    children = (
+        [pair[1] for pair in node.value] if isinstance(node, yaml.MappingNode) else node.value
+    )
+    return sum(map(_quote_formulas, children)) > 0
 
 
 def _count_values(path: Path, node: yaml.Node, depth: int) -> int:

@@ -1,9 +1,12 @@
 """Checks of single settings. Each ValueError names the key, the value and what is expected."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
+
+_UNIT = re.compile(r"_(dbm|db|deg|mw|w)$")
 
 
 def is_number(value: Any) -> bool:
@@ -20,6 +23,10 @@ def number(key: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
+def optional_number(key: str, value: Any, low: float, high: float) -> float | None:
+    return None if value is None else number(key, value, low, high)
+
+
 def count(key: str, value: Any, low: int, high: int) -> int:
     """A whole number, also where it arrives as a float such as 1e4."""
     if not (is_number(value) and low <= value <= high and value == int(value)):
@@ -30,6 +37,14 @@ def count(key: str, value: Any, low: int, high: int) -> int:
 def flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{key} is {value!r}; expected true or false.")
+    return value
+
+
+def choice(key: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(
+            f"{key} is {value!r}; expected one of {', '.join(known)}.{suggestion(value, known)}"
+        )
     return value
 
 
@@ -64,5 +79,12 @@ def section(key: str, value: Any, known: Collection[str] | None = None) -> dict[
 
 
 def suggestion(word: Any, known: Collection[str], prefix: str = "") -> str:
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f" Did you mean {prefix}{close[0]}?" if close else ""
+    close = closest(word, known)
+    return f" Did you mean {prefix}{close}?" if close else ""
+
+
+def closest(word: Any, known: Collection[str]) -> str | None:
+    """A shared unit is no likeness, and a missing one no difference."""
+    stems = {_UNIT.sub("", name.lower()): name for name in reversed(list(known))}
+    close = difflib.get_close_matches(_UNIT.sub("", str(word).lower()), stems, n=1)
+    return stems[close[0]] if close else None

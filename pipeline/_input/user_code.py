@@ -7,29 +7,25 @@ and an edit during a sweep cannot mix two versions under one digest.
 import ast
 import hashlib
 import importlib
+import inspect
 import json
-import linecache
+import pickle
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from importlib.abc import Loader, MetaPathFinder
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import decode_source, resolve_name
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+from pipeline._input.errors import describe_error
+from pipeline._input.importer import IMPORTER, Module
+
 MAX_SOURCE_BYTES = 16 * 2**20
+LIVE = "__main__"  # stands for the module of a function that travels by value
 _OUR_PACKAGES = ("pipeline", "solvers")
-
-
-@dataclass(frozen=True)
-class _Module:
-    name: str
-    file: str | None  # None for a folder without __init__.py
-    folders: tuple[str, ...] | None  # None unless it is a package
-    text: str
 
 
 @dataclass(frozen=True)
@@ -37,17 +33,25 @@ class UserFunction:
     """A function with the source of its module and of the user's modules that it imports."""
 
     path: str
-    digest: str
-    modules: tuple[_Module, ...]
+    digest: str  # of the source as it is written
+    code: str  # of what it does, which comments, docstrings and layout leave alone
+    modules: tuple[Module, ...] = field(repr=False)
+    pickled: bytes | None = field(default=None, repr=False, compare=False)  # if it has no module
 
     @staticmethod
     def find(path: str, folders: Sequence[Path] = ()) -> "UserFunction":
         """Read the sources from the current folder, `folders` or sys.path, and run nothing."""
+        if isinstance(path, FunctionPath):
+            return path.function
         module_name = path.rpartition(".")[0]
+        if module_name == LIVE:
+            raise ValueError(
+                f"{path.rpartition('.')[2]} was defined in a notebook or a script, and is not "
+                "stored. Only pipeline.run can be given it again."
+            )
         if not module_name or not all(part.isidentifier() for part in path.split(".")):
             raise ValueError(f"{path!r} is not a dotted path such as my_module.my_function.")
-        importlib.invalidate_caches()
-        roots = [str(Path.cwd()), *(str(folder) for folder in folders), *sys.path]
+        roots = _roots(folders)
         spec = _locate(module_name, roots)
         if spec is None:
             file = module_name.replace(".", "/") + ".py"
@@ -55,24 +59,114 @@ class UserFunction:
                 f"{path} cannot be found: there is no {file} in {Path.cwd()} or on Python's path."
             )
         modules = _own_modules(module_name, roots)
-        texts = {module.name: module.text for module in modules or [_read(module_name, spec)]}
-        digest = hashlib.sha256(json.dumps(texts, sort_keys=True).encode()).hexdigest()
-        return UserFunction(path, digest, tuple(modules))
+        hashed = modules or [_read(module_name, spec)]
+        digest = hash_of({module.name: module.text for module in hashed})
+        return UserFunction(path, digest, _code_digest(hashed), tuple(modules))
+
+    @staticmethod
+    def from_pickle(name: str, pickled: bytes, digest: str, imports: set[str]) -> "UserFunction":
+        """A function that travels by value, with those of the user's modules that it imports."""
+        roots = _roots(())
+        found = {m.name: m for first in sorted(imports) for m in _own_modules(first, roots)}
+        digest = hash_of([digest, _code_digest(list(found.values()))])
+        return UserFunction(f"{LIVE}.{name}", digest, digest, tuple(found.values()), pickled)
+
+    def matches(self, *digests: str | None) -> bool:
+        """Format 1 recorded only the digest of the source as written."""
+        return bool({self.digest, self.code} & set(digests))
+
+    def check_takes(self, *arguments: str) -> None:
+        """Raise ValueError unless the function loads, and can be called with just these."""
+        function = self.load()
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError as error:
+            raise ValueError(f"{self.path} must take ({', '.join(arguments)}): {error}.") from None
+        except ValueError:
+            pass  # A compiled function has no signature.
 
     def load(self) -> Callable[..., Any]:
         """Import the function from the carried sources, or raise ValueError."""
         module_name, _, name = self.path.rpartition(".")
-        _IMPORTER.install(self.modules)
+        IMPORTER.install(self.modules)
         try:
+            if self.pickled is not None:
+                return _unpickled(self.pickled)
             module = importlib.import_module(module_name)
         except (Exception, SystemExit) as error:
-            raise ValueError(
-                f"Importing {module_name} failed with {type(error).__name__}: {error}"
-            ) from error
+            what = f"Importing {module_name}" if self.pickled is None else f"Loading {name}"
+            raise ValueError(f"{what} failed with {describe_error(error)}") from error
         function = getattr(module, name, None)
         if not callable(function):
             raise ValueError(f"The module {module_name} has no function named {name}.")
         return function
+
+
+class FunctionPath(str):
+    """The dotted path of a function that Python handed us, which need not be looked for."""
+
+    function: UserFunction
+
+    @staticmethod
+    def of(function: UserFunction) -> "FunctionPath":
+        path = FunctionPath(function.path)
+        path.function = function
+        return path
+
+
+@contextmanager
+def contained() -> Iterator[None]:
+    """Afterwards the caller's own imports of their modules are as they were."""
+    with IMPORTER.restoring():
+        try:
+            yield
+        finally:
+            _unpickled.cache_clear()
+
+
+def forget_loaded() -> None:
+    """Load users' functions afresh from here on, without whatever they have cached."""
+    IMPORTER.forget()
+    _unpickled.cache_clear()
+
+
+def hash_of(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+def is_own_file(name: str, place: Path, *, is_folder: bool) -> bool:
+    top = name.partition(".")[0]
+    if top in _OUR_PACKAGES or top in sys.stdlib_module_names:
+        return False
+    installed = {"site-packages", "dist-packages"} & set(place.parts)
+    return not installed and (is_folder or place.suffix == ".py")
+
+
+_unpickled = lru_cache(maxsize=16)(pickle.loads)
+
+
+def _roots(folders: Sequence[Path]) -> list[str]:
+    importlib.invalidate_caches()
+    return [str(Path.cwd()), *(str(folder) for folder in folders), *sys.path]
+
+
+def _code_digest(modules: Sequence[Module]) -> str:
+    return hash_of({module.name: _without_comments(module.text) for module in modules})
+
+
+def _without_comments(text: str) -> str:
+    try:
+        tree = ast.parse(text)
+    except SyntaxError:
+        return text  # the hash that stands for a compiled module
+    for node in ast.walk(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [line for line in body if not _is_remark(line)]
+    return ast.unparse(tree)
+
+
+def _is_remark(line: ast.stmt) -> bool:
+    return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
 
 
 def _locate(name: str, roots: Sequence[str]) -> ModuleSpec | None:
@@ -88,16 +182,12 @@ def _locate(name: str, roots: Sequence[str]) -> ModuleSpec | None:
 
 
 def _is_own(name: str, spec: ModuleSpec) -> bool:
-    top = name.partition(".")[0]
-    if top in _OUR_PACKAGES or top in sys.stdlib_module_names:
-        return False
     place = Path(spec.origin or (spec.submodule_search_locations or [""])[0])
-    installed = {"site-packages", "dist-packages"} & set(place.parts)
-    return not installed and (spec.origin is None or place.suffix == ".py")
+    return is_own_file(name, place, is_folder=spec.origin is None)
 
 
-def _own_modules(first: str, roots: Sequence[str]) -> list[_Module]:
-    found: dict[str, _Module] = {}
+def _own_modules(first: str, roots: Sequence[str]) -> list[Module]:
+    found: dict[str, Module] = {}
     seen, waiting = {""}, [first]
     while waiting:
         name = waiting.pop()
@@ -116,7 +206,7 @@ def _own_modules(first: str, roots: Sequence[str]) -> list[_Module]:
     return list(found.values())
 
 
-def _read(name: str, spec: ModuleSpec) -> _Module:
+def _read(name: str, spec: ModuleSpec) -> Module:
     folders = spec.submodule_search_locations
     try:
         data = Path(spec.origin).read_bytes() if spec.origin else b""
@@ -124,10 +214,10 @@ def _read(name: str, spec: ModuleSpec) -> _Module:
         text = decode_source(data) if is_source else hashlib.sha256(data).hexdigest()
     except (OSError, SyntaxError, UnicodeDecodeError) as error:
         raise ValueError(f"{spec.origin} cannot be read as UTF-8 Python source: {error}") from None
-    return _Module(name, spec.origin, None if folders is None else tuple(folders), text)
+    return Module(name, spec.origin, None if folders is None else tuple(folders), text)
 
 
-def _imported_names(module: _Module) -> Iterator[str]:
+def _imported_names(module: Module) -> Iterator[str]:
     try:
         tree = ast.parse(module.text)
     except SyntaxError as error:
@@ -143,40 +233,3 @@ def _imported_names(module: _Module) -> Iterator[str]:
                 continue  # Running the module reports this.
             yield base
             yield from (f"{base}.{alias.name}" for alias in node.names)
-
-
-class _Importer(MetaPathFinder, Loader):
-    """Serves the carried modules to `import`, ahead of any file."""
-
-    def __init__(self) -> None:
-        self._modules: dict[str, _Module] = {}
-        self._lock = threading.Lock()
-
-    def install(self, modules: Sequence[_Module]) -> None:
-        with self._lock:
-            if self not in sys.meta_path:
-                sys.meta_path.insert(0, self)
-            changed = [module for module in modules if self._modules.get(module.name) != module]
-            # Modules that import a changed one hold on to its old functions.
-            if any(module.name in sys.modules for module in changed):
-                for name in {*self._modules, *(module.name for module in modules)}:
-                    sys.modules.pop(name, None)
-            self._modules.update({module.name: module for module in changed})
-
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        module = self._modules.get(fullname)
-        if module is None:
-            return None
-        spec = ModuleSpec(fullname, self, origin=module.file)
-        spec.has_location = module.file is not None
-        spec.submodule_search_locations = None if module.folders is None else list(module.folders)
-        return spec
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self._modules[module.__name__]
-        file = source.file or module.__name__
-        linecache.cache[file] = (len(source.text), None, source.text.splitlines(True), file)
-        exec(compile(source.text, file, "exec"), module.__dict__)
-
-
-_IMPORTER = _Importer()

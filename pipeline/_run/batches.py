@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline._run.costs import Costs
-from pipeline._study.grid import Grid, Index, Scenario, Study
-from pipeline._study.schema import TILE_CELLS
+from pipeline._study.grid import Grid, Index
+from pipeline._study.layout import TILE_CELLS
+from pipeline._study.scenario import Scenario, Study
 from pipeline._study.task import Cells, Job, Outcome, Task
 
 # Long tasks cost the driver less and keep the vector lanes fuller; short ones end a sweep evenly.
@@ -123,7 +124,7 @@ class Batcher:
         self.backlogs = backlogs
         self._scenario = lru_cache(MAX_TASK_PIECES)(lambda point: study.at(grid.point(point)))
         self._cell_bytes = _matrix_bytes(study, grid)
-        receivers = sum(grid.largest(key, study.system) for key in ("n_ir", "n_er"))
+        receivers = sum(study.largest(grid)[key] for key in ("n_ir", "n_er"))
         self._first = _FIRST_CELLS if receivers <= _SMALL_RECEIVERS else 1
 
     @property
@@ -169,13 +170,17 @@ class Batcher:
         most = max(MAX_TASK_BYTES // max(travelling, 1), 1)
         if not job.history or job.solver.function is not None:
             return most
-        longest = job.solver.record["options"].get("max_iterations", 0) + 1
+        longest = job.solver.record["options"].get("max_iterations", 0)
+        longest = (
+            MAX_TASK_BYTES if isinstance(longest, str) else longest + 1
+        )  # It follows the grid.
         return min(most, max(MAX_TASK_BYTES // (8 * longest), MIN_HISTORY_CELLS))
 
 
 def _matrix_bytes(study: Study, grid: Grid) -> dict[str, int]:
     """The most that one cell takes: its channels, those that a task carries, and its matrices."""
-    n_tx, n_ir, n_er = (grid.largest(key, study.system) for key in ("n_tx", "n_ir", "n_er"))
-    channels, given = 16 * n_tx * (n_ir + n_er), study.source.sizes
+    most, given = study.largest(grid), study.source.sizes
+    n_tx, receive = most["n_tx"], most["n_ir"] + most["n_er"]
+    channels = 16 * (n_tx * receive + most["elements"] * (n_tx + receive))
     sent = 16 * given["n_tx"] * (given["n_ir"] + given["n_er"]) if given else 0
     return {"channels": channels, "sent": sent, "matrices": channels + 4 * 16 * n_tx**2}

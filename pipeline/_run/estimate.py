@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline._config.settings import Settings
-from pipeline._run.opening import merged_layout, stored
+from pipeline._run.opening import stored
 from pipeline._store import folder
 from pipeline._store.store import UNSOLVED, Store
 from pipeline._study.solver import Solver
-from pipeline._study.task import Cells, Job
+from pipeline._study.task import Cells
 from pipeline._work.compute import compute
 from pipeline._work.isolation import Child
 
@@ -31,13 +31,13 @@ def shortfall(settings: Settings) -> Shortfall:
     folder.check_free(settings.output)
     old = stored(settings)
     missing = {label: _missing(settings, old, label) for label in settings.labels}
-    return Shortfall(missing, merged_layout(settings, old).nbytes)
+    return Shortfall(missing, settings.stored_layout(old and old.layout).nbytes)
 
 
 def seconds_per_solve(settings: Settings, solver: Solver) -> float:
     grid, costs = settings.grid, []
-    job = Job(solver, settings.matrices)
-    run = compute if solver.function is None else Child().compute
+    job, first = settings.job(solver), settings.study.at(grid.point((0,) * len(grid.axes)))
+    run = Child().compute if job.runs_user_code(first) else compute
     for flat in np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).round().astype(int)):
         index = tuple(map(int, np.unravel_index(flat, grid.shape)))
         scenario, size = settings.study.at(grid.point(index)), 1

@@ -13,7 +13,6 @@ from pipeline._store import folder, records
 from pipeline._store.build import build
 from pipeline._store.lock import locked
 from pipeline._store.store import Store
-from pipeline._study.schema import Layout
 
 
 @contextmanager
@@ -37,15 +36,8 @@ def stored(settings: Settings, *, writable: bool = False) -> Store | None:
     return old
 
 
-def merged_layout(settings: Settings, old: Store | None) -> Layout:
-    """The store that holds both the old results and the wanted ones."""
-    merged = settings.layout if old is None else old.layout.union(settings.layout)
-    merged.check_size()
-    return merged
-
-
 def _prepare(settings: Settings, old: Store | None, listen: Listener) -> Store:
-    layout = merged_layout(settings, old)
+    layout = settings.stored_layout(old and old.layout)
     attributes = records.attributes(settings, old)
     if old is not None and (updates := records.updates(old)):
         listen(Outdated(updates))

@@ -17,7 +17,6 @@ from pipeline._run.driver import Driver, Target
 from pipeline._run.events import Listener, Started
 from pipeline._run.precision import Intervals, checkpoints
 from pipeline._store.store import UNSOLVED
-from pipeline._study.task import Job
 from solvers import Status
 
 log = logging.getLogger("pipeline")
@@ -40,7 +39,7 @@ class Sweep:
         self._points = layout.mask(settings.grid)
         self._backlogs = {
             layout.labels.index(solver.label): Backlog(
-                Job(solver, settings.matrices, settings.history), Costs(layout.grid.shape)
+                settings.job(solver), Costs(layout.grid.shape)
             )
             for solver in settings.solvers
         }

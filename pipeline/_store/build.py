@@ -1,5 +1,6 @@
 """Builds a store beside the old one, carries the old results over, and swaps it in."""
 
+import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,20 @@ from zarr.codecs import ZstdCodec
 
 from pipeline._store.files import SCRATCH, DurableFiles, swap_in
 from pipeline._store.store import Store, publish
-from pipeline._study.schema import VARIABLES, Layout, boxes, spans
-from pipeline._study.system import COUNT_LIMITS
+from pipeline._study.grid import Grid
+from pipeline._study.layout import Layout, boxes, spans
+from pipeline._study.schema import NAMES
+from pipeline._study.template import Template
 from solvers import Status
 
 _COORDINATE_CHUNK = 2**18
-_UNITS = {"_dbm": "dBm", "_db": "dB", "_deg": "degree", "_per_mw": "1/mW"}
+_UNITS = {
+    "_dbm": "dBm",
+    "_db": "dB",
+    "_deg": "degree",
+    "_per_mw": "1/mW",
+    "rate_target": "bit/s/Hz",
+}
 
 
 def build(
@@ -28,10 +37,12 @@ def build(
     """The new store, with the results of `old` but for those of the discarded labels."""
     files = DurableFiles(folder / SCRATCH / "next.zarr", folder / SCRATCH)
     group = zarr.create_group(files, zarr_format=3)
-    arrays = _coordinates(group, layout)
+    template = Template.of(json.loads(attributes["config"]))
+    arrays = _axes(group, layout, template) | _followers(group, layout.grid, template)
+    further = [name for name in arrays if name not in layout.dims("status")]
     for name in layout.names:
-        arrays[name] = _variable(group, layout, name)
-        if old is not None:
+        arrays[name] = _variable(group, layout, name, further)
+        if old is not None and name in old.layout.variables:
             _copy(name, old, arrays[name], layout, discarded)
     publish(files, attributes, arrays)
     swap_in(folder, files.root)
@@ -52,39 +63,54 @@ def _create(group: Any, name: str, **options: Any) -> Any:
     )
 
 
-def _coordinates(group: Any, layout: Layout) -> dict[str, Any]:
-    def coordinate(name: str, dim: str, size: int, dtype: Any, long_name: str) -> Any:
-        units = next((unit for end, unit in _UNITS.items() if name.endswith(end)), "1")
-        return _create(
-            group,
-            name,
-            shape=(size,),
-            chunks=(min(size, _COORDINATE_CHUNK),),
-            dtype=dtype,
-            dimension_names=(dim,),
-            attributes={"units": units, "long_name": long_name},
-        )
+def _coordinate(group: Any, name: str, sizes: dict[str, int], dtype: Any, **attributes: str) -> Any:
+    units = next((unit for end, unit in _UNITS.items() if name.endswith(end)), "1")
+    return _create(
+        group,
+        name,
+        shape=tuple(sizes.values()),
+        chunks=tuple(min(size, _COORDINATE_CHUNK) for size in sizes.values()),
+        dtype=dtype,
+        dimension_names=tuple(sizes),
+        attributes={"units": units, "long_name": name, **attributes},
+    )
 
+
+def _axes(group: Any, layout: Layout, template: Template) -> dict[str, Any]:
     arrays = {}
     for axis in layout.grid.axes:
         for key in axis.keys:
-            dtype = "int64" if key in (*COUNT_LIMITS, "start") else "float64"
-            arrays[key] = coordinate(key, axis.name, len(axis.rows), dtype, key)
+            arrays[key] = _coordinate(group, key, {axis.name: len(axis.rows)}, template.dtype(key))
             arrays[key][:] = axis.values(key)
-    arrays["solver"] = coordinate("solver", "solver", len(layout.labels), str, "solver label")
+    sizes = {"solver": len(layout.labels)}
+    arrays["solver"] = _coordinate(group, "solver", sizes, str, long_name="solver label")
     arrays["solver"][:] = np.array(layout.labels, dtype=object)
     count = layout.realizations
-    arrays["realization"] = coordinate("realization", "realization", count, "int64", "realization")
+    arrays["realization"] = _coordinate(group, "realization", {"realization": count}, "int64")
     for span in spans(0, count, _COORDINATE_CHUNK):
         arrays["realization"][span] = np.arange(span.start, span.stop)
     return arrays
 
 
-def _variable(group: Any, layout: Layout, name: str) -> Any:
-    variable = VARIABLES[name]
+def _followers(group: Any, grid: Grid, template: Template) -> dict[str, Any]:
+    """A coordinate for each number that follows the grid."""
+    arrays = {}
+    for key in set(template.followers(grid)) - NAMES:
+        numbers, formula = template.over(grid, key), template.given(key)
+        if np.isnan(numbers).all():
+            continue
+        sizes = {grid.axes[n].name: grid.shape[n] for n in template.axes_of(formula, grid)}
+        dtype = template.dtype(key) if np.isfinite(numbers).all() else "float64"
+        arrays[key] = _coordinate(group, key, sizes, dtype, follows=formula)
+        arrays[key][...] = numbers.reshape(arrays[key].shape).astype(dtype)
+    return dict(sorted(arrays.items()))
+
+
+def _variable(group: Any, layout: Layout, name: str, coordinates: list[str]) -> Any:
+    variable = layout.variables[name]
     attributes: dict[str, Any] = {"units": variable.units, "long_name": variable.long_name}
-    if zipped := [key for axis in layout.grid.axes for key in axis.keys[1:]]:
-        attributes["coordinates"] = " ".join(zipped)
+    if coordinates:
+        attributes["coordinates"] = " ".join(coordinates)
     if name == "status":
         attributes["flag_values"] = [int(status) for status in Status]
         attributes["flag_meanings"] = " ".join(status.name.lower() for status in Status)
@@ -102,7 +128,7 @@ def _variable(group: Any, layout: Layout, name: str) -> Any:
 
 def _copy(name: str, old: Store, array: Any, layout: Layout, discarded: Collection[str]) -> None:
     """Fill each new chunk in one write. Old values keep their order, so each reads one box."""
-    variable = VARIABLES[name]
+    variable = layout.variables[name]
     places = [np.array(positions) for positions in layout.grid.positions(old.layout.grid)]
     if variable.per_solver:
         places.append(np.arange(len(old.layout.labels)))

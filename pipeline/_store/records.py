@@ -2,7 +2,8 @@
 
 import json
 import platform
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -10,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._config.settings import Settings
+from pipeline._input.shell import command_line
 from pipeline._store.store import Store
-from pipeline._study.grid import Study
-from pipeline._study.schema import FORMAT_VERSION
-from pipeline._work.worker import code_digest
+from pipeline._study.layout import Layout
+from pipeline._study.plan import Plan
+from pipeline._study.scenario import Study
+from pipeline._study.schema import FORMAT_1_NAMES, FORMAT_VERSION
+from pipeline._study.solver import Solver
+from pipeline._study.version import code_digest
 
 _NUMERICAL = ("secure-swipt", "numpy", "scipy", "numba", "cvxpy")
 _PACKAGES = (*_NUMERICAL, "dask", "distributed", "xarray", "zarr", "hydra-core")
@@ -39,46 +43,53 @@ def updates(store: Store) -> str:
     return ", ".join(f"{name} {then.get(name)} (now {now[name]})" for name in changed)
 
 
-def attributes(settings: Settings, old: Store | None) -> dict[str, Any]:
+def attributes(plan: Plan, old: Store | None) -> dict[str, Any]:
     """The root attributes. All but the format's number are JSON, which netCDF can hold too."""
-    solvers = {solver.label: solver.record for solver in settings.solvers}
-    point = settings.grid.point((0,) * len(settings.grid.axes))
-    if old is None:
-        sample = {"point": point, "values": _sample(settings.study, point)}
-    else:
-        sample, solvers = old.record("channel_sample"), old.record("solver_settings") | solvers
-    folders = [Path.cwd(), *settings.folders]
+    point = plan.grid.point((0,) * len(plan.grid.axes))
+    folders = [Path.cwd(), *plan.folders]
     records = {
-        "config": settings.config,
+        "config": plan.config,
         "versions": versions() if old is None else old.record("versions"),
-        "fingerprint_settings": settings.identity,
-        "solver_settings": solvers,
-        "channel_sample": sample,
+        "fingerprint_settings": plan.identity,
+        "solver_settings": _solver_records(plan, old),
+        "metric_settings": _metric_records(plan),
+        "requests": _requests(plan, old),
+        "channel_sample": old.record("channel_sample")
+        if old
+        else {"point": point, "values": _sample(plan.study, point)},
         "source_folders": list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
     }
+    is_format_1 = set(plan.stored_layout(old and old.layout).names) <= FORMAT_1_NAMES
     texts = {name: json.dumps(record) for name, record in records.items()}
-    return {"format_version": FORMAT_VERSION, **texts}
+    return {"format_version": 1 if is_format_1 else FORMAT_VERSION, **texts}
 
 
-def check_continues(settings: Settings, store: Store) -> None:
-    """Raise ValueError unless the settings would give the results that are already stored."""
-    folder = settings.output
-    if changes := _differences(store.record("fingerprint_settings"), settings.identity):
+def check_continues(plan: Plan, store: Store) -> None:
+    """Raise ValueError unless the plan would give the results that are already stored."""
+    identity = store.record("fingerprint_settings")
+    if identity["channel.content"] == plan.study.source.format_1_digest:
+        identity["channel.content"] = plan.identity["channel.content"]
+    if changes := _differences(identity, plan.identity):
         raise ValueError(
-            f"{folder} holds results made with other settings: {'; '.join(changes)}. "
+            f"{plan.output} holds results made with other settings: {'; '.join(changes)}. "
             "Name another folder with output=DIR, or leave output out."
         )
-    check_channels(settings.study, store.record("channel_sample"), folder)
+    check_channels(plan.study, store.record("channel_sample"), plan.output)
+    _check_metrics(plan, store)
     stored = store.record("solver_settings")
-    for solver in settings.solvers:
-        if solver.label not in stored or solver.label in settings.recompute:
-            continue
-        if changes := _differences(_flat(stored[solver.label]), _flat(solver.record)):
-            raise ValueError(
-                f"{folder} holds results of {solver.label} made differently: "
-                f"{'; '.join(changes)}. To replace them, add recompute=[{solver.label}]. To keep "
-                f"both, use another label, with +options.LABEL.method={solver.method}"
-            )
+    changed = {
+        solver.label: changes
+        for solver in plan.solvers
+        if solver.label in stored and solver.label not in plan.recompute
+        if (changes := _solver_changes(stored[solver.label], solver))
+    }
+    if changed:
+        told = (f"of {label} made differently: {'; '.join(c)}" for label, c in changed.items())
+        raise ValueError(
+            f"{plan.output} holds results {', and '.join(told)}. To replace them, add "
+            f"{_recompute(plan, [*plan.recompute, *changed])}. To keep both, use another label, "
+            f"with {_relabelled(plan, next(iter(changed)))}"
+        )
 
 
 def check_channels(study: Study, sample: Mapping[str, Any], folder: Path) -> None:
@@ -98,9 +109,102 @@ def _sample(study: Study, point: Mapping[str, float]) -> list[float]:
     return [*entries.real.tolist(), *entries.imag.tolist()]
 
 
+def _solver_records(plan: Plan, old: Store | None) -> dict[str, Any]:
+    """Files that were named at grid points which this plan lacks stay on record."""
+    records = old.record("solver_settings") if old else {}
+    for solver in plan.solvers:
+        record = solver.record
+        if solver.label in records and solver.label not in plan.recompute and "files" in record:
+            record["files"] = records[solver.label].get("files", {}) | record["files"]
+        records[solver.label] = record
+    return records
+
+
+def _metric_records(plan: Plan) -> dict[str, Any]:
+    return {name: {"function": f.path, "code": f.code} for name, f in plan.metrics.items()}
+
+
+def _requests(plan: Plan, old: Store | None) -> list[dict[str, Any]]:
+    """The cells that commands have asked for. One that a later request covers is dropped."""
+    latest, earlier = _request(plan.layout), []
+    if old is not None:
+        earlier = old.record("requests") if "requests" in old.attributes else [_request(old.layout)]
+    for request in earlier:
+        request["solvers"] = [label for label in request["solvers"] if label not in plan.recompute]
+    kept = [request for request in earlier if request["solvers"] and not _covers(latest, request)]
+    return kept if any(_covers(request, latest) for request in kept) else [*kept, latest]
+
+
+def _request(layout: Layout) -> dict[str, Any]:
+    grid = {axis.name: axis.values(axis.name) for axis in layout.grid.axes}
+    return {"grid": grid, "solvers": list(layout.labels), "realizations": layout.realizations}
+
+
+def _covers(wide: Mapping[str, Any], narrow: Mapping[str, Any]) -> bool:
+    pairs = [(wide["grid"][dim], values) for dim, values in narrow["grid"].items()]
+    pairs.append((wide["solvers"], narrow["solvers"]))
+    is_longer = wide["realizations"] >= narrow["realizations"]
+    return is_longer and all(set(more) >= set(fewer) for more, fewer in pairs)
+
+
+def _check_metrics(plan: Plan, store: Store) -> None:
+    """A metric needs the designs, which are not kept, so all solvers of a folder share theirs."""
+    stored = store.record("metric_settings") if "metric_settings" in store.attributes else {}
+    then = {name: record["code"] for name, record in stored.items()}
+    now = {name: function.code for name, function in plan.metrics.items()}
+    labels = store.layout.labels
+    if then == now or set(labels) <= set(plan.recompute):
+        return
+    changes = [
+        f"{name} {'is new' if name not in then else 'has changed' if name in now else 'is gone'}"
+        for name in then | now
+        if then.get(name) != now.get(name)
+    ]
+    again = f"To solve them again, add {_recompute(plan, labels)}. Or name"
+    raise ValueError(
+        f"{plan.output} holds results with other metrics: {'; '.join(changes)}. "
+        f"{again if set(labels) <= set(plan.labels) else 'Name'} another folder with output=DIR."
+    )
+
+
+def _solver_changes(stored: Mapping[str, Any], solver: Solver) -> list[str]:
+    record = json.loads(json.dumps(solver.record))
+    changes = _differences(_flat(stored), _flat(record))
+    function = solver.function
+    if (
+        function
+        and "source" in stored
+        and not function.matches(stored["source"], stored.get("code"))
+    ):
+        values = "" if function.pickled is None else ", or a value that it refers to,"
+        changes.append(f"its source code{values} has changed")
+    if stored.get("phases_code") != record.get("phases_code"):
+        changes.append("the code that chooses its phases has changed")
+    files = record.get("files", {})
+    for name, digest in stored.get("files", {}).items():
+        if name in files and files[name] != digest:
+            changes.append(f"the file {name} has changed")
+    return changes
+
+
 def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {"method": record["method"], **record["options"], "its source": record.get("source")}
-    return json.loads(json.dumps(flat))
+    named = {key: record[key] for key in ("method", "phases", "channel_knowledge") if key in record}
+    return named | record["options"]
+
+
+def _recompute(plan: Plan, labels: Sequence[str]) -> str:
+    if plan.from_python:
+        return f"recompute={list(labels)!r}"
+    words = (
+        label if re.fullmatch(r"[\w.-]+", label, re.ASCII) else f'"{label}"' for label in labels
+    )
+    return command_line([f"recompute=[{','.join(words)}]"])
+
+
+def _relabelled(plan: Plan, label: str) -> str:
+    if plan.from_python:
+        return 'solvers={"LABEL": ...}'
+    return f"+options.LABEL.method={plan.solvers[plan.labels.index(label)].method}"
 
 
 def _differences(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -117,7 +221,7 @@ def _differs(stored: Mapping[str, Any], now: Mapping[str, Any], key: str) -> boo
 def _change(key: str, stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     if key == "channel.content":
         return "the channels' numbers or source code have changed"
-    if key == "its source":
-        return "its source code has changed"
+    if key == "system.harvester.content":
+        return "the harvester's code has changed"
     before, after = (json.dumps(s[key])[:80] if key in s else "not set" for s in (stored, now))
     return f"{key} was {before} and is {after}"

@@ -14,7 +14,8 @@ import zarr
 from pipeline._store.chunks import write_numbers
 from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
 from pipeline._study.grid import Axis, Grid
-from pipeline._study.schema import FORMAT_VERSION, VARIABLES, Layout, boxes, spans
+from pipeline._study.layout import Layout, boxes, spans
+from pipeline._study.schema import FORMAT_VERSION, Variable
 from pipeline._study.task import Cells, Result
 from solvers import Status
 
@@ -96,21 +97,28 @@ class Store:
 
     def commit(self, results: Sequence[Result]) -> None:
         for name in sorted(self.layout.names, key=lambda name: name == "status"):
+            variable = self.layout.variables[name]
             given = [(r.cells, r.values[name]) for r in results if name in r.values]
-            if VARIABLES[name].inner:
+            if variable.inner:
                 self._write_matrices(name, given)
-            elif given:
+                continue
+            # An interrupted attempt may have left numbers in a cell that has failed since.
+            blank = [r.cells for r in results if r.failures and name not in r.values]
+            given += [(cells, np.full(len(cells), variable.fill)) for cells in blank]
+            if given:
                 with readable(self._files.root):
                     write_numbers(self._files, self.arrays[name], given)
 
     def _write_matrices(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
-        array = self.arrays[name]
+        array, variable = self.arrays[name], self.layout.variables[name]
         longest = max((values.shape[-1] for _, values in given), default=0)
         if name == "rate_history" and longest > array.shape[-1]:
             array.resize((*array.shape[:-1], longest))
             self.annotate({})
         for cells, values in given:
-            solver = (cells.solver,) if VARIABLES[name].per_solver else ()
+            solver = (cells.solver,) if variable.per_solver else ()
+            if values.ndim == len(variable.inner):  # One entry, where other points have several.
+                values = values[:, None]
             inner = map(slice, values.shape[1:])
             array[(*cells.point, *solver, slice(cells.start, cells.stop), *inner)] = values
 
@@ -123,16 +131,18 @@ class Store:
             )
             for dim in status.metadata.dimension_names[:-2]
         ]
-        names = tuple(name for name in VARIABLES if name in self.arrays)
-        sizes = {
-            dim: size
-            for name in names
-            for dim, size in zip(
-                VARIABLES[name].inner[::-1], self.arrays[name].shape[::-1], strict=False
-            )
-        }
+        variables, sizes = {}, {}
+        for name, array in self.arrays.items():
+            dims = array.metadata.dimension_names or ()
+            if "realization" in dims and name != "realization":
+                inner = dims[dims.index("realization") + 1 :]
+                units, long_name = (array.attrs.get(key, "") for key in ("units", "long_name"))
+                variables[name] = Variable(
+                    array.dtype.name, units, long_name, inner, "solver" in dims
+                )
+                sizes |= dict(zip(inner[::-1], array.shape[::-1], strict=False))
         labels = tuple(self.arrays["solver"][:].tolist())
-        return Layout(Grid(tuple(axes)), labels, status.shape[-1], names, sizes)
+        return Layout(Grid(tuple(axes)), labels, status.shape[-1], variables, sizes)
 
 
 def publish(files: Any, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:

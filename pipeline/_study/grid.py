@@ -1,15 +1,10 @@
-"""A sweep's axes, and everything that one of its points fixes."""
+"""A sweep's axes."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
-
-from pipeline._channels import Channels, Group, Scene, Source
-from pipeline._study.system import KEYS, System
-from solvers import Problem
+from dataclasses import dataclass
 
 MAX_POINTS = 100_000
 
@@ -68,10 +63,6 @@ class Grid:
     def axis_of(self, key: str) -> Axis:
         return next(axis for axis in self.axes if key in axis.keys)
 
-    def largest(self, key: str, fixed: Mapping[str, Any]) -> Any:
-        """The greatest value that a key takes, swept or not."""
-        return max(self.axis_of(key).values(key)) if key in self.keys else fixed[key]
-
     def point(self, index: Index) -> dict[str, float]:
         return {
             key: value
@@ -90,54 +81,6 @@ class Grid:
             [place[row] for row in other.axis_of(axis.name).rows]
             for axis, place in zip(self.axes, places, strict=True)
         ]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """One grid point: all that a worker needs to draw its channels and pose its problems."""
-
-    seed: int
-    start: int
-    system: System
-    source: Source
-
-    def draw(self, start: int, stop: int) -> Channels:
-        system = self.system
-        ers = Group("er", 1, system.n_er, system.loss_er_db)
-        scene = Scene(system.n_tx, system.n_ir, system.loss_ir_db, (ers,))
-        return self.source.draw(self.seed, start, stop, scene)
-
-    def problems(self, channels: Channels) -> tuple[Problem, Problem]:
-        """The problem that solvers are given, and the true one: one object if nothing differs."""
-        true = self.system.problem(channels.h_ir, channels.h_er)
-        if channels.h_ir_estimate is None or channels.h_er_estimate is None:
-            return true, true
-        return self.system.problem(channels.h_ir_estimate, channels.h_er_estimate), true
-
-    def window(self, start: int, stop: int) -> Scenario:
-        return replace(self, source=self.source.window(start, stop))
-
-
-@dataclass(frozen=True)
-class Study:
-    """The settings that stay fixed over a grid."""
-
-    seed: int
-    system: Mapping[str, Any]
-    source: Source
-
-    def at(self, point: Mapping[str, float]) -> Scenario:
-        # The store keeps floats, but a user's generator may count with its option.
-        plain = {key: int(v) if float(v).is_integer() else v for key, v in point.items()}
-        channel = {key: value for key, value in plain.items() if key not in (*KEYS, "start")}
-        source = self.source.at(**channel) if channel else self.source
-        return Scenario(
-            self.seed, int(point.get("start", 0)), system_at(self.system, point), source
-        )
-
-
-def system_at(system: Mapping[str, Any], point: Mapping[str, float]) -> System:
-    return System.parse({**system, **{key: point[key] for key in KEYS if key in point}})
 
 
 def describe_point(point: Mapping[str, float]) -> str:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pipeline._input.checks import is_number, number
+from pipeline._input.errors import describe_error
+from pipeline._input.user_code import UserFunction
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -26,6 +29,7 @@ _KEYS = {
     "logistic": ("saturation_dbm", "turn_on_dbm", "steepness_per_mw"),
 }
 _MAX_DBM = 300.0
+_MOST_INPUT_MW = 1e9  # A user's harvester that falls short here is taken to have saturated.
 # Left unset, b and a scale with M, which keeps the curve's shape and its efficiency below 1.
 _TURN_ON_SHARE = 0.6
 _STEEPNESS_TIMES_SATURATION = 3.6
@@ -35,13 +39,21 @@ class Harvester:
     """An increasing map from RF input to harvested power, both in mW."""
 
     @staticmethod
-    def from_system(system: Mapping[str, Any]) -> Harvester:
-        """Build the harvester that the `system` settings describe, or raise ValueError."""
+    def from_system(system: Mapping[str, Any], function: UserFunction | None = None) -> Harvester:
+        """Build the harvester that the `system` settings describe, or raise ValueError.
+
+        `function` is the one that `system.harvester` names, if that is a dotted path.
+        """
         values = {key: system.get(key, default) for key, default in DEFAULTS.items()}
         kind = values["harvester"]
-        if not isinstance(kind, str) or kind not in _KEYS:
-            raise ValueError(f"system.harvester is {kind!r}; expected linear or logistic.")
+        if not isinstance(kind, str) or not (kind in _KEYS or "." in kind):
+            raise ValueError(
+                f"system.harvester is {kind!r}; expected linear or logistic, or the dotted path "
+                "of your own function."
+            )
         _refuse_unused(kind, values)
+        if kind not in _KEYS:
+            return _Users(str(kind), function)
         return _linear(values) if kind == "linear" else _logistic(values)
 
     def required_mw(self, harvest_dbm: float | None) -> float:
@@ -90,9 +102,56 @@ class _Logistic(Harvester):
         return float(np.logaddexp(0, math.log(share) + a * b) - math.log1p(-share)) / a
 
 
+@dataclass(frozen=True)
+class _Users(Harvester):
+    """A function of one number that never falls, such as a fit to a measured rectifier."""
+
+    path: str
+    function: UserFunction | None
+
+    def harvested_mw(self, input_mw: ArrayLike) -> np.ndarray:
+        inputs = np.asarray(input_mw, float)
+        outputs = [x if math.isnan(x) else self.output(x) for x in inputs.ravel().tolist()]
+        return np.reshape(outputs, inputs.shape)
+
+    def output(self, input_mw: float) -> float:
+        if self.function is None:
+            raise ValueError(f"system.harvester is {self.path}, which has not been loaded.")
+        what = f"system.harvester {self.path}, for an input of {input_mw:.6g} mW,"
+        function = self.function.load()
+        try:
+            with np.errstate(over="ignore", under="ignore"):
+                output = float(function(input_mw))
+        except (Exception, SystemExit) as error:
+            raise ValueError(f"{what} raised {describe_error(error)}") from None
+        if not math.isfinite(output):
+            raise ValueError(f"{what} returned {output}; expected the harvested power in mW.")
+        return output
+
+    def _inverse(self, target_mw: float) -> float:
+        return _least_input(self, target_mw)
+
+
+@lru_cache(maxsize=1024)
+def _least_input(harvester: _Users, target_mw: float) -> float:
+    low, high, last = 0.0, target_mw / 2, -math.inf
+    while (output := harvester.output(high)) < target_mw:
+        if output < last - 1e-9 * target_mw:
+            raise ValueError(
+                f"system.harvester {harvester.path} falls between {low:.6g} and {high:.6g} mW "
+                "of input. It must never fall: hold it at its peak."
+            )
+        if high > _MOST_INPUT_MW:
+            return math.inf
+        low, high, last = high, 2 * high, output
+    for _ in range(100):
+        middle = (low + high) / 2
+        low, high = (middle, high) if harvester.output(middle) < target_mw else (low, middle)
+    return high
+
+
 def _refuse_unused(kind: str, values: Mapping[str, Any]) -> None:
-    other = "logistic" if kind == "linear" else "linear"
-    for key in _KEYS[other]:
+    for other, key in ((o, key) for o, keys in _KEYS.items() if o != kind for key in keys):
         if values[key] != DEFAULTS[key]:
             raise ValueError(
                 f"system.{key} is {values[key]!r}, but the {kind} harvester does not use it. "

@@ -1,23 +1,12 @@
-"""Format 1: the variables, their dimensions and their chunks."""
+"""The dataset's variables, and which of them a sweep has."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from pipeline._study.grid import Grid, Index
-
-FORMAT_VERSION = 1
-MAX_CELLS = 10**10
-MAX_BYTES = 10**13
-TILE_CELLS = 2**15
-HISTORY_CHUNK = 1024
-_MATRIX_CHUNK_BYTES = 2**20
+FORMAT_VERSION = 2
+CHAIN_NODES = 64
 
 
 @dataclass(frozen=True)
@@ -42,7 +31,7 @@ SCALARS = {
     "artificial_noise_power": Variable("float64", "mW", "artificial noise power"),
     "harvested_power": Variable("float64", "mW", "harvested power"),
     "iterations": Variable("int32", "count", "iterations"),
-    "solve_time": Variable("float64", "s", "mean time of a solve in the batch"),
+    "solve_time": Variable("float64", "s", "time per solve"),
 }
 MATRICES = {
     "h_ir": Variable("complex128", "1", "channel to the information receiver", ("ir", "tx"), False),
@@ -56,106 +45,71 @@ MATRICES = {
     "certificate_multiplier": Variable("float64", "1", "certificate: energy multiplier"),
 }
 HISTORY = {"rate_history": Variable("float64", "bit/s/Hz", "rate by iteration", ("iteration",))}
-VARIABLES = SCALARS | MATRICES | HISTORY
+DETAILS = {
+    "ir_rate": Variable("float64", "bit/s/Hz", "rate at the information receiver"),
+    "leaked_rate": Variable("float64", "bit/s/Hz", "leaked rate"),
+    "repaired": Variable("int8", "1", "1 where the design was moved onto its constraints"),
+}
+ESTIMATION = {
+    "missed_target": Variable("int8", "1", "1 where the true channels miss a target or a cap")
+}
+PROMISE = {"promised_rate": Variable("float64", "bit/s/Hz", "promised secrecy rate")}
+RECEIVERS = {"received_power": Variable("float64", "mW", "received power", ("receiver",))}
+GENERAL_CERTIFICATE = {
+    "certificate_gram": replace(MATRICES["certificate_gram"], inner=("eavesdropper", "tx", "tx2")),
+    "certificate_multiplier": Variable("float64", "1", "certificate: multipliers", ("limit",)),
+    "certificate_weights": Variable("float64", "1", "certificate: weights", ("eavesdropper",)),
+    "certificate_chain_rate": Variable("float64", "bit/s/Hz", "chain: the rate ruled out"),
+    "certificate_chain_nodes": Variable("float64", "1", "chain: nodes", ("node",)),
+    "certificate_chain_links": Variable("float64", "1", "chain: links' weights", ("node",)),
+    "certificate_chain_duals": Variable("float64", "1", "chain: dual matrices", ("node", "dual")),
+    "certificate_chain_multipliers": Variable(
+        "float64", "1", "chain: multipliers", ("node", "limit")
+    ),
+}
+SURFACE = {
+    "surface_in": Variable("complex128", "1", "channel to the surface", ("element", "tx"), False),
+    "surface_ir": Variable("complex128", "1", "surface to the IR", ("ir", "element"), False),
+    "surface_er": Variable("complex128", "1", "surface to the others", ("er", "element"), False),
+    "phases": Variable("float64", "rad", "phases of the surface", ("element",)),
+}
+_ALL = (SCALARS, DETAILS, ESTIMATION, PROMISE, RECEIVERS, GENERAL_CERTIFICATE, MATRICES, SURFACE)
+VARIABLES = {name: variable for table in (*_ALL, HISTORY) for name, variable in table.items()}
+FORMAT_2_ONLY = (*DETAILS, *ESTIMATION)
+
+
+def _names(*tables: dict[str, Variable]) -> set[str]:
+    dims = (dim for table in tables for variable in table.values() for dim in variable.inner)
+    return {"solver", "realization", *dims, *(name for table in tables for name in table)}
+
+
+# Of variables and dimensions.
+NAMES, FORMAT_1_NAMES = _names(*_ALL, HISTORY), _names(SCALARS, MATRICES, HISTORY)
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`sizes` has the length of each inner dimension."""
+class Features:
+    """What a sweep uses that adds variables."""
 
-    grid: Grid
-    labels: tuple[str, ...]
-    realizations: int
-    names: tuple[str, ...]
-    sizes: dict[str, int]
-
-    @staticmethod
-    def of(
-        grid: Grid,
-        labels: tuple[str, ...],
-        realizations: int,
-        names: tuple[str, ...],
-        system: Mapping[str, Any],
-    ) -> Layout:
-        """`system` has the antennas and streams wherever the grid does not sweep them."""
-        n_tx, n_ir, n_er, streams = (
-            grid.largest(key, system) for key in ("n_tx", "n_ir", "n_er", "streams")
-        )
-        sizes = {"tx": n_tx, "tx2": n_tx, "ir": n_ir, "er": n_er, "stream": min(streams, n_tx)}
-        sizes["iteration"] = 1
-        used = {dim: sizes[dim] for name in names for dim in VARIABLES[name].inner}
-        return Layout(grid, labels, realizations, names, used)
-
-    def check_size(self) -> None:
-        if self.cells > MAX_CELLS or self.nbytes > MAX_BYTES:
-            raise ValueError(
-                f"{self.grid.size:,} grid points, {len(self.labels)} solvers and "
-                f"{self.realizations:,} realizations make {self.cells:,} solves and "
-                f"{self.nbytes / 1e12:,.1f} TB, past the limit of {MAX_CELLS:,} solves or "
-                f"{MAX_BYTES / 1e12:g} TB for one folder. Ask for fewer."
-            )
+    matrices: bool = False
+    history: bool = False
+    estimation: bool = False
+    promise: bool = False
+    general: bool = False  # any problem but one eavesdropping receiver under one budget
+    surface: bool = False
+    metrics: tuple[str, ...] = ()
 
     @property
-    def cells(self) -> int:
-        return math.prod(self.shape("status"))
-
-    @property
-    def nbytes(self) -> int:
-        """The size before compression."""
-        itemsizes = {name: np.dtype(VARIABLES[name].dtype).itemsize for name in self.names}
-        return sum(math.prod(self.shape(name)) * size for name, size in itemsizes.items())
-
-    def dims(self, name: str) -> tuple[str, ...]:
-        variable = VARIABLES[name]
-        solver = ("solver",) if variable.per_solver else ()
-        return (*(axis.name for axis in self.grid.axes), *solver, "realization", *variable.inner)
-
-    def shape(self, name: str) -> Index:
-        solver = (len(self.labels),) if VARIABLES[name].per_solver else ()
-        inner = (self.sizes[dim] for dim in VARIABLES[name].inner)
-        return (*self.grid.shape, *solver, self.realizations, *inner)
-
-    def chunks(self, name: str) -> Index:
-        """A chunk of numbers spans grid points where realizations are few, to keep files few."""
-        variable = VARIABLES[name]
-        inner = [HISTORY_CHUNK if dim == "iteration" else self.sizes[dim] for dim in variable.inner]
-        cell_bytes = math.prod(inner) * np.dtype(variable.dtype).itemsize
-        room = max(_MATRIX_CHUNK_BYTES // cell_bytes, 1) if inner else TILE_CELLS
-        along = min(self.realizations, room)
-        room = 1 if inner else room // along
-        points: list[int] = []
-        for size in reversed(self.grid.shape):
-            points.insert(0, min(size, room))
-            room //= points[0]
-        return (*points, *([1] if variable.per_solver else []), along, *inner)
-
-    def mask(self, grid: Grid) -> np.ndarray:
-        """True at those of the stored points that `grid` has."""
-        mask = np.ones((), bool)
-        for axis in self.grid.axes:
-            wanted = set(grid.axis_of(axis.name).rows)
-            mask = np.logical_and.outer(mask, [row in wanted for row in axis.rows])
-        return mask
-
-    def union(self, other: Layout) -> Layout:
-        return replace(
-            self,
-            grid=self.grid.union(other.grid),
-            labels=tuple(dict.fromkeys(self.labels + other.labels)),
-            realizations=max(self.realizations, other.realizations),
-            sizes={dim: max(size, other.sizes[dim]) for dim, size in self.sizes.items()},
+    def variables(self) -> dict[str, Variable]:
+        tables = (
+            (True, SCALARS | DETAILS),
+            (self.estimation, ESTIMATION),
+            (self.promise, PROMISE),
+            (self.general, RECEIVERS),
+            (True, {name: Variable("float64", "1", name) for name in self.metrics}),
+            (self.matrices, MATRICES),
+            (self.matrices and self.general, GENERAL_CERTIFICATE),
+            (self.matrices and self.surface, SURFACE),
+            (self.history, HISTORY),
         )
-
-
-def variable_names(*, matrices: bool, history: bool) -> tuple[str, ...]:
-    return (*SCALARS, *(MATRICES if matrices else ()), *(HISTORY if history else ()))
-
-
-def spans(start: int, stop: int, step: int) -> Iterator[slice]:
-    """The range, cut at the multiples of `step`."""
-    for edge in range(start - start % step, stop if start < stop else 0, step):
-        yield slice(max(edge, start), min(edge + step, stop))
-
-
-def boxes(shape: Index, chunks: Index) -> Iterator[tuple[slice, ...]]:
-    return itertools.product(*(spans(0, n, step) for n, step in zip(shape, chunks, strict=False)))
+        return {name: v for is_used, table in tables if is_used for name, v in table.items()}

@@ -2,88 +2,158 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pipeline._input import checks
+from pipeline._input.named_files import NamedFile
 from pipeline._input.user_code import UserFunction
-from solvers import Problem, Solution, solve
-from solvers._internal import METHODS, bind, prepare, resolve_options
+from pipeline._study import formulas
+from solvers._internal import METHODS, bind, resolve_options
 
 MAX_LABEL_LENGTH = 100
 MAX_START = 2**31 - 1
 MAX_SEED = 2**63 - 1
+PHASES = ("tuned", "random", "none")
+_KNOWLEDGE = ("estimate", "posterior")
 # The sweep supplies these, unless the label's own options do.
 _SUPPLIED = {"seed": MAX_SEED, "start": MAX_START}
+# The options that format 1 records at their defaults. Any other is recorded only off its default.
+_STOPPING = ("tolerance", "max_iterations")
+_ALWAYS_RECORDED = {
+    "capacity": _STOPPING,
+    "robust": (*_STOPPING, "outage"),
+    "newton": (*_STOPPING, "starts"),
+    **dict.fromkeys(("ibcd", "an_ibcd", "bcd"), (*_STOPPING, "init")),
+    "sdr_single": ("backend",),
+    "isotropic_noise": ("signal_share",),
+}
 
 
 @dataclass(frozen=True)
 class Solver:
     label: str
     method: str
-    options: Mapping[str, Any]
+    options: Mapping[str, Any]  # some may follow the grid
     function: UserFunction | None = None
+    files: tuple[NamedFile, ...] = ()  # that the function's options name
+    phases: str | None = None  # of a surface: one of PHASES, or the path of `phase_function`
+    phase_function: UserFunction | None = field(default=None, repr=False)
+    posterior: bool = False  # whether it is given the posterior in place of an estimate
 
     @staticmethod
-    def parse(label: str, config: Any, folders: Sequence[Path] = ()) -> Solver:
-        """Check a label's method and options. A user's module is read, but not run."""
+    def parse(
+        label: str, config: Any, folders: Sequence[Path] = (), *, has_surface: bool = False
+    ) -> Solver:
+        """Check a label's method and fixed options. A user's module is read, but not run."""
         if len(label) > MAX_LABEL_LENGTH:
             raise ValueError(f"The label {label} is longer than {MAX_LABEL_LENGTH} characters.")
         key = f"options.{label}"
         options = checks.section(key, config)
-        method = checks.text(f"{key}.method", options.pop("method", label))
-        if label in METHODS and method != label:
-            raise ValueError(
-                f"{key}.method is {method}, but {label} is a built-in solver. Use another label."
-            )
-        for name in _SUPPLIED.keys() & options.keys():
+        method = _method(label, options.pop("method", label))
+        default = "posterior" if method == "robust" else "estimate"
+        knowledge = options.pop("channel_knowledge", default)
+        checks.choice(f"{key}.channel_knowledge", knowledge, _KNOWLEDGE)
+        phases = _phases(key, options, has_surface, is_built_in=method in METHODS)
+        for name in _SUPPLIED.keys() & _fixed(options).keys():
             options[name] = checks.count(f"{key}.{name}", options[name], 0, _SUPPLIED[name])
-        if "." not in method and method not in METHODS:
-            raise ValueError(
-                f"{method} is not a solver.{checks.suggestion(method, list(METHODS))} The "
-                f"built-in ones are {', '.join(METHODS)}. For your own function, add "
-                f"+{key}.method=my_module.my_solver"
-            )
         try:
-            if method not in METHODS:
-                return Solver(label, method, options, UserFunction.find(method, folders))
-            resolve_options(method, options)
+            function = None if method in METHODS else UserFunction.find(method, folders)
+            chooser = None if phases in (None, *PHASES) else UserFunction.find(phases, folders)
+            if function is None:
+                resolve_options(method, _fixed(options))
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
-        return Solver(label, method, options)
+        return Solver(
+            label,
+            str(method),
+            options,
+            function,
+            phases=phases and str(phases),
+            phase_function=chooser,
+            posterior=knowledge == "posterior",
+        )
+
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        return tuple(found for found in (self.function, self.phase_function) if found is not None)
 
     @property
     def record(self) -> dict[str, Any]:
         """What decides this solver's results, as plain data."""
+        record = {"method": self.method, "options": self._recorded_options()}
         if self.function is not None:
-            options = dict(self.options)
-            return {"method": self.method, "options": options, "source": self.function.digest}
-        resolved = resolve_options(self.method, dict(self.options))
-        names = [name for name in resolved if name in self.options or name not in _SUPPLIED]
-        return {"method": self.method, "options": {name: resolved[name] for name in names}}
+            record |= {"source": self.function.digest, "code": self.function.code}
+            record["files"] = {file.name: file.digest for file in self.files}
+        optional = {
+            "phases": self.phases,
+            "phases_code": self.phase_function and self.phase_function.code,
+            "channel_knowledge": self.posterior and "posterior",
+        }
+        return record | {key: value for key, value in optional.items() if value}
 
-    def check_function(self) -> None:
-        """Import a user's function, and check that it takes a problem and the options."""
-        if self.function is None:
-            return
+    def options_at(self, swept: Mapping[str, Any]) -> dict[str, Any]:
+        """A copy of the options at one grid point."""
+        return formulas.evaluate(self.options, swept)
+
+    def check(self, swept: Mapping[str, Any]) -> None:
+        """Check the options at one grid point. A user's function is imported for that."""
         try:
-            for name in {"rng", "history", "problem"} & set(self.options):
+            options = self.options_at(swept)
+            if self.phase_function is not None:
+                self.phase_function.load()
+            if self.function is None:
+                resolve_options(self.method, options)
+                return
+            for name in {"rng", "history", "problem"} & set(options):
                 raise ValueError(f"the name {name} is reserved. Give the option another.")
-            bind(self.function.load(), {**dict.fromkeys(_SUPPLIED, 0), **self.options})
+            bind(self.function.load(), {**dict.fromkeys(_SUPPLIED, 0), **options})
         except ValueError as error:
             raise ValueError(f"options.{self.label}: {error}") from None
 
-    def prepare(self) -> None:
-        """Compile or import the solver, so that no solve's time includes that."""
-        if self.function is None:
-            prepare(self.method, self.options)
-        else:
-            self.function.load()
+    def _recorded_options(self) -> dict[str, Any]:
+        if self.function is not None:
+            return dict(self.options)
+        defaults, fixed = resolve_options(self.method, {}), _fixed(self.options)
+        kept = {*_ALWAYS_RECORDED.get(self.method, ()), *_SUPPLIED.keys() & fixed.keys()}
+        resolved = resolve_options(self.method, fixed).items()
+        recorded = {k: v for k, v in resolved if k in kept or v != defaults[k]}
+        return recorded | {k: v for k, v in self.options.items() if k not in fixed}
 
-    def solve(self, problem: Problem, *, seed: int, start: int, history: bool = False) -> Solution:
-        method = self.method if self.function is None else self.function.load()
-        options = {"seed": seed, "start": start, **copy.deepcopy(self.options)}
-        return solve(problem, method, history=history, **options)
+
+def _fixed(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if not formulas.references(value)}
+
+
+def _method(label: str, given: Any) -> str:
+    key = f"options.{label}.method"
+    method = checks.text(key, given)
+    if formulas.references(method):
+        raise ValueError(f"{key} cannot follow the grid. Give each method a label of its own.")
+    # Format 1 may have `robust` as the label of a user's own method.
+    if label in METHODS and method != label and label != "robust":
+        raise ValueError(f"{key} is {method}, but {label} is a built-in solver. Use another label.")
+    if "." not in method and method not in METHODS:
+        raise ValueError(
+            f"{method} is not a solver.{checks.suggestion(method, list(METHODS))} The built-in "
+            f"ones are {', '.join(METHODS)}. For your own function, add +{key}=my_module.my_solver"
+        )
+    return method
+
+
+def _phases(key: str, options: dict[str, Any], has_surface: bool, *, is_built_in: bool) -> Any:
+    """Without a surface, a user's function may have an option of this name for itself."""
+    if not has_surface:
+        if is_built_in and "phases" in options:
+            raise ValueError(f"{key}.phases needs a surface. Add channel=surface.")
+        return None
+    phases = options.pop("phases", "tuned")
+    phases = "none" if phases is None else phases
+    if not isinstance(phases, str) or (phases not in PHASES and "." not in phases):
+        raise ValueError(
+            f"{key}.phases is {phases!r}; expected {', '.join(PHASES)}, or the dotted path of a "
+            "function of (problem, surface) that returns the phases."
+        )
+    return phases

@@ -3,26 +3,46 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pipeline._channels import Group, Scene
 from pipeline._input import checks
+from pipeline._input.user_code import UserFunction
+from pipeline._study.groups import (
+    ReceiverGroup,
+    decibels,
+    group_settings,
+    optional_decibels,
+)
+from pipeline._study.harvester import DEFAULTS as HARVESTER_KEYS
 from pipeline._study.harvester import Harvester
-from solvers import Problem
-from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
+from solvers import Problem, Receiver
+from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_RECEIVERS, MAX_TRANSMIT_ANTENNAS
 
-MAX_DECIBELS = 300.0
+MAX_RATE = 10_000.0
 COUNT_LIMITS = {
     "n_tx": MAX_TRANSMIT_ANTENNAS,
     "n_ir": MAX_RECEIVE_ANTENNAS,
     "n_er": MAX_RECEIVE_ANTENNAS,
     "streams": MAX_TRANSMIT_ANTENNAS,
+    "receivers": MAX_RECEIVERS,
 }
-_DECIBELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
+FLAGS = ("eavesdrops", "colluding")
+# Format 1 has none of these keys. At these values they stay out of every record and fingerprint.
+UNRECORDED: dict[str, Any] = {
+    "receivers": 1,
+    "eavesdrops": True,
+    "colluding": False,
+    "antenna_dbm": None,
+    "rate_target": None,
+    "groups": {},
+}
+DECIBELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
 
 
 @dataclass(frozen=True)
@@ -30,7 +50,7 @@ class System:
     n_tx: int
     n_ir: int
     n_er: int
-    streams: int
+    streams: int | None
     power_dbm: float
     harvest_dbm: float | None
     noise_ir_dbm: float
@@ -42,41 +62,146 @@ class System:
     saturation_dbm: float
     turn_on_dbm: float | None
     steepness_per_mw: float | None
+    receivers: int
+    eavesdrops: bool
+    colluding: bool
+    antenna_dbm: float | tuple[float, ...] | None
+    rate_target: float | None
+    groups: tuple[ReceiverGroup, ...]
+    _harvester: Harvester = field(repr=False)
 
     @staticmethod
-    def parse(config: Mapping[str, Any]) -> System:
-        values: dict[str, Any] = dict.fromkeys(KEYS) | checks.section("system", config, KEYS)
+    def parse(config: Mapping[str, Any], harvester: UserFunction | None = None) -> System:
+        """`harvester` is the function that `system.harvester` names, if it names one."""
+        values: dict[str, Any] = dict.fromkeys(KEYS) | UNRECORDED
+        values |= checks.section("system", config, KEYS)
         for key, limit in COUNT_LIMITS.items():
-            values[key] = checks.count(f"system.{key}", values[key], 1, limit)
-        if values["harvest_dbm"] == -math.inf:
-            values["harvest_dbm"] = None
-        for key in (*_DECIBELS, *(() if values["harvest_dbm"] is None else ["harvest_dbm"])):
-            values[key] = checks.number(f"system.{key}", values[key], -MAX_DECIBELS, MAX_DECIBELS)
-        Harvester.from_system(values)
-        return System(**values)
+            if key != "streams" or values[key] is not None:
+                values[key] = checks.count(f"system.{key}", values[key], 1, limit)
+        values |= {key: decibels(f"system.{key}", values[key]) for key in DECIBELS}
+        values |= {key: checks.flag(f"system.{key}", values[key]) for key in FLAGS}
+        values["harvest_dbm"] = optional_decibels("system.harvest_dbm", values["harvest_dbm"])
+        values["antenna_dbm"] = _antenna_limits(values["antenna_dbm"], values["n_tx"])
+        if (rate := values["rate_target"]) is not None:
+            values["rate_target"] = checks.number("system.rate_target", rate, 0, MAX_RATE)
+        groups = group_settings(values["groups"]).items()
+        values["groups"] = tuple(ReceiverGroup.parse(*group, values) for group in groups)
+        curve = Harvester.from_system({key: values[key] for key in HARVESTER_KEYS}, harvester)
+        system = System(**values, _harvester=curve)
+        system._check_receivers()
+        return system
 
     @cached_property
-    def _harvester(self) -> Harvester:
-        return Harvester.from_system(asdict(self))
-
-    def problem(self, h_ir: np.ndarray, h_er: np.ndarray) -> Problem:
-        """The problem on these physical channels."""
-        return Problem(
-            h_ir * 10 ** (-self.noise_ir_dbm / 20),
-            h_er * 10 ** (-self.noise_er_dbm / 20),
-            power_budget=10 ** (self.power_dbm / 10),
-            energy_target=self._harvester.required_mw(self.harvest_dbm) / self._noise_er_mw,
-            streams=self.streams,
+    def all_groups(self) -> tuple[ReceiverGroup, ...]:
+        """The energy receivers, and then the named groups."""
+        ers = ReceiverGroup(
+            "er",
+            count=self.receivers,
+            antennas=self.n_er,
+            loss_db=self.loss_er_db,
+            noise_dbm=self.noise_er_dbm,
+            harvest_dbm=self.harvest_dbm,
+            cap_dbm=None,
+            eavesdrops=self.eavesdrops,
         )
+        return (ers, *self.groups)
 
-    def harvested_mw(self, received_energy: Any) -> np.ndarray:
-        """The harvester's output for a noise-normalised input."""
-        return self._harvester.harvested_mw(np.asarray(received_energy) * self._noise_er_mw)
+    @cached_property
+    def members(self) -> tuple[ReceiverGroup, ...]:
+        """The group of each receiver, in the order of `problem.receivers`."""
+        return tuple(group for group in self.all_groups for _ in range(group.count))
+
+    @cached_property
+    def scene(self) -> Scene:
+        groups = (Group(g.name, g.count, g.antennas, g.loss_db) for g in self.all_groups)
+        return Scene(self.n_tx, self.n_ir, self.loss_ir_db, tuple(groups))
 
     @property
-    def _noise_er_mw(self) -> float:
-        return 10 ** (self.noise_er_dbm / 10)
+    def noise_dbm(self) -> dict[str, float]:
+        return {"ir": self.noise_ir_dbm} | {g.name: g.noise_dbm for g in self.all_groups}
+
+    def normalised(self, h_ir: np.ndarray, h_er: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The IR's link and each other receiver's, divided by the amplitude of their noise."""
+        others = zip(self.scene.split(h_er), self.members, strict=True)
+        links = [h * 10 ** (-group.noise_dbm / 20) for h, group in others]
+        return h_ir * 10 ** (-self.noise_ir_dbm / 20), links
+
+    def problem(
+        self, h_ir: np.ndarray, h_er: np.ndarray, errors: Sequence[float] | None = None
+    ) -> Problem:
+        """The problem on these physical channels, `h_er` being all receivers' stacked.
+
+        `errors` are the physical variances about the channels, the IR's first.
+        """
+        h_ir, links = self.normalised(h_ir, h_er)
+        ir_error, *errors = errors or [0.0] * (1 + len(links))
+        receivers = [
+            self._receiver(*each) for each in zip(self.members, links, errors, strict=True)
+        ]
+        first = receivers[0]
+        is_plain = len(receivers) == 1 and first.eavesdrops and not first.error
+        return Problem(
+            h_ir,
+            first.h if is_plain else receivers,
+            power_budget=_milliwatts(self.power_dbm),
+            energy_target=first.energy_target if is_plain else 0.0,
+            streams=self.streams,
+            antenna_power=None if self.antenna_dbm is None else _milliwatts(self.antenna_dbm),
+            colluding=self.colluding,
+            ir_error=ir_error / _milliwatts(self.noise_ir_dbm),
+        )
+
+    def received_mw(self, receiver_energy: np.ndarray) -> np.ndarray:
+        """The RF input for noise-normalised energies, with a last axis over the receivers."""
+        return receiver_energy * [_milliwatts(group.noise_dbm) for group in self.members]
+
+    def harvested_mw(self, received_energy: Any) -> np.ndarray:
+        """An energy receiver's output for a noise-normalised input."""
+        input_mw = np.asarray(received_energy) * _milliwatts(self.noise_er_dbm)
+        return self._harvester.harvested_mw(input_mw)
+
+    def _receiver(self, group: ReceiverGroup, h: np.ndarray, error: float) -> Receiver:
+        noise = _milliwatts(group.noise_dbm)
+        return Receiver(
+            h,
+            energy_target=self._harvester.required_mw(group.harvest_dbm) / noise,
+            energy_cap=math.inf if group.cap_dbm is None else _milliwatts(group.cap_dbm) / noise,
+            eavesdrops=group.eavesdrops,
+            error=error / noise,
+        )
+
+    def _check_receivers(self) -> None:
+        if len(self.members) > MAX_RECEIVERS:
+            raise ValueError(
+                f"system.receivers and system.groups make {len(self.members)} receivers, past "
+                f"the limit of {MAX_RECEIVERS}."
+            )
+        for group in self.groups:
+            if group.cap_dbm is None or group.harvest_dbm is None:
+                continue
+            needed = self._harvester.required_mw(group.harvest_dbm)
+            if needed > _milliwatts(group.cap_dbm):
+                raise ValueError(
+                    f"system.groups.{group.name}.cap_dbm is {group.cap_dbm:g}, but harvesting its "
+                    f"harvest_dbm of {group.harvest_dbm:g} takes an input of "
+                    f"{10 * math.log10(needed):.4g} dBm. Raise the cap, or lower the target."
+                )
 
 
-KEYS = tuple(field.name for field in fields(System))
-SWEEPABLE = tuple(key for key in KEYS if key != "harvester")
+def _milliwatts(dbm: Any) -> Any:
+    return 10 ** ((np.array(dbm) if isinstance(dbm, tuple) else dbm) / 10)
+
+
+def _antenna_limits(value: Any, n_tx: int) -> float | tuple[float, ...] | None:
+    if not checks.is_list(value):
+        return optional_decibels("system.antenna_dbm", value)
+    if len(value) != n_tx:
+        raise ValueError(
+            f"system.antenna_dbm has {len(value)} entries, but system.n_tx is {n_tx}. Give one "
+            "number for all the antennas, or one for each."
+        )
+    return tuple(decibels("An entry of system.antenna_dbm", entry) for entry in value)
+
+
+KEYS = tuple(field.name for field in fields(System) if not field.name.startswith("_"))
+SWEEPABLE = tuple(key for key in KEYS if key not in ("harvester", "groups"))

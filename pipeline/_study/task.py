@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pipeline._study.grid import Index, Scenario
+from pipeline._input.user_code import UserFunction
+from pipeline._study.grid import Index
+from pipeline._study.scenario import Scenario
 from pipeline._study.solver import Solver
 
 
@@ -39,6 +41,11 @@ class Job:
     solver: Solver
     matrices: bool = False
     history: bool = False
+    metrics: tuple[tuple[str, UserFunction], ...] = ()
+    general: bool = False  # whether each receiver's power is stored
+
+    def runs_user_code(self, scenario: Scenario) -> bool:
+        return bool(self.solver.functions or self.metrics) or scenario.runs_user_code
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._input.user_code import UserFunction
-from pipeline._store.reading import StoredRun
 from pipeline._store.store import readable
+from pipeline._store.stored_run import StoredRun
 from pipeline._study.grid import Index
 from pipeline._study.schema import MATRICES, SCALARS
 from pipeline._study.solver import Solver

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeline._study.grid import Index, describe_point
-from pipeline._study.schema import VARIABLES, spans
+from pipeline._study.layout import spans
+from pipeline._study.schema import VARIABLES
 from pipeline._verification import rules
 from pipeline._verification.evidence import Archive
 from pipeline._verification.rules import Batch, Breaches, Values, breaches

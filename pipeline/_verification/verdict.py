@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from pipeline._cli.terminal import counted, say
-from pipeline._store.reading import StoredRun
+from pipeline._store.stored_run import StoredRun
 from pipeline._verification.evidence import Archive
 from pipeline._verification.inspection import Findings, Inspection
 from pipeline._verification.windows import Census, choose, take_census

@@ -2,37 +2,54 @@
 
 import time
 from collections import defaultdict
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pipeline._study.grid import Scenario
-from pipeline._study.schema import SCALARS
+from pipeline._channels import Channels
+from pipeline._study import certificates
+from pipeline._study.attempt import Attempt, attempt, options_for
+from pipeline._study.scenario import Scenario
+from pipeline._study.schema import VARIABLES
 from pipeline._study.task import Cells, Job, Result
+from pipeline._work.metrics import measure
 from solvers import Problem, Solution, Status
-from solvers._internal import rescore
+from solvers._internal import METHODS, rescore
+from solvers._internal import prepare as prepare_method
 
 MAX_REASON_LENGTH = 2000
+_TARGET_TOLERANCE = 1e-6  # relative
 _prepared: set[str] = set()
 
 
 def compute(job: Job, cells: Cells, scenario: Scenario) -> list[Result]:
     """Raises ValueError if the solver cannot be loaded or the channels cannot be drawn."""
-    identity = repr(job.solver.record)
-    if identity not in _prepared:
-        job.solver.prepare()
-        _prepared.add(identity)
+    identity = prepare(job, scenario)
     # Threads would fight the other workers for cores, and their number can change the rounding.
     with _thread_pools(identity).limit(limits=1):
         return _compute(job, cells, scenario)
 
 
+def prepare(job: Job, scenario: Scenario) -> str:
+    """Load what the job runs, so that no solve's time includes that. Returns a name for it."""
+    solver, options = job.solver, options_for(job.solver, scenario)
+    functions = (*solver.functions, *(function for _, function in job.metrics))
+    for function in functions:
+        function.load()
+    identity = repr((solver.method, options.get("backend"), [f.code for f in functions]))
+    if solver.function is None and identity not in _prepared:
+        METHODS[solver.method].load()
+        if solver.method == "sdr_full" or options.get("backend") == "cvxpy":
+            prepare_method(solver.method, options)  # CVXPY is imported by its first solve.
+        _prepared.add(identity)
+    return identity
+
+
 def failed(cells: Cells, reason: str, values: dict[str, np.ndarray] | None = None) -> Result:
-    """Every number is written, in case an interrupted attempt has left some behind."""
-    status = {name: np.full(len(cells), v.fill, v.dtype) for name, v in SCALARS.items()}
-    status["status"][:] = Status.FAILED
+    status = {"status": np.full(len(cells), Status.FAILED, np.int8)}
     failures = {reason[:MAX_REASON_LENGTH]: list(range(cells.start, cells.stop))}
     return Result(cells, (values or {}) | status, failures)
 
@@ -46,52 +63,95 @@ def _thread_pools(solver: str) -> ThreadpoolController:
 def _compute(job: Job, cells: Cells, scenario: Scenario) -> list[Result]:
     began = time.perf_counter()
     channels = scenario.draw(cells.start, cells.stop)
-    values = {"h_ir": channels.h_ir, "h_er": channels.h_er} if job.matrices else {}
+    values = _channels(channels) if job.matrices else {}
     try:
-        given, true = scenario.problems(channels)
-        posed = time.perf_counter()
-        solution = job.solver.solve(
-            given, seed=scenario.seed, start=scenario.start, history=job.history
-        )
+        made = attempt(job.solver, scenario, channels, history=job.history)
     except (ValueError, SystemExit) as error:
         if len(cells) == 1:
-            return [failed(cells, f"{type(error).__name__}: {error}", values)]
+            result = failed(cells, f"{type(error).__name__}: {error}", values)
+            return [replace(result, seconds=time.perf_counter() - began)]
         halves = cells.split((len(cells) + 1) // 2)
         return [result for half in halves for result in _compute(job, half, scenario)]
-    values["solve_time"] = np.full(len(cells), (time.perf_counter() - posed) / len(cells))
-    values |= _numbers(solution, None if given is true else true, scenario)
+    scored = _on_true_channels(made)
+    values |= _numbers(job, made, scored, scenario)
     if job.matrices:
-        values |= _matrices(solution, with_certificate=given is true)
+        values |= _matrices(made)
     if job.history:
-        values["rate_history"] = np.asarray(solution.rate_history)
-    return [Result(cells, values, _failures(cells, solution), time.perf_counter() - began)]
+        values["rate_history"] = np.asarray(made.solution.rate_history)
+    measured, reasons = measure(job.metrics, made.true, scored)
+    values = _without_designs(values | measured, list(reasons))
+    failures = _failures(cells, made.solution, reasons)
+    return [Result(cells, values, failures, time.perf_counter() - began)]
 
 
-def _numbers(solution: Solution, true: Problem | None, scenario: Scenario) -> dict[str, Any]:
-    """A design made for an estimate is scored on the `true` problem, where its bound is void."""
-    score = solution if true is None else rescore(true, solution)
-    return {
-        "status": np.asarray(solution.status, np.int8),
-        "iterations": np.asarray(solution.iterations, np.int32),
-        "secrecy_rate": score.secrecy_rate,
-        "transmit_power": score.transmit_power,
-        "artificial_noise_power": score.artificial_noise_power,
-        "harvested_power": scenario.system.harvested_mw(score.received_energy),
-        **({"upper_bound": solution.upper_bound} if true is None else {}),
+def _on_true_channels(made: Attempt) -> Solution:
+    """A design made for an estimate is scored on the true problem, where its bound is void."""
+    if made.given is made.true:
+        return made.solution
+    void = np.full(made.true.shape, np.nan)
+    return replace(made.solution, upper_bound=void, **rescore(made.true, made.solution)._asdict())
+
+
+def _numbers(job: Job, made: Attempt, scored: Solution, scenario: Scenario) -> dict[str, Any]:
+    system, energy = scenario.system, scored.receiver_energy
+    copied = ["secrecy_rate", "upper_bound", "ir_rate", "leaked_rate"]
+    copied += ["transmit_power", "artificial_noise_power"]
+    copied += ["promised_rate"] * (job.solver.method == "robust")
+    copied += ["repaired"] * (job.solver.function is not None)
+    values = {
+        name: getattr(scored, name)
+        for name in ("status", "iterations", *copied)
+        if hasattr(scored, name)
     }
+    values["solve_time"] = made.seconds
+    values["harvested_power"] = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
+    if job.general:
+        values["received_power"] = system.received_mw(energy)
+    if made.given is not made.true:
+        values["missed_target"] = _missed(made.true, energy)
+    return {name: np.asarray(value, VARIABLES[name].dtype) for name, value in values.items()}
 
 
-def _matrices(solution: Solution, *, with_certificate: bool) -> dict[str, Any]:
+def _missed(problem: Problem, energy: np.ndarray) -> np.ndarray:
+    missed = np.zeros(len(energy), bool)
+    for receiver, received in zip(problem.receivers, energy.T, strict=True):
+        missed |= received < receiver.energy_target * (1 - _TARGET_TOLERANCE)
+        # No beam is exactly silent, so a cap of zero allows a little of the noise's power.
+        missed |= received > receiver.energy_cap * (1 + _TARGET_TOLERANCE) + _TARGET_TOLERANCE
+    return missed
+
+
+def _channels(channels: Channels) -> dict[str, Any]:
+    names = ("surface_in", "surface_ir", "surface_er")
+    reflected = dict(zip(names, channels.surface or (), strict=False))
+    return {"h_ir": channels.h_ir, "h_er": channels.h_er, **reflected}
+
+
+def _matrices(made: Attempt) -> dict[str, Any]:
+    solution = made.solution
     values = {"beamformer": solution.beamformer, "noise_covariance": solution.noise_covariance}
-    if with_certificate and (certificate := solution.certificate) is not None:
-        values["certificate_gram"] = certificate.enhanced_gram
-        values["certificate_covariance"] = certificate.covariance
-        values["certificate_multiplier"] = np.asarray(certificate.multiplier)
+    if made.phases is not None:
+        values["phases"] = made.phases
+    if made.given is made.true and solution.certificate is not None:
+        values |= certificates.stored(solution.certificate)
     return values
 
 
-def _failures(cells: Cells, solution: Solution) -> dict[str, list[int]]:
+def _without_designs(values: dict[str, Any], rows: list[int]) -> dict[str, Any]:
+    """The values with these rows marked as failed."""
+    if not rows:
+        return values
+    values = {name: np.array(array) for name, array in values.items()}
+    for name, array in values.items():
+        if name not in VARIABLES or (VARIABLES[name].per_solver and name != "solve_time"):
+            array[rows] = 0 if array.dtype.kind == "i" else np.nan
+    values["status"][rows] = Status.FAILED
+    return values
+
+
+def _failures(cells: Cells, solution: Solution, further: dict[int, str]) -> dict[str, list[int]]:
+    rows = np.flatnonzero(np.asarray(solution.status) == Status.FAILED).tolist()
     failures = defaultdict(list)
-    for row in np.flatnonzero(np.asarray(solution.status) == Status.FAILED).tolist():
-        failures[str(solution.reason[row])[:MAX_REASON_LENGTH]].append(cells.start + row)
+    for row, reason in ({row: solution.reason[row] for row in rows} | further).items():
+        failures[str(reason)[:MAX_REASON_LENGTH]].append(cells.start + row)
     return dict(failures)

@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from pipeline._study.grid import Scenario
+from pipeline._study.scenario import Scenario
 from pipeline._study.task import Cells, Job, Result, RunError
 from pipeline._work.compute import compute, failed
 

@@ -1,14 +1,10 @@
 """What a worker does with a task."""
 
-import hashlib
 import pickle
 import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 
-import solvers
-from pipeline._study.grid import Scenario
+from pipeline._study.scenario import Scenario
 from pipeline._study.task import Cells, Job, Outcome, Result, Task
 from pipeline._work.compute import compute
 from pipeline._work.isolation import Child
@@ -35,20 +31,7 @@ def run(task: Task, compute: Compute = compute) -> Outcome:
 def run_pickled(payload: bytes) -> bytes:
     """Users' code always runs in the child; ours only after it has lost a worker."""
     task: Task = pickle.loads(payload)
-    is_users = task.job.solver.function is not None or task.pieces[0][1].source.kind == "custom"
+    is_users = task.job.runs_user_code(task.pieces[0][1])
     with _one_at_a_time:
         outcome = run(task, _child.compute if is_users or task.deaths else compute)
     return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
-
-
-@cache
-def code_digest() -> str:
-    """Identifies the code that computes: two checkouts may carry one version number."""
-    here = Path(__file__).parent
-    folders = (Path(solvers.__file__).parent, here, here.parent / "_channels")
-    files = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
-    files += [
-        here.parent / "_study" / f"{name}.py" for name in ("grid", "harvester", "solver", "system")
-    ]
-    content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
-    return hashlib.sha256(content).hexdigest()[:8]

@@ -169,7 +169,6 @@ def test_xarray_opens_it_without_a_warning_or_this_package(run):
     script = """
 import json, sys, xarray
 
-pytestmark = pytest.mark.usefixtures("workplace")
 results = xarray.open_zarr("out/results.zarr").load()
 assert "pipeline" not in sys.modules
 assert results.status.dims == ("n_tx", "solver", "realization")
@@ -177,7 +176,7 @@ assert results.n_tx.values.tolist() == [2, 3]
 assert results.status.sel(solver="gsvd").dtype.kind == "i"
 assert results.status.flag_meanings.split()[results.status.flag_values[5]] == "infeasible"
 assert all(v.attrs["units"] and v.attrs["long_name"] for v in results.variables.values())
-assert results.attrs["format_version"] == 1
+assert results.attrs["format_version"] == 2
 assert json.loads(results.attrs["config"])["system"]["power_dbm"] == 20
 assert {"secure-swipt", "numpy", "numba"} <= set(json.loads(results.attrs["versions"]))
 """
@@ -216,10 +215,10 @@ def test_a_format_1_store_can_be_extended_in_its_own_folder(run, format_1):
 
 def test_a_newer_format_is_refused_by_name(run, format_1):
     root = format_1 / "results.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(ValueError, match="is in format 2"):
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 3'))
+    with pytest.raises(ValueError, match="is in format 3"):
         open_results(format_1)
-    assert "is in format 2" in run("+sweep=power", "output=out", status=2).err
+    assert "is in format 3" in run("+sweep=power", "output=out", status=2).err
 
 
 def test_a_damaged_chunk_is_reported(run):

@@ -1,0 +1,125 @@
+"""Resolves `${...}`, but for references to swept keys, which stay until a grid point is known."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline._input.plain import texts_in, with_texts
+from pipeline._study import formulas
+from pipeline._study.template import path_of
+
+_CALC = "${calc:"
+_RESOLVER = "secure_swipt.calc"  # The caller of `pipeline.run` may have a `calc` of their own.
+_FOLLOWING = ("system", "channel", "options", "variables")
+_NAMING = ("name", "output", "cluster")  # No result depends on these, so they take fixed values.
+
+
+def resolve(raw: dict[str, Any]) -> dict[str, Any]:
+    if not any("${" in text or text == "???" for text in texts_in(raw)):
+        return raw
+    OmegaConf.register_new_resolver(_RESOLVER, _calc, replace=True)
+    marked = with_texts(raw, lambda t: bracketed(t).replace(_CALC, f"${{{_RESOLVER}:"))
+    fixed = _resolved(marked, ("grid", *_NAMING))
+    grid = fixed.get("grid") if isinstance(fixed.get("grid"), dict) else {}
+    paths = [path_of(str(key), raw) for key, values in grid.items() if values is not None]
+    for path in paths:
+        _put(marked, path, f"\\${{{path}}}")  # Resolves to the reference itself.
+    config = _resolved(marked, [key for key in raw if key not in _NAMING]) | {
+        key: fixed[key] for key in _NAMING if key in fixed
+    }
+    for path in paths:
+        _restore(config, raw, path)
+    _refuse_other_followers(config, set(paths))
+    return {key: config[key] for key in raw}
+
+
+def bracketed(text: str) -> str:
+    """Quote each formula, and bracket what is put into it: with x = -3, `${x}**2` must be 9."""
+    start = text.find(_CALC)
+    if start < 0 or (end := _closing(text, start)) is None:
+        return text
+    formula = _flattened(text[start + len(_CALC) : end])
+    return f"{text[:start]}{_CALC}'{formula}'}}{bracketed(text[end + 1 :])}"
+
+
+def _flattened(formula: str) -> str:
+    formula = formula.strip().strip("'\"\\")
+    parts = []
+    while (start := formula.find("${")) >= 0 and (end := _closing(formula, start)) is not None:
+        inner = formula[start : end + 1]
+        inner = _flattened(inner[len(_CALC) : -1]) if inner.startswith(_CALC) else inner
+        is_bracketed = formula[:start].endswith("(") and formula[end + 1 :].startswith(")")
+        is_plain = is_bracketed and not formula.startswith(_CALC, start)
+        parts += [formula[:start], inner if is_plain else f"({inner})"]
+        formula = formula[end + 1 :]
+    return "".join(parts) + formula
+
+
+def _closing(text: str, start: int) -> int | None:
+    depth = 0
+    for brace in re.finditer(r"[{}]", text[start:]):
+        depth += 1 if brace[0] == "{" else -1
+        if depth == 0:
+            return start + brace.start()
+    return None
+
+
+def _calc(formula: Any) -> float | str:
+    return formulas.simplified(_flattened(str(formula)))
+
+
+def _resolved(marked: dict[str, Any], keys: Any) -> dict[str, Any]:
+    try:
+        config = OmegaConf.create(marked)
+        values = {key: config[key] for key in keys if key in marked}
+        return {
+            key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+            if OmegaConf.is_config(value)
+            else value
+            for key, value in values.items()
+        }
+    except (OmegaConfBaseException, RecursionError) as error:
+        raise ValueError(explain(error)) from None
+
+
+def explain(error: BaseException) -> str:
+    """Hydra's and OmegaConf's errors as one line."""
+    causes = [str(cause).strip() for cause in (error, error.__cause__) if cause]
+    reasons = ": ".join(dict.fromkeys(cause.splitlines()[0] for cause in causes if cause))
+    reasons = reasons.replace("ValueError raised while resolving interpolation: ", "")
+    key = getattr(error, "full_key", None)
+    return f"The configuration cannot be put together{f' at {key}' if key else ''}: {reasons}"
+
+
+def _holder(config: Any, path: str) -> dict[str, Any]:
+    """The section that holds a path's last key, or a spare one."""
+    for name in path.split(".")[:-1]:
+        config = config.get(name) if isinstance(config, Mapping) else None
+    return config if isinstance(config, dict) else {}
+
+
+def _put(config: dict[str, Any], path: str, value: Any) -> None:
+    _holder(config, path)[path.rpartition(".")[2]] = value
+
+
+def _restore(config: dict[str, Any], raw: dict[str, Any], path: str) -> None:
+    """Give a swept key its fixed value again, which no result depends on."""
+    key, given = path.rpartition(".")[2], _holder(raw, path)
+    if key not in given:
+        _holder(config, path).pop(key, None)
+    else:
+        _put(config, path, None if "${" in str(given[key]) else given[key])
+
+
+def _refuse_other_followers(config: dict[str, Any], swept: set[str]) -> None:
+    for key in config.keys() - {*_FOLLOWING, *_NAMING}:
+        for path in sorted(formulas.references(config[key]) & swept):
+            raise ValueError(
+                f"{key} refers to ${{{path}}}, which the grid sweeps. Only the settings in "
+                f"{', '.join(_FOLLOWING)} can follow the grid; to move two axes together, use zip."
+            )

@@ -1,0 +1,121 @@
+"""From the sections that describe the problems to a study and its grid."""
+
+from __future__ import annotations
+
+import copy
+import json
+from typing import TYPE_CHECKING, Any
+
+from pipeline._channels import Source, channel_folder, parse_channel
+from pipeline._config import names, points
+from pipeline._config.axes import parse_grid
+from pipeline._input import checks
+from pipeline._input.named_files import find_files
+from pipeline._input.user_code import UserFunction
+from pipeline._study import formulas, system
+from pipeline._study.grid import Grid
+from pipeline._study.groups import group_settings
+from pipeline._study.scenario import GOALS, Study
+from pipeline._study.solver import MAX_SEED
+from pipeline._study.template import Template
+
+if TYPE_CHECKING:
+    from pipeline._config.compose import Composed
+
+_KEYS = (
+    *("name", "system", "channel", "goal", "variables", "grid", "zip", "solvers", "options"),
+    *("metrics", "solve_timeout", "realizations", "seed", "precision", "store", "figure"),
+    *("cluster", "output", "recompute", "dry_run"),
+)
+
+
+def top_level(composed: Composed) -> dict[str, Any]:
+    """Every top-level key, with Python's functions in their places."""
+    config = copy.deepcopy(composed.config)
+    try:
+        json.dumps(config)
+    except TypeError as error:
+        raise ValueError(f"The settings must be numbers, text and lists: {error}.") from None
+    for key in config.keys() - set(_KEYS):
+        _refuse_misplaced(key, config)
+    config = dict.fromkeys(_KEYS) | checks.section("", config, _KEYS)
+    config |= {k: checks.section(k, config[k]) for k in ("channel", "variables", "grid", "metrics")}
+    config["system"] = checks.section("system", config["system"], system.KEYS)
+    config["system"]["groups"] = group_settings(config["system"].get("groups"))
+    for (*sections, key), path in composed.functions.items():
+        holder = config
+        for section in sections:
+            holder = holder[section]
+        holder[key] = path
+    return config
+
+
+def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
+    """The configuration with the sizes that given channels fix, its study and its grid."""
+    config = top_level(composed)
+    source = _source(config, composed)
+    given = {k: n for k, n in source.sizes.items() if k in points.SIZES}
+    if sizes := {k: n for k, n in given.items() if f"system.{k}" not in composed.own}:
+        config = top_level(composed.with_values({"system": sizes}))
+    names.check_variables(config, source)
+    grid = parse_grid(config["grid"], config["zip"], names.sweepable(config, source))
+    template = Template.of(config, _harvester(config["system"].get("harvester"), composed))
+    points.refuse_fixed_and_swept(template, grid, composed.own, composed.typed)
+    seed = checks.count("seed", config["seed"], 0, MAX_SEED)
+    study = Study(seed, template, source, _goal(config["goal"], template, grid))
+    points.check_values(study, grid)
+    return config, study, grid
+
+
+def _refuse_misplaced(key: str, config: dict[str, Any]) -> None:
+    """A key at the top that belongs to a section."""
+    if key not in system.KEYS and checks.closest(key, _KEYS):
+        return
+    for section in ("system", "variables", "channel", "cluster"):
+        known = config.get(section) if isinstance(config.get(section), dict) else ()
+        if close := checks.closest(key, [str(name) for name in known or ()]):
+            can_sweep = close in system.SWEEPABLE or section == "variables"
+            swept = f" or grid.{close}" if can_sweep else ""
+            raise ValueError(f"{key} is not a setting. Did you mean {section}.{close}{swept}?")
+
+
+def _source(config: dict[str, Any], composed: Composed) -> Source:
+    """The channels as they are at the grid's first point. A file is read only here."""
+    channel, template = config["channel"], Template.of(config)
+    following = [key for key, value in channel.items() if formulas.references(value)]
+    if following:
+        first = parse_grid(config["grid"], config["zip"], config["grid"])
+        swept = template.swept(first.point((0,) * len(first.axes)))
+        channel = channel | {key: formulas.evaluate(channel[key], swept) for key in following}
+    source = parse_channel(channel, channel_folder(channel, composed.folders))
+    of_files = {key for key in following if find_files([channel[key]], composed.folders)}
+    for key in of_files | set(following) - {*source.sweepable, *source.model.structured}:
+        raise ValueError(
+            f"channel.{key} refers to a swept key, but cannot change over the grid. "
+            "Run one sweep for each of its values, with --multirun."
+        )
+    return source
+
+
+def _harvester(path: Any, composed: Composed) -> UserFunction | None:
+    if not isinstance(path, str) or "." not in path:
+        return None
+    try:
+        function = UserFunction.find(path, composed.folders)
+        function.check_takes("input_mw")
+    except ValueError as error:
+        raise ValueError(f"system.harvester: {error}") from None
+    return function
+
+
+def _goal(goal: Any, template: Template, grid: Grid) -> str:
+    checks.choice("goal", goal, GOALS)
+    has_target = "rate_target" in grid.keys or template.given("rate_target") is not None
+    if goal != "rate" and not has_target:
+        raise ValueError(f"goal={goal} needs the secrecy rate to reach: add system.rate_target=2")
+    if goal == "rate" and has_target:
+        raise ValueError(
+            "system.rate_target has no effect while the goal is the highest rate. Add "
+            "goal=least_power or goal=most_energy; for an outage probability, set figure.threshold."
+        )
+    return goal

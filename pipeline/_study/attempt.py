@@ -1,0 +1,103 @@
+"""One solver on one batch of channels: what a worker does, and what verification repeats."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import solvers
+from pipeline._channels import Channels
+from pipeline._input.errors import describe_error
+from pipeline._input.named_files import served
+from pipeline._study.scenario import Scenario, surface
+from pipeline._study.solver import Solver
+from solvers import Problem, Solution
+
+
+@dataclass(frozen=True)
+class Attempt:
+    given: Problem
+    true: Problem  # the same object unless the solver was given an estimate
+    solution: Solution
+    phases: np.ndarray | None  # of the surface, if one is used
+    seconds: np.ndarray  # for each problem, in the solver and in its choice of phases
+
+
+def attempt(
+    solver: Solver, scenario: Scenario, channels: Channels, *, history: bool = False
+) -> Attempt:
+    """Raises ValueError if the problems cannot be posed, or the solver cannot be called."""
+    options = {"seed": scenario.seed, "start": scenario.start, **options_for(solver, scenario)}
+    method = solver.method if solver.function is None else solver.function.load()
+    phases, seconds = choose_phases(solver, scenario, channels)
+    given, true = scenario.problems(channels, phases, solver.posterior)
+    began = time.perf_counter()
+    if scenario.goal == "rate":
+        solution = solvers.solve(given, method, history=history, **options)
+    else:
+        search = getattr(solvers, scenario.goal)
+        solution = search(given, scenario.system.rate_target, method, history=history, **options)
+    return Attempt(
+        given,
+        true,
+        solution,
+        phases,
+        seconds + np.full(given.shape, (time.perf_counter() - began) / given.shape[0]),
+    )
+
+
+def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:
+    """The options at the scenario's point, with a path in this process for each file."""
+    return served(solver.options_at(scenario.swept), solver.files)
+
+
+def choose_phases(solver: Solver, scenario: Scenario, channels: Channels) -> tuple[Any, Any]:
+    """The surface's phases, chosen on what the transmitter knows, and the seconds that took."""
+    if solver.phases in (None, "none"):
+        return None, 0.0
+    if solver.phases == "random":
+        return channels.random_phases, 0.0
+    direct = scenario.problems(channels)[0]
+    known = surface(scenario.system, channels.surface_estimate or channels.surface)
+    if solver.phase_function is None:
+        tuned = solvers.tune_surface(direct, known)
+        return tuned.phases, 0.0
+    function = solver.phase_function.load()
+    chosen = [
+        _users_phases(function, direct[row], _one_surface(known, row), scenario)
+        for row in range(len(channels.h_ir))
+    ]
+    return tuple(np.array(column) for column in zip(*chosen, strict=True))
+
+
+def _one_surface(batch: solvers.Surface, row: int) -> solvers.Surface:
+    is_stacked = isinstance(batch.h_er, np.ndarray)
+    h_er = batch.h_er[row] if is_stacked else [link[row] for link in batch.h_er]
+    return solvers.Surface(batch.h_in[row], batch.h_ir[row], h_er)
+
+
+def _users_phases(
+    function: Callable[..., Any], problem: Problem, known: solvers.Surface, scenario: Scenario
+) -> tuple[np.ndarray, float]:
+    extra = {}
+    if "rng" in inspect.signature(function).parameters:
+        content = int(hashlib.sha256(known.h_in.tobytes()).hexdigest(), 16)
+        extra["rng"] = np.random.default_rng([scenario.seed, scenario.start, content])
+    began = time.perf_counter()
+    try:
+        phases = np.asarray(function(problem, known, **extra))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"Choosing the phases raised {describe_error(error)}") from None
+    seconds, shape = time.perf_counter() - began, known.h_in.shape[:1]
+    if phases.shape != shape or phases.dtype.kind not in "iuf" or not np.isfinite(phases).all():
+        raise ValueError(
+            f"The phases have shape {phases.shape} and type {phases.dtype}; expected {shape[0]} "
+            "finite angles in radians. For reflection coefficients c, return np.angle(c)."
+        )
+    return phases.astype(float), seconds

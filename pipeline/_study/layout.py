@@ -1,0 +1,105 @@
+"""The shape of a store: its dimensions, and how its variables are cut into chunks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline._study.grid import Grid, Index
+from pipeline._study.schema import Variable
+
+MAX_CELLS = 10**10
+MAX_BYTES = 10**13
+TILE_CELLS = 2**15
+HISTORY_CHUNK = 1024
+_MATRIX_CHUNK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`sizes` has the length of each inner dimension."""
+
+    grid: Grid
+    labels: tuple[str, ...]
+    realizations: int
+    variables: Mapping[str, Variable]
+    sizes: dict[str, int]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.variables)
+
+    def check_size(self) -> None:
+        if self.cells > MAX_CELLS or self.nbytes > MAX_BYTES:
+            raise ValueError(
+                f"{self.grid.size:,} grid points, {len(self.labels)} solvers and "
+                f"{self.realizations:,} realizations make {self.cells:,} solves and "
+                f"{self.nbytes / 1e12:,.1f} TB, past the limit of {MAX_CELLS:,} solves or "
+                f"{MAX_BYTES / 1e12:g} TB for one folder. Ask for fewer."
+            )
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape("status"))
+
+    @property
+    def nbytes(self) -> int:
+        """The size before compression."""
+        itemsizes = {name: np.dtype(v.dtype).itemsize for name, v in self.variables.items()}
+        return sum(math.prod(self.shape(name)) * size for name, size in itemsizes.items())
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        variable = self.variables[name]
+        solver = ("solver",) if variable.per_solver else ()
+        return (*(axis.name for axis in self.grid.axes), *solver, "realization", *variable.inner)
+
+    def shape(self, name: str) -> Index:
+        solver = (len(self.labels),) if self.variables[name].per_solver else ()
+        inner = (self.sizes[dim] for dim in self.variables[name].inner)
+        return (*self.grid.shape, *solver, self.realizations, *inner)
+
+    def chunks(self, name: str) -> Index:
+        """A chunk of numbers spans grid points where realizations are few, to keep files few."""
+        variable = self.variables[name]
+        inner = [HISTORY_CHUNK if dim == "iteration" else self.sizes[dim] for dim in variable.inner]
+        cell_bytes = math.prod(inner) * np.dtype(variable.dtype).itemsize
+        room = max(_MATRIX_CHUNK_BYTES // cell_bytes, 1) if inner else TILE_CELLS
+        along = min(self.realizations, room)
+        room = 1 if inner else room // along
+        points: list[int] = []
+        for size in reversed(self.grid.shape):
+            points.insert(0, min(size, room))
+            room //= points[0]
+        return (*points, *([1] if variable.per_solver else []), along, *inner)
+
+    def mask(self, grid: Grid) -> np.ndarray:
+        """True at those of the stored points that `grid` has."""
+        mask = np.ones((), bool)
+        for axis in self.grid.axes:
+            wanted = set(grid.axis_of(axis.name).rows)
+            mask = np.logical_and.outer(mask, [row in wanted for row in axis.rows])
+        return mask
+
+    def union(self, other: Layout) -> Layout:
+        return replace(
+            self,
+            grid=self.grid.union(other.grid),
+            labels=tuple(dict.fromkeys(self.labels + other.labels)),
+            realizations=max(self.realizations, other.realizations),
+            variables={**other.variables, **self.variables},
+            sizes=other.sizes | {d: max(n, other.sizes.get(d, 0)) for d, n in self.sizes.items()},
+        )
+
+
+def spans(start: int, stop: int, step: int) -> Iterator[slice]:
+    """The range, cut at the multiples of `step`."""
+    for edge in range(start - start % step, stop if start < stop else 0, step):
+        yield slice(max(edge, start), min(edge + step, stop))
+
+
+def boxes(shape: Index, chunks: Index) -> Iterator[tuple[slice, ...]]:
+    return itertools.product(*(spans(0, n, step) for n, step in zip(shape, chunks, strict=False)))
