@@ -61,14 +61,14 @@ def rate_at(h_ir: Matrix, h_er: Matrix, v: Matrix) -> Real:
 @compiled
 def model_at(h_ir: Matrix, h_er: Matrix, g: Vector, x: Vector, streams: int) -> Model:
     v = as_complex(x, h_ir.columns, streams)
-    ir, er = _link(h_ir, v), _link(h_er, v)
+    ir, er = link_at(h_ir, v), link_at(h_er, v)
     gradient = zeros(x, x.rows, 1)
     paste(as_complex(gradient, v.rows, streams), 0, 0, ir.u - er.u)
     return Model(ir, er, gram(h_er), tangent_at(g, x, gradient))
 
 
 @compiled
-def _link(h: Matrix, v: Matrix) -> Link:
+def link_at(h: Matrix, v: Matrix) -> Link:
     heard = h @ v
     whitened = solve_lower(root_of_identity_plus(heard), h)  # K is its Gram matrix, and U = K V
     half = solve_lower(root_of_identity_plus(copy(heard.H)), identity(v, v.columns, v.columns))

@@ -2,43 +2,61 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from solvers._model.rowspace import RowSpace
 from solvers._model.scoring import score
-from solvers._model.solution import Proposal
+from solvers._model.solution import Proposal, has_design
+
+if TYPE_CHECKING:
+    from solvers._model.frame import Frame
+    from solvers._model.rowspace import RowSpace
 
 _ROUNDING = 1e-10  # bit/s/Hz; a tie goes to the incumbent
 
 
-def rates(space: RowSpace, proposal: Proposal) -> np.ndarray:
-    return score(space.problem, proposal.beamformer, proposal.noise).secrecy_rate
+def rates(space: RowSpace | Frame, proposal: Proposal) -> np.ndarray:
+    """The secrecy rates, and -inf where there is no design."""
+    scored = score(space.problem, proposal.beamformer, proposal.noise).secrecy_rate
+    return np.where(has_design(np.full(space.count, proposal.status)), scored, -np.inf)
 
 
 def better_of(
-    space: RowSpace, incumbent: Proposal, challenger: Proposal, among: np.ndarray
+    space: RowSpace | Frame, incumbent: Proposal, challenger: Proposal, among: np.ndarray
 ) -> Proposal:
-    """The challenger has solved the problems `among`. Iterations and history are the winner's."""
-    wins = rates(space[among], challenger) > rates(space, incumbent)[among] + _ROUNDING
+    """The challenger has solved the problems `among`. Iterations and history are the winner's.
+
+    A bound holds for any design, so the incumbent's is kept.
+    """
+    standing = rates(space, incumbent)
+    wins = rates(space[among], challenger) > standing[among] + _ROUNDING
+    won = among[wins]
 
     def merged(old: np.ndarray, new: np.ndarray, fill: float = 0.0) -> np.ndarray:
         width = max(old.shape[-1], new.shape[-1])
         result = np.full((*old.shape[:-1], width), fill, old.dtype)
         result[..., : old.shape[-1]] = old
-        result[among[wins]] = fill
-        result[among[wins], ..., : new.shape[-1]] = new[wins]
+        result[won] = fill
+        result[won, ..., : new.shape[-1]] = new[wins]
         return result
 
-    status, iterations = np.array(incumbent.status), np.array(incumbent.iterations)
-    status[among[wins]] = np.asarray(challenger.status)[wins]
-    iterations[among[wins]] = np.asarray(challenger.iterations)[wins]
+    status = np.full(space.count, incumbent.status)
+    status[won] = np.full(len(among), challenger.status)[wins]
+    iterations = np.full(space.count, incumbent.iterations)
+    iterations[won] = np.full(len(among), challenger.iterations)[wins]
     history = incumbent.rate_history
-    if history is not None and challenger.rate_history is not None:
+    if challenger.rate_history is not None:
+        history = standing[:, None] if history is None else history
         history = merged(history, challenger.rate_history, np.nan)[:, : int(iterations.max()) + 1]
-    return Proposal(
-        merged(incumbent.beamformer, challenger.beamformer),
-        status,
-        merged(incumbent.noise, challenger.noise),
-        iterations,
+    beaten = set(won.tolist())
+    return replace(
+        incumbent,
+        beamformer=merged(incumbent.beamformer, challenger.beamformer),
+        status=status,
+        noise_factor=merged(incumbent.noise, challenger.noise),
+        iterations=iterations,
         rate_history=history,
+        reasons={i: reason for i, reason in incumbent.reasons.items() if i not in beaten},
     )

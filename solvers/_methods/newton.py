@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +25,20 @@ from solvers._model.options import NewtonOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status
 
+if TYPE_CHECKING:
+    from solvers._model.frame import Frame
 
-def propose(space: RowSpace, options: NewtonOptions) -> Proposal:
-    runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
+
+def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
+    if isinstance(space, RowSpace):
+        runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
+    else:
+        from solvers._methods import local
+
+        starts = range(options.start, options.start + options.starts)
+        runs = (
+            local.propose(space, replace(options, start=k % 2**32), noise=False) for k in starts
+        )
     return reduce(partial(better_of, space, among=np.arange(space.count)), runs)
 
 

@@ -54,7 +54,7 @@ def _for_the_papers_problem(
 
 METHODS = {
     "capacity": Method("capacity.choose", "propose", IterativeOptions, general=True),
-    "newton": Method("newton", "propose", NewtonOptions),
+    "newton": Method("newton", "propose", NewtonOptions, general=True),
     "ibcd": Method("descent", "ibcd", DescentOptions),
     "an_ibcd": Method("descent", "an_ibcd", DescentOptions),
     "bcd": Method("descent", "bcd", DescentOptions),
