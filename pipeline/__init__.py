@@ -25,7 +25,7 @@ def _refuse_hidden_solvers() -> None:
     if spec is None or spec.origin is None:
         return
     found = Path(spec.origin)
-    if found.name == "__init__.py" and found.with_name("checker.py").exists():
+    if found.name == "__init__.py" and found.with_name("checker").exists():
         return
     culprit = found.parent if found.name == "__init__.py" else found
     message = (

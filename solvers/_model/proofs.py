@@ -10,7 +10,7 @@ import numpy as np
 from solvers._model.batch import is_papers, spread
 from solvers._model.limits import all_levels
 from solvers._model.problem import Problem
-from solvers._model.solution import Certificate, certificate_of
+from solvers._model.solution import CHAIN_NODES, Certificate, certificate_of
 from solvers._model.space import Refutation, Space
 
 
@@ -55,4 +55,16 @@ def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
         "covariance": np.zeros((count, *square), complex),
         "multiplier": refuted.multipliers,
         "weights": np.full((count, apart), 1 / apart) if each else None,
+    } | (no_chains(flat, count) if each and flat.n_ir == 1 else {})
+
+
+def no_chains(flat: Problem, count: int) -> dict[str, np.ndarray]:
+    """The fields of `count` chains for problems of this shape, all NaN."""
+    duals = sum(receiver.h.shape[1] ** 2 for receiver in flat.receivers if receiver.eavesdrops)
+    return {
+        "chain_rate": np.full(count, np.nan),
+        "chain_nodes": np.full((count, CHAIN_NODES), np.nan),
+        "chain_duals": np.full((count, CHAIN_NODES, duals), np.nan),
+        "chain_multipliers": np.full((count, CHAIN_NODES, all_levels(flat).shape[1]), np.nan),
+        "chain_links": np.full((count, CHAIN_NODES), np.nan),
     }

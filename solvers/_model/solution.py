@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+CHAIN_NODES = 64
+
 
 class Status(IntEnum):
     """How a solve ended. The numbers are stored in datasets and never change."""
@@ -50,9 +52,25 @@ class ApartCertificate(Certificate):
     weights: np.ndarray  # (..., K), with which their tangents are mixed
 
 
+@dataclass(frozen=True, eq=False)
+class ChainCertificate(ApartCertificate):
+    """For such eavesdroppers and an IR with one antenna: a chain, the tangents above, or both.
+
+    A chain has up to `CHAIN_NODES` nodes, followed by NaN.
+    """
+
+    chain_rate: np.ndarray  # (...,), the bound claimed, in bit/s/Hz
+    chain_nodes: np.ndarray  # (..., node), the SINR t allowed at the eavesdroppers
+    chain_duals: np.ndarray  # (..., node, dual), each Re Λ_k + Im Λ_k, flattened and end to end
+    chain_multipliers: np.ndarray  # (..., node, limit), ordered as `multiplier`
+    chain_links: np.ndarray  # (..., node), the weight θ of the link to the next node
+
+
 def certificate_of(**parts: Any) -> Certificate:
     """The kind of certificate that has these fields. Those that are None are left out."""
     parts = {name: part for name, part in parts.items() if part is not None}
+    if "chain_nodes" in parts:
+        return ChainCertificate(**parts)
     return (ApartCertificate if "weights" in parts else Certificate)(**parts)
 
 

@@ -164,8 +164,12 @@ def test_a_certificate_of_another_size_is_refused():
         check_certificate(BY_NAME["paper_full_stream"], certificate(np.eye(3), np.eye(3), 0.0))
 
 
-def test_it_imports_only_numpy_when_it_runs():
-    statements = ast.parse(Path(checker.__file__).read_text(encoding="utf-8")).body
+@pytest.mark.parametrize(
+    "path", sorted(Path(checker.__file__).parent.glob("*.py")), ids=lambda p: p.name
+)
+def test_it_imports_only_numpy_when_it_runs(path):
+    statements = ast.parse(path.read_text(encoding="utf-8")).body
     imported = {node.module for node in statements if isinstance(node, ast.ImportFrom)}
     imported |= {node.names[0].name for node in statements if isinstance(node, ast.Import)}
-    assert imported == {"__future__", "typing", "numpy"}
+    foreign = {name for name in imported if not name.startswith("solvers.checker.")}
+    assert foreign <= {"__future__", "typing", "numpy"}

@@ -18,6 +18,10 @@ def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
         from solvers._methods.capacity import one_receiver
 
         return one_receiver.propose(space, options)
+    if not space.convex and space.problem.n_ir == 1:
+        from solvers._methods.capacity import chain
+
+        return chain.propose(space, options)
     if not space.convex or space.streams < min(space.problem.n_ir, space.n):
         from solvers._methods.capacity import apart
 

@@ -1,0 +1,126 @@
+"""The program at one value of t, in two forms.
+
+To find the best design, minimise ρ with t Σ Tr Λ + ν·b = ρ: the dual of Charnes and Cooper's form.
+To rule a given ρ out with the most room, minimise F = t Σ Tr Λ + ν·b - ρ.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, factor_of, factors
+from solvers._kernels.chain.step import Iterate, Program, advance, centred, linearised
+from solvers._lanes.algebra import assign, copy, inner, mix, norm2, rows, scaled, stacked, zeros
+from solvers._lanes.compiling import Kernel, compiled
+from solvers._lanes.numbers import LANES, Real, any_lane, maximum, real, where
+from solvers._lanes.storage import Matrix, Vector, mark, release, workspace
+from solvers._lanes.transfer import (
+    group_from,
+    load,
+    load_number,
+    load_vector,
+    store,
+    store_scalar,
+    store_vector,
+)
+
+_MAX_STEPS = 80
+_PATIENCE = 4  # steps without progress, once the error is below _CLOSE
+_CLOSE = 1e-5
+_ROOM = 0.2  # the share of -F that may be left unused
+_LARGE = 1e-3  # limits are eased by τ over a multiplier this much larger than a usual one
+
+
+class Tasks(NamedTuple):
+    channels: np.ndarray  # [h_I; the G_k; the limits' rows, the budget's first]
+    t: np.ndarray
+    costs: np.ndarray  # F = costs·y
+    is_limit: np.ndarray  # 1 for each ν but the budget's, else 0
+    start: np.ndarray  # a y strictly inside the cones; ρ is its last unknown
+    tau: np.ndarray
+    goal: np.ndarray  # the relative error at which to stop
+    rho_is_free: bool
+
+
+class Answers(NamedTuple):
+    y: np.ndarray
+    roots: np.ndarray  # [L_W; L_Z], the factors of ξ W and ξ Z
+    xi: np.ndarray
+    error: np.ndarray
+    steps: np.ndarray
+
+
+@Kernel
+def solve_nodes(memory: np.ndarray, tasks: Tasks, cones: Cones, answers: Answers) -> None:
+    for first in range(0, len(tasks.t), LANES):
+        space, (items, live) = workspace(memory), group_from(first, len(tasks.t))
+        r = factors(cones, load(space, tasks.channels, items), load_number(tasks.t, items))
+        point = centred(
+            cones, r, load_vector(space, tasks.start, items), load_number(tasks.tau, items)
+        )
+        costs, goal = load_vector(space, tasks.costs, items), load_number(tasks.goal, items)
+        is_limit, rho = load_vector(space, tasks.is_limit, items), costs.rows - 1
+        b, e = _form(costs, tasks.rho_is_free)
+
+        best_y, best_roots, best_xi, least = (
+            copy(point.y),
+            _roots(cones, point),
+            real(1),
+            real(np.inf),
+        )
+        xi, damping, idle, steps = real(1), real(1e-15), real(0), real(0)
+        going, start = live, mark(space)
+        for _ in range(_MAX_STEPS):
+            release(space, start)
+            at, program = linearised(cones, point, damping), Program(mix(real(1), b, xi, e), e)
+            unit, roots = xi if tasks.rho_is_free else real(1), _roots(cones, point)
+            scale = 1 + point.y[rho]
+            error = (at.gap + _infeasibility(program, point, at.slopes)) / scale
+            better = going & at.inside & ((error < least) | (least > _CLOSE))
+            assign(best_y, point.y, better)
+            assign(best_roots, roots, better)
+            best_xi, least = where(better, unit, best_xi), where(better, error, least)
+            idle = where(better, 0, idle + 1)
+
+            room = -_ROOM * inner(costs, point.y) / scale
+            going &= at.inside & (error > maximum(room, goal)) & (idle < _PATIENCE)
+            if not any_lane(going):
+                break
+            usual = scale * (abs(unit) + at.slopes[rho]) / (abs(unit) + norm2(roots))
+            ease = scaled(_LARGE / usual, is_limit)
+            xi += advance(cones, program, ease, point, at, going & at.solvable)
+            damping = where(at.solvable, damping, 30 * damping)
+            steps += where(going, 1, 0)
+
+        store_vector(answers.y, best_y, items, live)
+        store(answers.roots, best_roots, items, live)
+        store_scalar(answers.xi, best_xi, items, live)
+        store_scalar(answers.error, least, items, live)
+        store_scalar(answers.steps, steps, items, live)
+
+
+@compiled
+def _form(costs: Vector, rho_is_free: bool) -> tuple[Vector, Vector]:
+    """The objective, and the combination of the unknowns that stays as it starts."""
+    rho = zeros(costs, costs.rows, 1)
+    rho[costs.rows - 1] = 1
+    return (rho, costs) if rho_is_free else (costs, rho)
+
+
+@compiled
+def _roots(cones: Cones, point: Iterate) -> Matrix:
+    """The budget's rows of R are the identity, so those of R L are L."""
+    signal, noise = factor_of(cones, point.r, SIGNAL), factor_of(cones, point.r, NOISE)
+    first, last = 1 + cones.overheard, 1 + cones.overheard + signal.columns
+    return stacked(rows(signal, first, last), rows(noise, first, last))
+
+
+@compiled
+def _infeasibility(program: Program, point: Iterate, slopes: Vector) -> Real:
+    """What the constraints that the X still miss are worth."""
+    total = real(0)
+    for i in range(program.b.rows):
+        total += abs(point.y[i] * (slopes[i] - program.b[i]))
+    return total

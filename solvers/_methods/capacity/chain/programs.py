@@ -1,0 +1,150 @@
+"""A batch's semidefinite programs, as `solvers._kernels.chain` describes them, and their kernels.
+
+A vector y holds the entries of each Λ_k, then each ν_j with the budget's first, then ρ, then a 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solvers._kernels.chain.cones import Cones
+from solvers._kernels.chain.link import Links, Side, join_nodes
+from solvers._kernels.chain.node import Answers, Tasks, solve_nodes
+from solvers._model.solution import adjoint
+
+if TYPE_CHECKING:
+    from solvers._model.frame import Frame
+
+RHO = -2
+_EPSILON = np.finfo(float).eps
+
+_Entry = tuple[int, ...]  # unknown, row, column, sign
+
+
+@dataclass(frozen=True)
+class Programs:
+    channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the limits' rows]
+    cones: Cones
+    diagonal: np.ndarray  # which entries of the Λ_k are on a diagonal
+    signs: np.ndarray  # of the limits
+    ir_gain: np.ndarray  # ‖h_I‖², the most SINR possible
+    dual_gains: np.ndarray  # ‖G_k‖², for each entry of Λ_k
+    limit_gains: np.ndarray
+
+    @classmethod
+    def of(cls, frame: Frame) -> Programs:
+        eavesdroppers, limits = frame.eavesdroppers, frame.limits
+        heights = np.diff(eavesdroppers.edges)
+        return cls(
+            np.concatenate([frame.h_ir, eavesdroppers.h, limits.h], axis=1),
+            _cones(frame),
+            np.concatenate([np.eye(height).ravel() for height in heights]),
+            np.asarray(limits.signs, float),
+            _gains(frame.h_ir, np.arange(2))[:, 0],
+            np.repeat(_gains(eavesdroppers.h, eavesdroppers.edges), heights**2, axis=1),
+            _gains(limits.h, limits.edges),
+        )
+
+    @property
+    def budget(self) -> int:
+        """The place of the budget's multiplier in y."""
+        return len(self.diagonal)
+
+    def solve(
+        self, items: np.ndarray, t: np.ndarray, goal: np.ndarray, rho: np.ndarray | None = None
+    ) -> Answers:
+        """Find the least ρ at each t or, if ρ is given, the least F."""
+        count, n = len(items), self.channels.shape[2]
+        costs, start = self._costs(t), self._start(items, t)
+        start[:, RHO] = (costs * start[:, :-1]).sum(axis=1) if rho is None else rho
+        is_limit = np.zeros_like(costs)
+        is_limit[:, self.budget + 1 : -1] = 1
+        tau = start[:, self.budget] / (2 * n + 1)
+        tasks = Tasks(self.channels[items], t, costs, is_limit, start, tau, goal, rho is None)
+        roots = np.empty((count, 2 * n, n), complex)
+        answers = Answers(np.empty_like(start), roots, *np.empty((3, count)))
+        solve_nodes(self._workspace, tasks, self.cones, answers)
+        return answers
+
+    def join(self, items: np.ndarray, forward: Side, backward: Side) -> np.ndarray:
+        """The share that proves each link, or NaN. A link from t = 0 has one y at both ends."""
+        shares = np.empty(len(items))
+        links = Links(self.channels[items], forward, backward, (backward.t == 0).astype(float))
+        join_nodes(self._workspace, links, self.cones, shares)
+        return shares
+
+    def side(self, items: np.ndarray, t: np.ndarray, rho: np.ndarray, y: np.ndarray) -> Side:
+        """The terms of F at t for the multipliers in y, whose own ρ is ignored."""
+        y = y.copy()
+        y[:, self.budget], y[:, RHO] = 0, rho
+        return Side(t, y, self.excess(items, t, y))
+
+    def excess(self, items: np.ndarray, t: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """t Σ Tr Λ + ν·b - ρ, and somewhat more for rounding than the checker allows."""
+        duals, nu = y[:, : self.budget] * self.diagonal, y[:, self.budget + 1 : RHO]
+        size = (
+            8 * (1 + t) * (duals * (1 + self.dual_gains[items])).sum(axis=1)
+            + 24 * (nu * (1 + self.limit_gains[items, 1:])).sum(axis=1)
+            + 24 * (1 + y[:, RHO]) * (1 + self.ir_gain[items])
+        )
+        return (self._costs(t) * y[:, :-1]).sum(axis=1) + _EPSILON * size
+
+    def slope(self, items: np.ndarray, answers: Answers) -> np.ndarray:
+        """The least ρ's derivative in t, which is ξ Σ Tr Λ_k (I + G_k Z G_k^H)."""
+        n, entries = self.channels.shape[2], slice(0, self.budget)
+        heard = self.channels[items, : 1 + self.cones.overheard] @ answers.roots[:, n:]
+        jamming = (heard @ adjoint(heard))[:, self.cones.row[entries], self.cones.column[entries]]
+        slopes = answers.xi[:, None] * self.diagonal + jamming.real + jamming.imag
+        return (answers.y[:, entries] * slopes).sum(axis=1)
+
+    def _costs(self, t: np.ndarray) -> np.ndarray:
+        constant = np.broadcast_to([*self.signs, -1], (len(t), len(self.signs) + 1))
+        return np.concatenate([t[:, None] * self.diagonal, constant], axis=1)
+
+    def _start(self, items: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Multipliers that each weigh about as much as A, and a budget's that outweighs all."""
+        duals = self.diagonal / (t[:, None] * (1 + self.dual_gains[items]))
+        nu = np.where(self.signs < 0, 1 / (1 + self.limit_gains[items]), 1)
+        nu[:, 0] = 2 * (1 + self.diagonal.sum() + (self.signs < 0).sum())
+        y = (1 + self.ir_gain[items, None]) * np.concatenate([duals, nu], axis=1)
+        return np.concatenate([y, np.broadcast_to([0.0, 1.0], (len(t), 2))], axis=1)
+
+    @property
+    def _workspace(self) -> int:
+        cones, (_, rows, n) = self.cones, self.channels.shape
+        stacks = (cones.heights[-1] + 8 * cones.orders[-1]) * cones.width
+        unknowns = self.budget + len(self.signs) + 2
+        return int(stacks + 3 * rows**2 + 8 * rows * n + 24 * cones.width**2 + (unknowns + 24) ** 2)
+
+
+def _gains(h: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Each block's squared norm."""
+    return np.add.reduceat((h.real**2 + h.imag**2).sum(axis=2), edges[:-1], axis=1)
+
+
+def _cones(frame: Frame) -> Cones:
+    """The signal's cone, the noise's, and then one for each Λ_k and each ν_j."""
+    n, overheard = frame.h_ir.shape[2], int(frame.eavesdroppers.edges[-1])
+    duals: list[_Entry] = []
+    own: list[tuple[int, list[_Entry]]] = []  # each cone's order and entries
+    for first, last in pairwise(frame.eavesdroppers.edges):
+        block = [(len(duals) + i, *at, 1) for i, at in enumerate(np.ndindex(*[last - first] * 2))]
+        duals += [(i, 1 + first + p, 1 + first + q, 1) for i, p, q, _ in block]
+        own.append((last - first, block))
+    limits: list[_Entry] = []
+    for j, (first, last) in enumerate(pairwise(1 + overheard + frame.limits.edges)):
+        limits += [(len(duals) + j, p, p, frame.limits.signs[j]) for p in range(first, last)]
+        own.append((1, [(len(duals) + j, 0, 0, 1)]))
+    rho = len(duals) + len(frame.limits.signs)
+    signal = [*duals, *limits, (rho + 1, 0, 0, -1)]
+    noise = [*((i, p, q, -1) for i, p, q, _ in duals), *limits, (rho, 0, 0, 1)]
+
+    orders, entries = zip((n, signal), (n, noise), *own, strict=True)
+    heights = (*[1 + overheard + frame.limits.edges[-1]] * 2, *orders[2:])
+    edges = [np.cumsum([0, *sizes]) for sizes in (map(len, entries), heights, orders)]
+    table = np.concatenate(entries).astype(np.int64).T.copy()
+    return Cones._make([*edges, *table, overheard, int(max(orders))])
