@@ -28,9 +28,14 @@ def plan(console: Console, settings: Settings) -> None:
     sizes = f"{counted(grid.size, 'grid point')}, {counted(len(settings.solvers), 'solver')}"
     say(console, f"Sweep {settings.name}: {sizes}, {realizations}", "bold")
     shown = ("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm")
-    fixed = [f"{key}={_value(system[key])}" for key in shown if key in system]
+    shown += ("receivers", "eavesdrops", "colluding", "rate_target")
+    template = settings.study.template
+    following = template.followers(grid)
+    fixed = [f"{k}={_value(system[k])}" for k in shown if k in system and k not in following]
+    fixed += [f"goal={goal}" for goal in [settings.study.goal] if goal != "rate"]
     lines = [
         *(line for axis in grid.axes for line in _axis_lines(axis)),
+        *(f"{key} follows the grid: {template.given(key)}" for key in following),
         f"fixed: {', '.join([*fixed, f'channel={settings.study.source.kind}'])}",
         f"solvers: {', '.join(settings.labels)}",
     ]
@@ -103,7 +108,9 @@ def dry_run(console: Console, settings: Settings) -> None:
 
 
 def _value(value: float | None) -> str:
-    return "none" if value in (None, -float("inf")) else f"{value:.12g}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "none" if value in (None, -float("inf"), float("inf")) else f"{value:.12g}"
 
 
 def _axis_lines(axis: Axis) -> list[str]:

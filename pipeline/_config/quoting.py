@@ -15,9 +15,9 @@ _TEXT_KEYS = (
 _WHOLE = [
     re.compile(r"(\+*grid\.\w+)=((?:range|linspace)\(.*\))"),
     re.compile(r"(?i)(\+*sweep)=([^'\",]+\.ya?ml)"),
-    # Hydra ends an interpolation at the first closing brace.
-    re.compile(rf"({_KEY})=(?!['\"\[{{])(.*\$\{{calc:.*)"),
 ]
+# Hydra ends an interpolation at the first closing brace.
+_FORMULA = re.compile(rf"({_KEY})=(['\"]?)((?![\[{{]).*\$\{{calc:.*)\2")
 _TEXT = re.compile(rf"(\+*(?:{'|'.join(_TEXT_KEYS)}))={_NOT_SYNTAX}(.+)")
 # Hydra reads a backslash as an escape, and knows only ASCII letters.
 _PATH = re.compile(rf"({_KEY})={_NOT_SYNTAX}((?:\\\\|[A-Za-z]:\\|~|(?![\[{{]).*[^\x00-\x7f]).*)")
@@ -25,10 +25,12 @@ _PATH = re.compile(rf"({_KEY})={_NOT_SYNTAX}((?:\\\\|[A-Za-z]:\\|~|(?![\[{{]).*[
 
 def quoted(argument: str, multirun: bool) -> str:
     """Quote what is text here, but syntax to Hydra."""
+    if (match := _FORMULA.fullmatch(argument)) and not (multirun and '","' in argument):
+        return f'{match[1]}="{bracketed(match[3])}"'
     has_several = multirun and "," in argument
     for pattern in (*_WHOLE, *(() if has_several else (_TEXT,))):
         if match := pattern.fullmatch(argument):
-            return f"{match[1]}={in_quotes(bracketed(match[2]))}"
+            return f"{match[1]}={in_quotes(match[2])}"
     if match := _PATH.fullmatch(argument):
         # Commas outside brackets separate the values of a multirun.
         paths = re.split(r",(?![^\[]*\])", match[2]) if has_several else [match[2]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import io
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -12,9 +14,10 @@ from typing import Any
 import cloudpickle
 
 from pipeline._input.user_code import LIVE, UserFunction, contained
-from pipeline._input.value_hash import ValueHash, is_own
+from pipeline._input.value_hash import ValueHash, is_from_library, is_own
 
 MAX_CAPTURED_BYTES = 64 * 2**20
+_CACHED = functools.cache(print)
 
 
 def name_of(function: Any) -> str:
@@ -61,13 +64,26 @@ def _is_same(function: Any, found: UserFunction) -> bool:
 def _by_value(name: str, function: Any) -> UserFunction:
     hashed = ValueHash(function)
     with _pickling_by_value(hashed.modules):
-        pickled = cloudpickle.dumps(function)
+        _Pickler(stream := io.BytesIO()).dump(function)
+    pickled = stream.getvalue()
     if len(pickled) > MAX_CAPTURED_BYTES:
         raise ValueError(
             f"{name} refers to {len(pickled) / 2**20:,.0f} MiB of values, past the limit of "
             f"{MAX_CAPTURED_BYTES >> 20} MiB. Save them in a file, and name that in an option."
         )
     return UserFunction.from_pickle(name, pickled, hashed.digest, hashed.imports)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A function behind functools.cache would travel by its name alone."""
+        if type(value) is type(_CACHED) and not is_from_library(value):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 @contextmanager

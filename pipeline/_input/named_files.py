@@ -58,7 +58,7 @@ def find_files(options: Iterable[Any], folders: Sequence[Path]) -> tuple[NamedFi
     for name in sorted({text for each in options for text in texts_in(each)}):
         paths = (base / _expanded(name) for base in (Path(), *folders))
         path = next((path.absolute() for path in paths if _stamp(path)), None)
-        if path is None:
+        if path is None or path.suffix == ".log":  # The function writes to that.
             continue
         try:
             content = path.read_bytes() if path.stat().st_size <= room else None

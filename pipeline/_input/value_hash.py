@@ -21,7 +21,15 @@ import numpy as np
 from pipeline._input.user_code import is_own_file
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str)
-_BOOKKEEPING = {"__doc__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+_BOOKKEEPING = {
+    "__doc__",
+    "__module__",
+    "__firstlineno__",
+    "__slotnames__",
+    "_abc_impl",
+    "__dict__",
+    "__weakref__",
+}
 
 
 class ValueHash:
@@ -64,7 +72,7 @@ class ValueHash:
             return self._code(value)
         if isinstance(value, ModuleType):
             return self._module(value)
-        if isinstance(value, FunctionType | type) and _is_from_library(value):
+        if isinstance(value, FunctionType | type) and is_from_library(value):
             return value.__module__, value.__qualname__
         if isinstance(value, FunctionType | type):
             self._note(sys.modules.get(value.__module__))
@@ -102,7 +110,7 @@ def is_own(module: ModuleType) -> bool:
     return is_own_file(module.__name__, Path(place), is_folder=file is None)
 
 
-def _is_from_library(value: Any) -> bool:
+def is_from_library(value: Any) -> bool:
     module = sys.modules.get(value.__module__ or "")
     if module is None or is_own(module):
         return False

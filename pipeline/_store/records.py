@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline._input.plain import texts_in
 from pipeline._input.shell import command_line
 from pipeline._store.store import Store
 from pipeline._study.layout import Layout
@@ -180,11 +181,18 @@ def _solver_changes(stored: Mapping[str, Any], solver: Solver) -> list[str]:
         changes.append(f"its source code{values} has changed")
     if stored.get("phases_code") != record.get("phases_code"):
         changes.append("the code that chooses its phases has changed")
-    files = record.get("files", {})
-    for name, digest in stored.get("files", {}).items():
-        if name in files and files[name] != digest:
-            changes.append(f"the file {name} has changed")
-    return changes
+    return changes + (_file_changes(stored["files"], solver) if "files" in stored else [])
+
+
+def _file_changes(stored: Mapping[str, str], solver: Solver) -> list[str]:
+    """A file may be new on record only if its name follows the grid."""
+    fixed = set(texts_in(solver.options))
+    return [
+        f"the file {file.name} has {'changed' if file.name in stored else 'appeared'} (if your "
+        "function only writes to it, move it away, or end its name in .log)"
+        for file in solver.files
+        if stored.get(file.name, None if file.name in fixed else file.digest) != file.digest
+    ]
 
 
 def _flat(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from pipeline._input.named_files import served
 from pipeline._study.scenario import Scenario, surface
 from pipeline._study.solver import Solver
 from solvers import Problem, Solution
+from solvers._internal import activity
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ def attempt(
     method = solver.method if solver.function is None else solver.function.load()
     phases, seconds = choose_phases(solver, scenario, channels)
     given, true = scenario.problems(channels, phases, solver.posterior)
+    activity.posing(given)
     began = time.perf_counter()
     if scenario.goal == "rate":
         solution = solvers.solve(given, method, history=history, **options)

@@ -14,6 +14,7 @@ from pipeline._config.axes import parse_grid
 from pipeline._config.compose import compose_runs
 from pipeline._config.settings import parse_settings
 from pipeline._config.sweep_file import choices
+from tests.pipeline.config.support import settings
 from tests.pipeline.support import ROOT, assert_same, load, mine
 
 pytestmark = pytest.mark.usefixtures("workplace")
@@ -29,11 +30,6 @@ channel:
 solvers: [sdr_single]
 realizations: 1e1
 """
-
-
-def settings(*overrides):
-    [composed] = compose_runs(overrides)
-    return parse_settings(composed)
 
 
 def axis(text):
@@ -96,6 +92,28 @@ def test_text_stays_text(text):
     found = settings("+sweep=power", f"output={text}", f"figure.title={text}")
     assert found.output == Path(text)
     assert found.config["figure"]["title"] == text
+
+
+@pytest.mark.parametrize(
+    "path",
+    [r"\\server\share\h.mat", r"C:\my data\(1)\h.mat", r"data\h.mat", "Kanäle.npy", "~/w.npy"],
+)
+def test_a_path_keeps_its_backslashes_and_letters(path):
+    keys = ("channel.path", "options.a.weights", "output")
+    [composed] = compose_runs(["channel=file", *(f"{key}={path}" for key in keys)])
+    config = composed.config
+    assert {config["channel"]["path"], config["options"]["a"]["weights"], config["output"]} == {
+        path
+    }
+
+
+@pytest.mark.parametrize("account", ["2024_01", "0123", "1e5", "1.10"])
+def test_an_account_that_looks_like_a_number_stays_as_it_is(account):
+    Path("a.yaml").write_text(f"cluster: {{kind: slurm, account: {account}}}\nrealizations: 1e1")
+    typed = settings("+sweep=power", "cluster=slurm", f"cluster.account={account}")
+    written = settings("+sweep=a.yaml", "solvers=[gsvd]")
+    assert (typed.cluster.account, written.cluster.account) == (account, account)
+    assert written.realizations == 10
 
 
 def test_a_name_cannot_leave_the_outputs_folder():
