@@ -38,6 +38,7 @@ def _batch(rng, count, colluding, n_ir):
     receivers = []
     for h, (eavesdrops, has_target, has_cap) in zip(links, roles, strict=True):
         energy = power_of(h @ witness)
+        energy[energy < 1e-20 * power * power_of(h)] = 0  # the design is silent there
         cap = energy / share() if has_cap else np.inf
         target = np.minimum(has_target * energy * share() * greed, cap)
         receivers.append(Receiver(h, target, cap, bool(eavesdrops)))

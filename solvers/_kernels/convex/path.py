@@ -119,8 +119,9 @@ def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> M
     least = real(0)
     for i in range(here.values.rows):
         least = minimum(here.values[i], least)
-    gap = inner(point.y, here.values) - trace(combined(here.slopes, point.y))
-    return (least >= -_MISS) & _nearly_dual(program, point, here, goal - gap)
+    spare = goal - inner(point.y, here.values) + trace(combined(here.slopes, point.y))
+    valid = (least >= -_MISS) & (point.y[eavesdroppers(program)] + spare >= 0)
+    return valid & _nearly_dual(program, point, here, spare)
 
 
 @compiled

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._kernels.pencil import Pencil, gradient_of, pencil, rate_of
-from solvers._lanes.algebra import gram, identity, paste, rows, scaled, trace, zeros
+from solvers._lanes.algebra import gram, identity, norm2, paste, rows, scaled, trace, zeros
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Real, maximum, minimum, real
 from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, release
@@ -132,7 +132,9 @@ def first_iterate(program: Program, root: Matrix, least_tau: float) -> Iterate:
     size = count + len(program.signs)
     slack, y = empty_real(root, size, 1), empty_real(root, size, 1)
     point = Iterate(root, identity(root, n, n), pencils_at(program, root), slack, y)
-    here, tau = linearised(program, point), real(least_tau)
+    # A start of low rank may hardly reach the IR, and then its slope understates what is to gain.
+    loudness = minimum(norm2(rows(program.pairs, 0, program.n_ir)), 1)
+    here, tau = linearised(program, point), maximum(0.1 * loudness, least_tau)
     for k in range(count):
         tau = maximum(trace(square(here.slopes, k)) / n, tau)
     total = real(0)
