@@ -25,18 +25,28 @@ from solvers._lanes.algebra import (
     inner,
     mix,
     norm2,
+    paste,
     rows,
     shift,
     trace,
     zeros,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
-from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
+from solvers._lanes.numbers import (
+    Mask,
+    Real,
+    add_product,
+    any_lane,
+    maximum,
+    minimum,
+    real,
+    sqrt,
+    where,
+)
+from solvers._lanes.storage import Matrix, Vector, block, empty_real, mark, release
 from solvers._lanes.systems import factorize_system, hermitian_form, hermitian_from, put_functional
 from solvers._lanes.triangular import (
     cholesky,
-    factorize,
     log_det_ratio,
     solve_lower,
     solve_upper,
@@ -119,13 +129,30 @@ def _system(program: Program, point: Iterate, here: Linearised, lanes: Mask) -> 
     for i in range(y.rows):
         put_functional(slopes, i, square(here.slopes, i))
         ones[i] = real(1.0 if i < count else 0.0)
-    slopes, schur = solve_lower(root, slopes), empty_real(z, y.rows, y.rows)
-    for i in range(y.rows):
-        for j in range(i + 1):
-            schur[i, j] = inner(columns(slopes, i, i + 1), columns(slopes, j, j + 1))
-        schur[i, i] = schur[i, i] * (1 + 4e-15) + slack[i] / y[i]
-    solved &= factorize(schur)
+    slopes = solve_lower(root, slopes)
+    schur = _schur_factor(slopes, slack, y)
     return _System(root, slopes, schur, solve_lower(schur, ones), solved)
+
+
+@compiled
+def _schur_factor(slopes: Matrix, slack: Vector, y: Vector) -> Matrix:
+    """By Gram and Schmidt's method. Near the edge of feasibility the slopes are almost dependent,
+    and their products would lose what tells them apart."""
+    size, factor = slopes.rows, empty_real(y, y.rows, y.rows)
+    start, q = mark(y), zeros(y, y.rows, size + y.rows)
+    paste(q, 0, 0, slopes.H)
+    for i in range(y.rows):
+        q[i, size + i] = sqrt(slack[i] / y[i])
+        q_i = block(q, i, 0, 1, size + i + 1)
+        length = sqrt(norm2(q_i))
+        factor[i, i], inverse = length, 1 / length
+        for j in range(i + 1, y.rows):
+            factor[j, i] = inner(q_i, block(q, j, 0, 1, q_i.columns)) * inverse
+            share = -factor[j, i] * inverse
+            for a in range(q_i.columns):
+                q[j, a] = add_product(q[j, a], share, q[i, a])
+    release(y, start)
+    return factor
 
 
 @compiled

@@ -54,7 +54,7 @@ def _entries(batch: Batch) -> int:
     n, apart, heard = batch.starts.shape[1], len(batch.pairs.signs), batch.pairs.h.shape[1]
     constraints = apart + len(batch.limits.signs)
     rows = heard + batch.limits.h.shape[1] + n * (constraints + apart * min(batch.n_ir, n))
-    return 60 * (rows + 8) * (n + 2) + n**4 + constraints**2 + 4 * apart * (heard + 2 * n) ** 2
+    return 60 * (rows + 8) * (n + 2) + n**4 + 2 * constraints**2 + 4 * apart * (heard + 2 * n) ** 2
 
 
 def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
