@@ -49,8 +49,14 @@ store:
   history: false
 
 figure:
-  kind: auto
+  kind: auto  # or convergence, outage, cdf, rate_energy, heatmap, beam
   title: null
+  x: null  # a swept key; null: the one with the most values
+  y: null  # a stored variable or metric, outage or ergodic_rate; null: what the goal optimises
+  threshold: null  # bit/s/Hz, for y: outage
+  curves: null  # a swept key whose values become curves instead of panels
+  labels: {}  # SOLVER or KEY: text, with $mathematics$
+  journal: null  # true: no title and no small print
 
 output: null  # null: outputs/NAME-FINGERPRINT
 recompute: []  # labels whose stored results are discarded first

@@ -12,5 +12,14 @@ from pipeline._reporting.exports.writers import export
 from pipeline._reporting.figures.choice import plot
 from pipeline._reporting.statistics.distributions import outage_probability, rate_cdf
 from pipeline._reporting.statistics.means import paired_difference, summarize
+from pipeline._reporting.statistics.quantities import average
 
-__all__ = ["export", "outage_probability", "paired_difference", "plot", "rate_cdf", "summarize"]
+__all__ = [
+    "average",
+    "export",
+    "outage_probability",
+    "paired_difference",
+    "plot",
+    "rate_cdf",
+    "summarize",
+]

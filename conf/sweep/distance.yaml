@@ -13,3 +13,4 @@ solvers: [capacity, newton, isotropic_noise, sdr_single]
 realizations: 500
 figure:
   title: Secrecy rate against the energy receiver's distance
+  labels: {distance: Distance of the energy receiver (m)}

@@ -1,5 +1,5 @@
 # @package _global_
-# The secrecy rate-energy region, with and without artificial noise.
+# The secrecy rate-energy trade-off, with and without artificial noise.
 name: rate_energy
 system: {n_tx: 4, power_dbm: 20}
 grid:
@@ -8,4 +8,4 @@ solvers: [capacity, newton, sdr_single]
 realizations: 500
 figure:
   kind: rate_energy
-  title: Secrecy rate–energy region
+  title: Secrecy rate–energy trade-off

@@ -50,6 +50,8 @@ def parse_settings(composed: Composed) -> Settings:
     points.check_problems(study, grid)
     points.check_solvers(study, grid, solvers)
     figure = FigureSettings.parse(config["figure"])
+    per_solve = [name for name, v in layout.variables.items() if v.per_solver and not v.inner]
+    figure.check([*grid.keys, *study.template.followers(grid)], per_solve)
     config = json.loads(json.dumps(config | {"figure": figure.plain()}))
     recorded = {k: v for k, v in config.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}
     identity = identity_of(recorded, grid, study)

@@ -1,9 +1,9 @@
-"""Tables and figures from a stored run. Importing this package loads nothing heavy."""
+"""Tables and figures from stored runs, as values. Importing this package loads nothing heavy."""
 
 from __future__ import annotations
 
 import importlib
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,35 +22,23 @@ _HEAVY_MODULES = (
 )
 
 
-def make_report(folder: Path, request: Request | None = None) -> Report:
-    """The run's tables and figure, not yet written."""
-    from pipeline import open_results
-    from pipeline._reporting.making import report
-    from pipeline._store.files import RESULTS, ReplacedError
+def make_report(folders: Sequence[Path], request: Request) -> Report:
+    """The tables and the figure of these runs together, not yet written."""
+    from pipeline._reporting.making import make
 
-    folder = folder.expanduser()
-    folder = folder.parent if folder.name == RESULTS else folder
-    # A running sweep swaps its store when an axis grows.
-    with suppress(ReplacedError):
-        return report(open_results(folder), folder, request or Request())
-    return report(open_results(folder), folder, request or Request())
+    return make(folders, request)
 
 
 def write_report(folder: Path) -> Report:
-    """Write the run's own tables and figure into its folder."""
-    return make_report(folder).write()
+    """Write a run's own tables and figure into its folder."""
+    return make_report([folder], Request()).write()
 
 
 def withdraw_reports(folder: Path) -> list[Path]:
-    """Delete the run's tables and figures, before its store changes."""
-    stems, suffixes = ("summary", "difference", "outage", "cdf"), ("csv", "tex", "mat")
-    names = [f"{stem}.{suffix}" for stem in stems for suffix in suffixes]
-    found = [
-        path for name in (*names, "figure.png", "figure.pdf") if (path := folder / name).exists()
-    ]
-    for path in found:
-        path.unlink()
-    return found
+    """Delete a run's tables and figures, before its store changes."""
+    from pipeline._reporting.ledger import withdraw
+
+    return withdraw(folder)
 
 
 def preload() -> None:

@@ -1,62 +1,171 @@
-"""One run's report: its tables and its figure."""
+"""A report: the tables and the figure of one sweep or several, from one state of each store."""
 
 from __future__ import annotations
 
+import io
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pipeline._reporting import wording
-from pipeline._reporting.exports.writers import export
-from pipeline._reporting.figures.canvas import save
-from pipeline._reporting.figures.choice import checked_kind, draw, own_kind
+import pipeline
+from pipeline._reporting import caveats, ledger
+from pipeline._reporting.exports.writers import FORMATS
+from pipeline._reporting.figures import choice
 from pipeline._reporting.request import Request
-from pipeline._reporting.statistics.distributions import DISTRIBUTIONS, outage_probability
-from pipeline._reporting.statistics.means import paired_difference, summarize
+from pipeline._reporting.statistics import subset
+from pipeline._reporting.statistics.blocks import frozen
+from pipeline._reporting.statistics.distributions import outage_probability
+from pipeline._reporting.statistics.joining import Sweeps, aligned
+from pipeline._reporting.statistics.means import paired_difference
+from pipeline._reporting.statistics.recorded import solver_labels
+from pipeline._store import files
+from pipeline._study.figure import FigureSettings
 
-_SUFFIXES = (".csv", ".tex", ".mat")
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a report was made from, to tell at writing whether a later one has come between."""
+
+    folders: tuple[Path, ...]
+    state: str
+    earlier: ledger.Ledger
 
 
 @dataclass(frozen=True)
 class Report:
     request: Request
-    tables: dict[str, xr.Dataset]
+    source: Source
+    tables: Mapping[str, xr.Dataset]
     figure: Figure
-    figure_stem: Path
-    written: tuple[Path, ...] = ()
+    figure_stem: str
+    caption: str  # of a figure that has none of its own
+    narrowing: tuple[str, ...]  # the arguments that select what the latest command asked for
+    written: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()  # earlier files that the store has outgrown
+
+    @property
+    def destination(self) -> Path:
+        return self.request.output or self.source.folders[0]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(wording.troubles(self.tables["summary"], named=str))
+        return tuple(caveats.warnings(self.tables["summary"], str))
 
-    def write(self) -> Report:
-        self.figure_stem.parent.mkdir(parents=True, exist_ok=True)
-        written = save(self.figure, self.figure_stem)
-        for name, table in self.tables.items():
-            for suffix in _SUFFIXES:
-                written.append(self.figure_stem.with_name(name + suffix))
-                export(table, written[-1])
-        return replace(self, written=tuple(written))
+    def write(self, attempts: int = _ATTEMPTS) -> Report:
+        """Write the files, and return the report that they hold.
+
+        That is a fresh one if a report of a later state was written while this one was made.
+        """
+        folder, is_home = self.destination, _is_home(self.destination, self.source.folders)
+        contents = self._contents()
+        if is_home and attempts > 1 and self._is_superseded():
+            return make(self.source.folders, self.request).write(attempts - 1)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            files.write_file(folder / name, content, folder, sync_folder=False)
+        removed = ledger.enter(folder, self.source.state, contents) if is_home else []
+        return replace(self, written=tuple(contents), removed=tuple(removed))
+
+    def _contents(self) -> dict[str, bytes]:
+        contents = {}
+        for suffix in ledger.FIGURE_SUFFIXES:
+            self.figure.savefig(image := io.BytesIO(), format=suffix[1:])
+            contents[self.figure_stem + suffix] = image.getvalue()
+        if self.caption:
+            contents[f"{self.figure_stem}.txt"] = f"{self.caption}\n".encode()
+        for stem, table in self.tables.items():
+            contents |= {stem + suffix: FORMATS[suffix](table) for suffix in ledger.TABLE_SUFFIXES}
+        return contents
+
+    def _is_superseded(self) -> bool:
+        now = ledger.Ledger.read(self.destination)
+        return now != self.source.earlier and now.state != self.source.state
 
 
-def report(results: xr.Dataset, folder: Path, request: Request) -> Report:
-    kind = checked_kind(results, request)
-    tables = _tables(results, kind, request)
-    has_own_levels = kind == "outage" and request.thresholds
-    figure = draw(results, tables["summary"], request, None if has_own_levels else tables.get(kind))
-    is_own = kind == own_kind(results) and request.x is None
-    stem = "figure" if is_own else f"figure-{request.x or kind}"
-    return Report(request, tables, figure, (request.output or folder) / stem)
+def make(folders: Sequence[Path], request: Request) -> Report:
+    homes = tuple(f.parent if f.name == files.RESULTS else f for f in map(Path.expanduser, folders))
+    # A running sweep swaps its store when an axis grows.
+    with suppress(files.ReplacedError):
+        return _make(homes, request)
+    return _make(homes, request)
 
 
-def _tables(results: xr.Dataset, kind: str, request: Request) -> dict[str, xr.Dataset]:
-    tables = {}
-    if request.difference:
-        tables["difference"] = paired_difference(results, *request.difference)
-    if request.thresholds:
-        tables["outage"] = outage_probability(results, request.thresholds)
-    if kind in DISTRIBUTIONS and kind not in tables:
-        tables[kind] = DISTRIBUTIONS[kind](results)
-    return {"summary": summarize(results), **tables}
+def _make(folders: tuple[Path, ...], request: Request) -> Report:
+    output = request.output
+    if output and files.current_store(output) and not _is_home(output, folders):
+        raise ValueError(f"{output} holds a sweep, with reports of its own. Name another --output.")
+    earlier = ledger.Ledger.read(folders[0])
+    stored = {folder.resolve().name: frozen(pipeline.open_results(folder)) for folder in folders}
+    sweeps = _selected(stored, request)
+    settings = choice.settled(sweeps, request.figure)
+    drawn = choice.figure_table(sweeps, settings)
+    figure = choice.draw(sweeps, drawn, settings, request.notes)
+    tables = _tables(sweeps, request, settings, drawn)
+    whole = next(iter(stored.values()))
+    is_whole = len(folders) == 1 and not (request.solvers or request.where)
+    return Report(
+        request=request,
+        source=Source(folders, ledger.state_of(whole), earlier),
+        tables={stem: choice.labelled(table, settings.labels) for stem, table in tables.items()},
+        figure=figure,
+        figure_stem=_figure_stem(choice.own_settings(sweeps.first), request.figure, settings),
+        caption=getattr(figure, "caption", "") if settings.journal else "",
+        narrowing=tuple(subset.latest_request(whole)) if is_whole else (),
+    )
+
+
+def _selected(stored: dict[str, xr.Dataset], request: Request) -> Sweeps:
+    subset.check_names(list(stored.values()), request.solvers, list(request.where))
+    cells = aligned({name: subset.at_values(data, request.where) for name, data in stored.items()})
+    chosen = {}
+    for name, results in cells.items():
+        labels = [s for s in dict.fromkeys(request.solvers) if s in solver_labels(results)]
+        if request.solvers and not labels:
+            raise ValueError(
+                f"{name} has none of the solvers {list(request.solvers)}. Leave it out."
+            )
+        chosen[name] = results.sel(solver=labels) if labels else results
+    return Sweeps(chosen, cells)
+
+
+def _tables(
+    sweeps: Sweeps, request: Request, settings: FigureSettings, drawn: xr.Dataset
+) -> dict[str, xr.Dataset]:
+    tables = {"summary": sweeps.summary}
+    if "quantity" not in drawn.attrs:
+        tables[str(settings.kind)] = drawn
+    elif drawn.attrs["quantity"] != "secrecy_rate":
+        tables[_file_name("summary", _of_y(drawn.attrs["quantity"], settings))] = drawn
+    if pair := request.difference:
+        everything = Sweeps(sweeps.unselected, sweeps.unselected)
+        tables["difference"] = everything.table(lambda results: paired_difference(results, *pair))
+    if levels := request.thresholds:
+        tables["outage"] = sweeps.table(lambda results: outage_probability(results, levels))
+    return tables
+
+
+def _figure_stem(own: FigureSettings, asked: FigureSettings, settled: FigureSettings) -> str:
+    """`figure` is the sweep's own, and any other is named for what differs."""
+    y = _of_y(settled.y, settled) if settled.y else None
+    axes = [y if (own.y and _of_y(own.y, own)) != y else None, asked.x]
+    is_implied = settled.kind == own.kind or (settled.kind == "auto" and any(axes))
+    return _file_name("figure", *filter(None, [None if is_implied else settled.kind, *axes]))
+
+
+def _of_y(name: str, settings: FigureSettings) -> str:
+    return f"outage_at_{settings.threshold:g}" if name == "outage" else name
+
+
+def _file_name(*words: str) -> str:
+    return "-".join(re.sub(r"[^\w.]", "_", word)[:60] for word in words)
+
+
+def _is_home(destination: Path, folders: Sequence[Path]) -> bool:
+    return len(folders) == 1 and destination.resolve() == folders[0].resolve()

@@ -1,15 +1,18 @@
 """What a report is asked for beyond its defaults. Imports nothing heavy."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from pipeline._study.figure import FigureSettings
 
 
 @dataclass(frozen=True)
 class Request:
-    kind: str | None = None
-    x: str | None = None
-    title: str | None = None
+    figure: FigureSettings = field(default_factory=FigureSettings)
     notes: bool = True
+    solvers: tuple[str, ...] = ()
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # values as they were typed
     difference: tuple[str, str] | None = None
     thresholds: tuple[float, ...] | None = None
     output: Path | None = None

@@ -1,29 +1,140 @@
-"""The `figure` settings: what a sweep's own figure shows."""
+"""The `figure` settings: what a sweep's own figure shows, and under which names."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from pipeline._input import checks
 
-KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy")
+KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy", "heatmap", "beam")
+AVERAGING_KINDS = ("auto", "heatmap")
+POWERS = ("transmit_power", "artificial_noise_power", "harvested_power")
+# What can be drawn without being stored.
+DERIVED = ("outage", "ergodic_rate", *(f"{name}_dbm" for name in POWERS))
+MATHEMATICS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+MAX_LABEL_LENGTH = 200
+_MAX_THRESHOLD = 1e4
 
 
 @dataclass(frozen=True)
 class FigureSettings:
-    kind: str = "auto"
+    """None leaves a choice open."""
+
+    kind: str | None = None
     title: str | None = None
+    x: str | None = None
+    y: str | None = None
+    curves: str | None = None
+    threshold: float | None = None
+    journal: bool | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @staticmethod
     def parse(config: Any) -> FigureSettings:
         figure = checks.section("figure", config, [item.name for item in fields(FigureSettings)])
-        kind, title = figure.get("kind") or "auto", figure.get("title")
-        if kind not in KINDS:
-            raise ValueError(f"figure.kind is {kind!r}; expected one of {', '.join(KINDS)}.")
-        if isinstance(title, dict | list):
-            raise ValueError(f"figure.title is {title!r}; expected text. Put it in quotes.")
-        return FigureSettings(kind, None if title is None else str(title))
+        given = {key: value for key, value in figure.items() if value is not None}
+        return FigureSettings(**{key: _parsed(key, value) for key, value in given.items()})
 
     def plain(self) -> dict[str, Any]:
-        return asdict(self)
+        """As a sweep's file would have them."""
+        chosen = {key: value for key, value in asdict(self).items() if value not in (None, {})}
+        return {"kind": "auto", "title": None} | chosen
+
+    def over(self, own: FigureSettings) -> FigureSettings:
+        """These choices, and for the rest the sweep's `own`, as far as they still fit."""
+        own_kind = own.kind or "auto"
+        keeps_kind = own_kind in AVERAGING_KINDS or not (self.x or self.y)
+        kind = self.kind or (own_kind if keeps_kind else "auto")
+        if kind != own_kind:
+            own = replace(own, title=None, x=None, curves=None)
+        if kind not in AVERAGING_KINDS:
+            own = replace(own, y=None)
+        if self.x or self.y not in (None, own.y) or (own.y == "outage" and self.threshold):
+            own = replace(own, title=None)
+        if self.x and self.x == own.curves:
+            own = replace(own, curves=None)
+        if self.curves and self.curves == own.x:
+            own = replace(own, x=None)
+        chosen = {key: value for key, value in asdict(self).items() if value is not None}
+        return replace(own, **chosen | {"kind": kind, "labels": {**own.labels, **self.labels}})
+
+    def check(self, keys: Collection[str], variables: Collection[str]) -> None:
+        """Refuse axes that results with these swept `keys` and stored `variables` do not have."""
+        kind = self.kind or "auto"
+        for name, key in (("x", self.x), ("y", self.y)):
+            if key is not None and kind not in AVERAGING_KINDS:
+                raise ValueError(
+                    f"A figure of kind {kind} has its own {name} axis. "
+                    f"Leave out {name}, or use the kind auto."
+                )
+        for name, key in (("x", self.x), ("curves", self.curves)):
+            if key is not None and key not in keys:
+                raise ValueError(
+                    f"The figure's {name} must be a swept key, one of {list(keys)}, not {key!r}."
+                )
+        if self.x is not None and self.x == self.curves:
+            raise ValueError(f"{self.x} cannot be both the figure's x and its curves. Drop one.")
+        if self.y is not None:
+            check_quantity(self.y, self.threshold, variables)
+
+
+def check_quantity(name: str, threshold: float | None, variables: Collection[str]) -> None:
+    known = [
+        *(variable for variable in variables if variable != "status"),
+        "outage",
+        "ergodic_rate",
+    ]
+    known += [f"{power}_dbm" for power in POWERS if power in variables]
+    if name not in known:
+        raise ValueError(
+            f"There is no {name!r} to average.{checks.suggestion(name, known)} "
+            f"Choose from {', '.join(known)}."
+        )
+    if name == "outage" and threshold is None:
+        raise ValueError(
+            "The outage probability needs a rate in bit/s/Hz to compare with: figure.threshold=2 "
+            "in a sweep, --threshold 2 in a report, or threshold=2 in Python."
+        )
+
+
+def is_mathematics(formula: str) -> bool:
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(f"${formula}$")
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _parsed(key: str, value: Any) -> Any:
+    if key == "kind" and value not in KINDS:
+        raise ValueError(f"figure.kind must be one of {', '.join(KINDS)}, not {value!r}.")
+    if key == "title":
+        if isinstance(value, dict | list):
+            raise ValueError(f"figure.title is {value!r}; expected text. Put it in quotes.")
+        return str(value)
+    if key == "threshold":
+        return checks.number("figure.threshold", value, 0, _MAX_THRESHOLD)
+    if key == "journal":
+        return checks.flag("figure.journal", value)
+    if key == "labels":
+        labels = checks.section("figure.labels", value)
+        return {name: _label(f"figure.labels.{name}", text) for name, text in labels.items()}
+    return checks.text(f"figure.{key}", value)
+
+
+def _label(key: str, value: Any) -> str:
+    text = checks.text(key, str(value) if checks.is_number(value) else value)
+    if len(text) > MAX_LABEL_LENGTH:
+        raise ValueError(f"{key} is longer than {MAX_LABEL_LENGTH} characters. Shorten it.")
+    for formula in MATHEMATICS.findall(text):
+        if not is_mathematics(formula):
+            raise ValueError(
+                f"{key} holds ${formula}$, which matplotlib cannot typeset as mathematics. "
+                r"Correct it, or write \$ for a dollar sign."
+            )
+    return text

@@ -1,12 +1,15 @@
 """A table for a paper: a row for each grid point, a column for each solver, no package needed."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from pipeline._reporting import wording
+from pipeline._reporting import caveats, wording
+from pipeline._reporting.vocabulary import Names, literal, value_of
+from pipeline._study.figure import MATHEMATICS, is_mathematics
 
 Row = dict[Any, Any]
 
@@ -23,10 +26,13 @@ _ESCAPES = str.maketrans(
         "]": "{]}",
     }
 )
+_TEXT_IN_FORMULA = re.compile(r"\\text\s*\{((?:\\.|[^}\\])*)\}")
 _ESTIMATES = (
     ("mean_rate", "half_width", "n_designs"),
     ("mean_difference", "half_width", "n_pairs"),
     ("probability", "low", "high", "n_trials"),
+    ("average", "low", "high", "n_samples"),
+    ("signal_power", "noise_power", "n_designs"),
 )
 
 
@@ -35,21 +41,23 @@ def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
     if count is None:
         choices = "; or ".join(", ".join(names) for names in _ESTIMATES)
         raise ValueError(f"A LaTeX table needs these variables in the selection: {choices}.")
+    names = Names.of(table)
     keys = [key for key in rows.columns if key not in table.data_vars and key != "solver"]
+    keys = [key for key in keys if "follows" not in table[key].attrs]
     points: dict[tuple, list[Row]] = {}
     for row in rows.to_dict("records"):
         points.setdefault(tuple(row[key] for key in keys), []).append(row)
     shared = all(len({row[count] for row in point}) == 1 for point in points.values())
-    heading = [*map(wording.key_name, keys), *map(wording.solver_name, rows["solver"].unique())]
+    heading = [*map(names.key, keys), *map(names.solver, rows["solver"].unique())]
     heading += ["Count"] * shared + ["Feasible"] * ("feasible_share" in table)
     body = [
-        [*map(_coordinate, values), *_cells(point, count, shared)]
+        [*map(_coordinate, keys, values), *_cells(point, count, shared)]
         for values, point in points.items()
     ]
     lines = [
         r"\begin{table*}",
         r"\centering",
-        rf"\caption{{{_escape(_caption(table, shared))}}}",
+        rf"\caption{{{_escape(_caption(table, names, shared))}}}",
         rf"\begin{{tabular}}{{{'r' * len(heading)}}}",
         r"\hline",
         " & ".join(map(_escape, heading)) + r" \\",
@@ -62,42 +70,69 @@ def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _escape(text: str) -> str:
-    return wording.printable(text).translate(_ESCAPES)
+def _escape(marked: str) -> str:
+    """Mathematics stays as it is, and all else becomes text."""
+    return "".join(
+        _formula(part) if index % 2 else part.replace(r"\$", "$").translate(_ESCAPES)
+        for index, part in enumerate(MATHEMATICS.split(marked))
+    )
 
 
-def _caption(table: xr.Dataset, shared_count: bool) -> str:
-    sentences = [f"{table.attrs['title']}.", table.attrs["rules"]]
-    if not shared_count:
-        sentences.append("Counts are in parentheses.")
-    if {"n_solved", "n_pending", "n_skipped"} <= set(table):
-        sentences += [*wording.troubles(table), *wording.unfinished(table)]
+def _formula(formula: str) -> str:
+    """What matplotlib cannot typeset might be any command of LaTeX, so it becomes text."""
+    if not is_mathematics(formula):
+        return f"${formula}$".translate(_ESCAPES)
+    boxed = _TEXT_IN_FORMULA.sub(
+        lambda text: r"{\mbox{" + text[1].translate(_ESCAPES) + "}}", formula
+    )
+    return "$" + re.sub(r"(?<!\\)([%#&])", r"\\\1", boxed) + "$"
+
+
+def _caption(table: xr.Dataset, names: Names, shared_count: bool) -> str:
+    title = names.quantity(table.attrs.get("quantity", ""), table.attrs["title"])
+    sentences = [f"{title}.", literal(table.attrs["rules"])]
+    sentences += ["Counts are in parentheses."] * (not shared_count)
+    if caveats.is_judged(table):
+        marks = [c for c in caveats.CAVEATS if table[c.count].any()]
+        if marks:
+            key = "; ".join(f"{caveat.mark}, {caveat.full}" for caveat in marks)
+            sentences.append(f"A letter marks a number that includes solves of these kinds: {key}.")
+        sentences += caveats.all_notes(table, names.solver)
     return " ".join(sentences)
 
 
-def _coordinate(value: float) -> str:
-    text = wording.grid_value(value)
-    return _number(text) if math.isfinite(value) else text
+def _coordinate(key: str, value: float) -> str:
+    text = value_of(key, value)
+    return _number(text) if math.isfinite(value) and not isinstance(value, bool) else text
 
 
 def _cells(point: list[Row], count: str, shared_count: bool) -> list[str]:
-    if shared_count:
-        cells = [*map(_estimate, point), str(point[0][count])]
-    else:
-        cells = [f"{_estimate(row)} ({row[count]})" for row in point]
+    cells = [
+        _estimate(row) + _marks(row) + f" ({row[count]})" * (not shared_count) for row in point
+    ]
+    cells += [str(point[0][count])] * shared_count
     if "feasible_share" in point[0]:
-        share = max(point, key=lambda row: row.get("n_solved", 0))["feasible_share"]
-        cells.append("--" if math.isnan(share) else _escape(wording.percent(share)))
+        shares = [share for row in point if not math.isnan(share := row["feasible_share"])]
+        ends = dict.fromkeys(wording.percent(end(shares)) for end in (min, max) if shares)
+        cells.append(_escape(" to ".join(ends)) or "--")
     return cells
 
 
+def _marks(row: Row) -> str:
+    marks = "".join(caveat.mark for caveat in caveats.of_row(row))
+    return rf"\textsuperscript{{{marks}}}" if marks else ""
+
+
 def _estimate(row: Row) -> str:
-    value = next(row[n] for n in ("mean_rate", "mean_difference", "probability") if n in row)
+    value = next(row[names[0]] for names in _ESTIMATES if names[0] in row)
     if math.isnan(value):
         return "--"
-    if "probability" in row:
-        estimates = (wording.probability(row[name]) for name in ("probability", "low", "high"))
-        return "{} [{}, {}]".format(*map(_number, estimates))
+    if "signal_power" in row:
+        return " / ".join(_number(f"{row[name]:.1f}") for name in ("signal_power", "noise_power"))
+    if "low" in row:
+        shown = wording.probability if "probability" in row else "{:.4g}".format
+        middle, low, high = (_number(shown(x)) for x in (value, row["low"], row["high"]))
+        return middle if math.isnan(row["low"]) else f"{middle} [{low}, {high}]"
     if math.isnan(row["half_width"]):
         return f"${value:.4f}$"
     # Enough decimals for the interval's first digit to show.
@@ -106,5 +141,5 @@ def _estimate(row: Row) -> str:
 
 
 def _number(text: str) -> str:
-    mantissa, _, exponent = text.partition("e")
+    mantissa, _, exponent = text.replace("inf", r"\infty").partition("e")
     return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"

@@ -1,18 +1,21 @@
 """Writes a table of the analysis as CSV, LaTeX or a MATLAB file."""
 
+import io
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pipeline._reporting import caveats
 from pipeline._reporting.exports.latex import as_latex
 from pipeline._reporting.statistics.recorded import keys_along
+from pipeline._reporting.statistics.tally import COUNTS
 from pipeline._reporting.wording import printable, with_solver_dim
+from pipeline._store.files import write_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -21,19 +24,18 @@ def export(table: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a table of this module to `path`, which ends in `.csv`, `.tex` or `.mat`."""
     path = Path(path)
     suffix = path.suffix.lower()
-    if suffix not in _WRITERS:
+    if suffix not in FORMATS:
         raise ValueError(f"Cannot export to {path.name!r}: end its name in .csv, .tex or .mat.")
     if not isinstance(table, xr.Dataset) or "rules" not in table.attrs or not table.data_vars:
         raise ValueError(
-            "export takes a table from summarize, paired_difference, outage_probability or "
-            "rate_cdf, or a selection from one. Pass the results through one of them first."
+            "export takes a table from summarize, average, paired_difference, outage_probability "
+            "or rate_cdf, or a selection from one. Pass the results through one of them first."
         )
     if "solver" not in table.coords:
         raise ValueError("The table has lost its solver's label. Select without drop=True.")
     if not path.parent.is_dir():
         raise ValueError(f"Cannot export to {str(path)!r}: create its folder first.")
-    with replacing(path) as draft:
-        _WRITERS[suffix](table, draft)
+    write_file(path, FORMATS[suffix](table), path.parent)
 
 
 def as_rows(table: xr.Dataset) -> pd.DataFrame:
@@ -45,25 +47,33 @@ def as_rows(table: xr.Dataset) -> pd.DataFrame:
     return table.to_dataframe(dims).reset_index()[[*selected, *keys, *table.data_vars]]
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the place of `path` once whole: a sweep and a report may both write."""
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def _dims(table: xr.Dataset) -> list[str]:
     return [str(dim) for dim in next(iter(table.data_vars.values())).dims]
 
 
-def _write_csv(table: xr.Dataset, path: Path) -> None:
+def _as_csv(table: xr.Dataset) -> bytes:
     rows = as_rows(table)
+    if caveats.is_judged(table):
+        rows["remarks" if "notes" in rows else "notes"] = _row_notes(table, rows)
     rows["solver"] = rows["solver"].map(_spreadsheet_text)
-    rows.rename(columns=_spreadsheet_text).to_csv(path, index=False, lineterminator="\n")
+    return rows.rename(columns=_spreadsheet_text).to_csv(index=False, lineterminator="\n").encode()
+
+
+def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
+    """Rows with the same counts are many, so each such note is worded once."""
+    causes = caveats.gap_causes(table, lambda label: "this solver")
+    columns = [*COUNTS, "solver"]
+
+    @cache
+    def note(*values: Any) -> str:
+        row = dict(zip(columns, values, strict=True))
+        estimated = "designed for an estimate" * bool(row["n_estimated"])
+        limit = "system.streams binds" * bool(row["n_stream_limited"])
+        cause = causes.get(row["solver"], "") if row["n_designs"] else ""
+        parts = [caveats.row_note(table, row), limit, estimated, cause[:1].lower() + cause[1:-1]]
+        return "; ".join(filter(None, parts))
+
+    return [note(*values) for values in rows[columns].itertuples(index=False)]
 
 
 def _spreadsheet_text(text: str) -> str:
@@ -71,19 +81,22 @@ def _spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _write_latex(table: xr.Dataset, path: Path) -> None:
-    path.write_text(as_latex(table, as_rows(table)), encoding="utf-8")
+def _as_latex(table: xr.Dataset) -> bytes:
+    return as_latex(table, as_rows(table)).encode()
 
 
-def _write_mat(table: xr.Dataset, path: Path) -> None:
+def _as_mat(table: xr.Dataset) -> bytes:
     from scipy.io import savemat
 
     table = with_solver_dim(table)
     numeric = [name for name in table.variables if name != "solver"]
     content = {str(name): table[name].to_numpy().astype(float) for name in numeric}
     texts = {"solver": table["solver"].to_numpy().tolist(), "dimensions": _dims(table)}
+    if caveats.is_judged(table):
+        texts["notes"] = caveats.all_notes(table, str)
     content |= {name: np.array(values, dtype=object) for name, values in texts.items()}
-    savemat(path, {**content, "rules": table.attrs["rules"]}, appendmat=False, oned_as="column")
+    savemat(file := io.BytesIO(), {**content, "rules": table.attrs["rules"]}, oned_as="column")
+    return file.getvalue()
 
 
-_WRITERS = {".csv": _write_csv, ".tex": _write_latex, ".mat": _write_mat}
+FORMATS = {".csv": _as_csv, ".tex": _as_latex, ".mat": _as_mat}

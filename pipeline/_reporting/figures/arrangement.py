@@ -1,16 +1,17 @@
 """Shares out the axes of a grid among a figure's curves and panels."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting import wording
-from pipeline._reporting.figures.canvas import line_style
+from pipeline._reporting import caveats
+from pipeline._reporting.figures.styles import DASHES, Style, solver_styles, value_style, variant
 from pipeline._reporting.statistics.blocks import grid_dims
-from pipeline._reporting.statistics.recorded import keys_along, solver_labels
+from pipeline._reporting.statistics.recorded import solver_labels, swept_along
+from pipeline._reporting.vocabulary import Names, literal
 
 MAX_PANELS = 12
 MAX_CURVES = 8
@@ -22,61 +23,119 @@ Selection = dict[str, int]
 class Curve:
     label: str
     selection: Selection
-    style: dict[str, Any]
+    style: Style
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`shown` picks the grid values that fit; the selections index what it leaves."""
+class Arrangement:
+    """`table` holds the grid values that fit, and the selections index it."""
 
-    shown: dict[str, list[int]]
+    table: xr.Dataset
+    names: Names
     panels: list[Selection]
     panel_titles: list[list[str]]
     curves: list[Curve]
     notes: list[str]
 
-    @property
-    def legend(self) -> list[tuple[str, dict[str, Any]]]:
-        return [(curve.label, curve.style) for curve in self.curves]
+    def tagged(self, curve: Curve, shown_elsewhere: tuple[str, ...] = ()) -> str:
+        """A curve's name with its caveats."""
+        tag = caveats.legend_tag(self.table.isel(curve.selection), shown_elsewhere)
+        return f"{curve.label} ({tag})" if tag else curve.label
+
+    def legend(self, shown_elsewhere: tuple[str, ...] = ()) -> list[tuple[str, Style]]:
+        return [(self.tagged(curve, shown_elsewhere), curve.style) for curve in self.curves]
+
+    def small_print(self, shown_elsewhere: tuple[str, ...] = ()) -> list[str]:
+        table, named = self.table, self.names.solver
+        return [
+            table.attrs["rules"],
+            caveats.sample_size(table),
+            *caveats.warnings(table, named, shown_elsewhere),
+            *(caveats.feasibility(table) if "n_infeasible" not in shown_elsewhere else ()),
+            *caveats.remarks(table, named),
+            *self.notes,
+        ]
 
 
-def varying_dims(data: xr.Dataset) -> list[str]:
-    return [dim for dim in grid_dims(data) if data.sizes[dim] > 1]
+def arrange(
+    table: xr.Dataset,
+    drawn_along: Collection[str] = (),
+    curve_key: str | None = None,
+    *,
+    values_as_curves: bool = True,
+    most_panels: int = MAX_PANELS,
+) -> Arrangement:
+    """A curve for each solver and value of `curve_key`, and a panel for the other axes' points.
 
-
-def arrange(results: xr.Dataset, drawn_along: str | None, *, as_curves: bool = True) -> Layout:
-    """A curve for each solver and a panel for each point of the other axes.
-
-    With a single solver, a short axis becomes the curves instead.
+    With a single solver, a short axis becomes the curves unasked.
     """
-    others = [dim for dim in grid_dims(results) if dim != drawn_along]
-    labels = solver_labels(results)
-    short = [dim for dim in others if 1 < results.sizes[dim] <= MAX_CURVES]
-    curve_dim = short[0] if short and as_curves and len(labels) == 1 else None
-    shown = _thinned({dim: results.sizes[dim] for dim in others if dim != curve_dim})
-    kept = results.isel(shown)
+    names, labels = Names.of(table), solver_labels(table)
+    others = [dim for dim in grid_dims(table) if dim not in drawn_along]
+    short = [dim for dim in others if 1 < table.sizes[dim] <= MAX_CURVES]
+    curve_dim = short[0] if short and values_as_curves and len(labels) == 1 else None
+    if curve_key is not None:
+        curve_dim = _checked_curve_dim(table, curve_key, others)
+    sizes = {dim: table.sizes[dim] for dim in others if dim != curve_dim}
+    shown = _thinned(sizes, most_panels)
+    kept = table.isel(shown)
     shape = [len(indices) for indices in shown.values()]
     panels = [dict(zip(shown, point, strict=True)) for point in np.ndindex(*shape)]
     notes = [
-        f"Shown for {len(indices)} of the {results.sizes[dim]} values of {dim}."
+        f"Shown for {len(indices)} of the {sizes[dim]} values of {literal(dim)}."
         for dim, indices in shown.items()
-        if len(indices) < results.sizes[dim]
+        if len(indices) < sizes[dim]
     ]
-    solvers = [{"solver": index} if "solver" in kept.dims else {} for index in range(len(labels))]
-    if curve_dim is None:
-        named = list(zip(map(wording.solver_name, labels), solvers, strict=True))
-    else:
-        points = [{curve_dim: index} for index in range(results.sizes[curve_dim])]
-        named = [(", ".join(_describe(kept, point)), point | solvers[0]) for point in points]
-        notes.append(f"Solver: {wording.solver_name(labels[0])}.")
-    curves = [Curve(label, where, line_style(n)) for n, (label, where) in enumerate(named)]
-    return Layout(shown, panels, [_describe(kept, panel) for panel in panels], curves, notes)
+    curves = _solver_curves(kept, names)
+    if curve_dim is not None:
+        notes += [f"Solver: {curves[0].label}."] * (len(curves) == 1)
+        curves = _value_curves(kept, names, curves, curve_dim)
+    titles = [_describe(kept, names, panel) for panel in panels]
+    return Arrangement(kept, names, panels, titles, curves, notes)
 
 
-def _thinned(sizes: dict[str, int]) -> dict[str, list[int]]:
-    """Evenly spaced indices along each axis, few enough to make at most MAX_PANELS panels."""
-    counts = {dim: min(size, MAX_PANELS) for dim, size in sizes.items()}
-    while math.prod(counts.values()) > MAX_PANELS:
+def _checked_curve_dim(table: xr.Dataset, key: str, free: list[str]) -> str:
+    dims = table[key].dims if key in table.coords else ()
+    if len(dims) != 1 or dims[0] not in free:
+        raise ValueError(f"The figure's curves must be one of the keys {free}, not {key!r}.")
+    most = MAX_CURVES if len(solver_labels(table)) == 1 else len(DASHES)
+    if table[key].size > most:
+        raise ValueError(
+            f"{key} has {table[key].size} values, and curves can tell {most} apart. "
+            f"Select some with --where {key}=A,B"
+        )
+    return str(dims[0])
+
+
+def _solver_curves(table: xr.Dataset, names: Names) -> list[Curve]:
+    about = {label: names.solvers.get(label, {}) for label in solver_labels(table)}
+    styles = solver_styles([record.get("label", label) for label, record in about.items()])
+    sweeps = list(dict.fromkeys(record.get("sweep") for record in about.values()))
+    curves = []
+    for index, (label, record) in enumerate(about.items()):
+        style = styles[record.get("label", label)]
+        if len(sweeps) > 1:
+            place = sweeps.index(record["sweep"])
+            style = value_style(place) if len(styles) == 1 else variant(style, place)
+        selection = {"solver": index} if "solver" in table.dims else {}
+        curves.append(Curve(names.solver(label), selection, style))
+    return curves
+
+
+def _value_curves(table: xr.Dataset, names: Names, solvers: list[Curve], dim: str) -> list[Curve]:
+    curves = []
+    for solver in solvers:
+        for index in range(table.sizes[dim]):
+            label, style = ", ".join(_describe(table, names, {dim: index})), value_style(index)
+            if len(solvers) > 1:
+                label, style = f"{solver.label}; {label}", variant(solver.style, index)
+            curves.append(Curve(label, solver.selection | {dim: index}, style))
+    return curves
+
+
+def _thinned(sizes: dict[str, int], most: int) -> dict[str, list[int]]:
+    """Evenly spaced indices along each axis, few enough to make at most so many panels."""
+    counts = {dim: min(size, most) for dim, size in sizes.items()}
+    while math.prod(counts.values()) > most:
         counts[max(counts, key=counts.__getitem__)] -= 1
     return {
         dim: np.linspace(0, size - 1, counts[dim]).round().astype(int).tolist()
@@ -84,9 +143,9 @@ def _thinned(sizes: dict[str, int]) -> dict[str, list[int]]:
     }
 
 
-def _describe(data: xr.Dataset, point: Selection) -> list[str]:
+def _describe(table: xr.Dataset, names: Names, point: Selection) -> list[str]:
     return [
-        wording.setting(key, float(data[key][index]))
+        names.setting(key, table[key].to_numpy()[index].item())
         for dim, index in point.items()
-        for key in keys_along(data, dim)
+        for key in swept_along(table, dim)
     ]

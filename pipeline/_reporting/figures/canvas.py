@@ -7,8 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib
@@ -18,10 +17,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from pipeline._reporting.exports.writers import replacing
-from pipeline._reporting.wording import printable
+from pipeline._reporting.figures.styles import Style
+from pipeline._reporting.vocabulary import literal
+from pipeline._study.figure import MATHEMATICS
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -40,22 +41,15 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.0,
     "lines.markersize": 4.0,
     "lines.markeredgewidth": 0.8,
-    "text.usetex": False,
-    "text.parse_math": True,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-    "savefig.bbox": "standard",
+    "hatch.linewidth": 0.4,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
 }
-_COLOURS = ("#000000", "#D55E00", "#0072B2", "#008562", "#AA4499", "#8C6D00", "#666666")
-_MARKERS = ("o", "x", "s", "^", "D", "v", "+", "p")
-_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 
 # Inches. Placing panels by these is several times quicker than matplotlib's layout engines.
 _COLUMN_WIDTH, _PAGE_WIDTH = 3.5, 7.16
 _PANEL_HEIGHT, _STRIP_HEIGHT, _STRIP_GAP = 1.9, 0.45, 0.07
-_AXIS_HEIGHT, _PANEL_TITLE_LINE, _RIGHT_MARGIN, _PAD = 0.4, 0.16, 0.12, 0.04
+_AXIS_HEIGHT, _PANEL_TITLE_LINE, _PAD = 0.4, 0.16, 0.04
 _LETTER_WIDTH, _NOTE_LETTER_WIDTH, _HANDLE_WIDTH = 0.056, 0.038, 0.42
 _PANEL_TITLE_LETTERS = 34
 _LEGEND_LETTERS = 50
@@ -66,22 +60,27 @@ _MOST_COLUMNS = 4
 class Caption:
     title: str
     with_notes: bool
+    for_journal: bool  # no title either, and a letter over each of several panels
 
 
 @dataclass(frozen=True)
 class Frame:
-    """What stands around the panels, and how many strips lie under each."""
+    """What stands around the panels, as marked text, and how many strips lie under each."""
 
     caption: Caption
-    legend: Sequence[tuple[str, dict[str, Any]]]
+    legend: Sequence[tuple[str, Style]]
     notes: Sequence[str]
     panel_titles: Sequence[Sequence[str]]
     strips: int = 0
-    left_margin: float = 0.54
+    left_margin: float = 0.56
+    right_margin: float = 0.12
+    has_factor: bool = False  # a power of ten above the vertical axis
 
 
 class _PaperFigure(Figure):
     """Keeps its look when a user saves it, without touching their matplotlib settings."""
+
+    caption = ""  # the title and the small print, whether or not they are shown
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with paper_style():
@@ -100,43 +99,42 @@ def paper_style() -> Iterator[None]:
     level = subsetter.level
     subsetter.setLevel(logging.ERROR)
     try:
-        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        with matplotlib.rc_context(), warnings.catch_warnings():
+            matplotlib.rcdefaults()
+            matplotlib.rcParams.update(_SETTINGS)
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield
     finally:
         subsetter.setLevel(level)
 
 
-def line_style(index: int) -> dict[str, Any]:
-    """Marker and dashes differ as well as colour."""
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "markerfacecolor": "none",
-    }
-
-
-def plain(text: str, width: int | None = None) -> str:
-    """Text that matplotlib will not read as a formula, wrapped at `width` letters."""
-    lines = textwrap.wrap(printable(text), width) if width else [printable(text)]
-    return "\n".join(lines).replace("$", r"\$")
+def wrapped(marked: str, width: int | None = None) -> str:
+    """Marked text in lines of `width` letters. A formula stays in one piece."""
+    if width is None:
+        return marked
+    whole = MATHEMATICS.sub(lambda formula: formula[0].replace(" ", "\0"), marked)
+    lines = textwrap.wrap(whole, width, break_long_words="$" not in marked, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
 
 
 def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
     """The figure, and for each panel its main axes followed by its strips."""
     count = len(frame.panel_titles)
     columns = _columns(frame.panel_titles)
+    if frame.caption.for_journal and count > 1:
+        frame = replace(frame, panel_titles=[*map(_lettered, range(count), frame.panel_titles)])
     width = _COLUMN_WIDTH if count == 1 else _PAGE_WIDTH
     figure = _PaperFigure(figsize=(width, 10))
+    title = literal(frame.caption.title)
+    figure.caption = " ".join([f"{title.rstrip('.')}."] * bool(title) + [*frame.notes])
     FigureCanvasAgg(figure)
     inches = figure.dpi_scale_trans
 
     bottom = _top_of(figure, _add_notes(figure, frame)) if frame.caption.with_notes else 0
     top = bottom + math.ceil(count / columns) * _row_height(frame)
     height = _top_of(figure, _add_legend(figure, frame, top)) if frame.legend else top
-    if frame.caption.title:
-        title = plain(frame.caption.title, int(width / _LETTER_WIDTH / 1.15))
+    if title and not frame.caption.for_journal:
+        title = wrapped(title, int(width / _LETTER_WIDTH / 1.15))
         text = figure.text(width / 2, height, title, transform=inches, ha="center", va="bottom")
         text.set_fontsize(9.5)
         height = _top_of(figure, text)
@@ -144,20 +142,12 @@ def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
     return figure, _add_panels(figure, frame, columns, top)
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
-    paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
-    for path in paths:
-        with replacing(path) as draft:
-            figure.savefig(draft)
-    return paths
-
-
 def _top_of(figure: Figure, artist: Artist) -> float:
     return artist.get_window_extent().y1 / figure.dpi + _PAD
 
 
 def _add_notes(figure: Figure, frame: Frame) -> Artist:
-    notes = plain(" ".join(frame.notes), int(figure.get_figwidth() / _NOTE_LETTER_WIDTH))
+    notes = wrapped(" ".join(frame.notes), int(figure.get_figwidth() / _NOTE_LETTER_WIDTH))
     inches = figure.dpi_scale_trans
     return figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
 
@@ -165,11 +155,15 @@ def _add_notes(figure: Figure, frame: Frame) -> Artist:
 def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
     width = figure.get_figwidth()
     # The leading space keeps matplotlib from hiding a label that starts with "_".
-    labels = [" " + plain(label, _LEGEND_LETTERS) for label, _ in frame.legend]
-    most = max(1, int(width / (_HANDLE_WIDTH + _LETTER_WIDTH * max(map(len, labels)))))
+    labels = [" " + wrapped(label, _LEGEND_LETTERS) for label, _ in frame.legend]
+    longest = max(len(line) for label in labels for line in label.splitlines())
+    most = max(1, int(width / (_HANDLE_WIDTH + _LETTER_WIDTH * longest)))
     rows = math.ceil(len(labels) / most)
     return figure.legend(
-        [Line2D([], [], **style) for _, style in frame.legend],
+        [
+            Patch(**style) if "hatch" in style else Line2D([], [], **style)
+            for _, style in frame.legend
+        ],
         labels,
         loc="lower center",
         bbox_to_anchor=(width / 2, bottom),
@@ -194,13 +188,18 @@ def _columns(titles: Sequence[Sequence[str]]) -> int:
     return 2 if len(titles) == 4 else min(len(titles), 3)
 
 
+def _lettered(index: int, title: Sequence[str]) -> list[str]:
+    letter = f"({chr(ord('a') + index) if index < 26 else index + 1})"
+    return [" ".join([letter, *title[:1]]), *title[1:]]
+
+
 def _panel_title(settings: Sequence[str]) -> str:
-    return "\n".join(plain(setting, _PANEL_TITLE_LETTERS) for setting in settings)
+    return "\n".join(wrapped(setting, _PANEL_TITLE_LETTERS) for setting in settings)
 
 
 def _title_height(frame: Frame) -> float:
     lines = max(len(_panel_title(title).splitlines()) for title in frame.panel_titles)
-    return _PAD + lines * _PANEL_TITLE_LINE
+    return _PAD + max(lines, frame.has_factor) * _PANEL_TITLE_LINE
 
 
 def _row_height(frame: Frame) -> float:
@@ -210,7 +209,7 @@ def _row_height(frame: Frame) -> float:
 
 def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[list[Axes]]:
     width, height = figure.get_size_inches()
-    span = width / columns - frame.left_margin - _RIGHT_MARGIN
+    span = width / columns - frame.left_margin - frame.right_margin
     panels: list[list[Axes]] = []
     for index, title in enumerate(frame.panel_titles):
         row, column = divmod(index, columns)

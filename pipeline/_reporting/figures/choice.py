@@ -1,124 +1,164 @@
-"""Chooses the figure for a dataset."""
+"""Chooses the figure for some sweeps, and the table that it draws."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import replace
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pipeline._reporting.figures.arrangement import arrange, varying_dims
+from pipeline._reporting.figures.arrangement import MAX_PANELS, arrange
+from pipeline._reporting.figures.bars import bars_figure
+from pipeline._reporting.figures.beam import beam_figure
 from pipeline._reporting.figures.canvas import Caption, paper_style
 from pipeline._reporting.figures.convergence import convergence_figure
-from pipeline._reporting.figures.curves import bars_figure, curves_figure
+from pipeline._reporting.figures.curves import curves_figure
+from pipeline._reporting.figures.heat_map import heat_map_figure
 from pipeline._reporting.figures.probabilities import probability_figure
 from pipeline._reporting.figures.scales import energy_scale, grid_scale
-from pipeline._reporting.request import Request
-from pipeline._reporting.statistics.blocks import grid_dims, table_shape
+from pipeline._reporting.figures.styles import DASHES
+from pipeline._reporting.statistics import recorded
+from pipeline._reporting.statistics.beams import beam_pattern
+from pipeline._reporting.statistics.blocks import grid_dims
 from pipeline._reporting.statistics.distributions import DISTRIBUTIONS
-from pipeline._reporting.statistics.means import summarize
-from pipeline._reporting.statistics.recorded import configuration, keys_along
-from pipeline._study.figure import KINDS
+from pipeline._reporting.statistics.joining import Sweeps
+from pipeline._reporting.statistics.means import as_average
+from pipeline._reporting.statistics.quantities import average, own_quantity
+from pipeline._reporting.vocabulary import literal
+from pipeline._study.figure import DERIVED, FigureSettings
 
 
 def plot(
-    results: xr.Dataset,
+    results: xr.Dataset | Mapping[str, xr.Dataset],
     kind: str | None = None,
     *,
     x: str | None = None,
+    y: str | None = None,
+    threshold: float | None = None,
+    curves: str | None = None,
+    labels: Mapping[str, str] | None = None,
     title: str | None = None,
     notes: bool = True,
+    journal: bool | None = None,
 ) -> Figure:
-    """A matplotlib figure of `results`, sized for a column or a page of a two-column paper.
+    """A matplotlib figure, sized for a column or a page of a two-column paper.
 
-    `kind` is `auto` (mean rates), `convergence`, `outage`, `cdf` or `rate_energy`; kind and title
-    default to the sweep's. `x` names the swept key along which `auto` draws, by default the one
-    with the most values. The other keys become panels. `notes=False` leaves out the small print,
-    for a figure whose caption says as much.
+    `results` is a dataset, or several by name for one figure of them all. The other arguments are
+    the sweep's `figure` settings, which docs/analysis.md describes, and default to those.
+    `notes=False` leaves out the small print, and `journal=True` the title as well. The figure's
+    attribute `caption` holds the text of both.
     """
-    table_shape(results)
-    request = Request(kind, x, title, notes)
-    return draw(results, summarize(results), request)
+    sweeps = Sweeps.of(results)
+    choices = {"kind": kind, "x": x, "y": y, "threshold": threshold, "curves": curves}
+    asked = FigureSettings.parse(choices | {"labels": labels, "title": title, "journal": journal})
+    settings = settled(sweeps, asked)
+    return draw(sweeps, figure_table(sweeps, settings), settings, notes)
 
 
-def own_kind(results: xr.Dataset) -> str:
-    """The kind that the sweep asks for, if its results allow it."""
-    kind = _figure_setting(results, "kind") or "auto"
-    return "auto" if _obstacle(results, kind) else kind
+def own_settings(results: xr.Dataset) -> FigureSettings:
+    """The sweep's own, less what its results, or a selection from them, do not allow."""
+    own = FigureSettings.parse(recorded.record(results, "config").get("figure"))
+    keys = recorded.axis_keys(results)
+    if own.x not in keys:
+        own = replace(own, x=None)
+    if own.curves not in keys or results[own.curves].size > len(DASHES):
+        own = replace(own, curves=None)
+    if own.y not in (None, *DERIVED, *results.data_vars):
+        own = replace(own, y=None, title=None)
+    if own.kind is None or _obstacle(results, own.kind):
+        own = replace(own, kind="auto", title=None if own.kind else own.title)
+    return own
 
 
-def checked_kind(results: xr.Dataset, request: Request) -> str:
-    """The kind of figure to draw, or ValueError if the results do not allow the request."""
-    x = request.x
-    kind = request.kind or ("auto" if x else own_kind(results))
-    if obstacle := _obstacle(results, kind):
-        raise ValueError(obstacle)
-    if x is not None and kind != "auto":
-        raise ValueError(f"A figure of kind {kind} has its own x axis. Leave out x, or use auto.")
-    if x is not None and x not in _swept_keys(results):
-        raise ValueError(f"x must be a swept key, one of {_swept_keys(results)}, not {x!r}.")
-    return kind
+def settled(sweeps: Sweeps, asked: FigureSettings) -> FigureSettings:
+    """What to draw, or ValueError if the results do not allow it."""
+    own = own_settings(sweeps.first)
+    settings = asked.over(own if len(sweeps.datasets) == 1 else replace(own, title=None))
+    for results in sweeps.datasets.values():
+        if obstacle := _obstacle(results, str(settings.kind)):
+            raise ValueError(obstacle)
+        settings.check(recorded.axis_keys(results), recorded.cell_variables(results))
+    return settings
 
 
-def draw(
-    results: xr.Dataset,
-    summary: xr.Dataset,
-    request: Request,
-    distribution: xr.Dataset | None = None,
-) -> Figure:
-    """`distribution` is the kind's table at its default levels, if the caller has it already."""
-    kind, x, title = checked_kind(results, request), request.x, request.title
-    if title is None:
-        title = _figure_setting(results, "title") if kind == own_kind(results) and not x else ""
-    caption = Caption(title, request.notes)
+def drawn_quantity(sweeps: Sweeps, settings: FigureSettings) -> str:
+    """A region's curves count infeasible draws as 0, so that all points rest on the same ones."""
+    if settings.kind == "rate_energy":
+        return "ergodic_rate"
+    return settings.y or own_quantity(sweeps.first)
+
+
+def figure_table(sweeps: Sweeps, settings: FigureSettings) -> xr.Dataset:
+    """The numbers in the figure."""
+    name = drawn_quantity(sweeps, settings)
+    if settings.kind in DISTRIBUTIONS:
+        return sweeps.distribution(DISTRIBUTIONS[settings.kind])
+    if settings.kind == "beam":
+        return sweeps.table(beam_pattern)
+    if settings.kind == "convergence" or name == "secrecy_rate":
+        return as_average(sweeps.summary)
+    return sweeps.table(lambda results: average(results, name, settings.threshold))
+
+
+def draw(sweeps: Sweeps, table: xr.Dataset, settings: FigureSettings, notes: bool) -> Figure:
+    table = labelled(table, settings.labels)
+    is_journal = bool(settings.journal)
+    caption = Caption(settings.title or "", notes and not is_journal, is_journal)
     with paper_style():
-        if kind == "convergence":
-            layout = arrange(results, "start", as_curves=False)
-            shown = results.isel(layout.shown)
-            return convergence_figure(shown, summary.isel(layout.shown), layout, caption)
-        if kind in DISTRIBUTIONS:
-            layout = arrange(results, None)
-            if distribution is None:
-                table = DISTRIBUTIONS[kind](results.isel(layout.shown))
-            else:
-                table = distribution.isel(layout.shown)
-            return probability_figure(table, summary.isel(layout.shown), layout, caption)
-        is_region = kind == "rate_energy"
-        key = "harvest_dbm" if is_region else x or _longest_axis(results)
-        return _means_figure(results, summary, key, caption, is_region)
+        if settings.kind == "convergence":
+            plan = arrange(table, ["start"], settings.curves, values_as_curves=False)
+            return convergence_figure(plan, sweeps.by_label(), caption)
+        if settings.kind in ("outage", "cdf", "beam"):
+            plan = arrange(table, (), settings.curves)
+            return (beam_figure if settings.kind == "beam" else probability_figure)(plan, caption)
+        if settings.kind == "heatmap":
+            return _heat_map(table, settings, caption)
+        return _averages(table, settings, caption)
 
 
-def _means_figure(
-    results: xr.Dataset, summary: xr.Dataset, key: str | None, caption: Caption, is_region: bool
-) -> Figure:
+def labelled(table: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
+    return table.assign_attrs(labels=json.dumps(recorded.record(table, "labels") | dict(labels)))
+
+
+def _averages(table: xr.Dataset, settings: FigureSettings, caption: Caption) -> Figure:
+    is_region = settings.kind == "rate_energy"
+    free = _by_length(table, settings.curves)
+    key = "harvest_dbm" if is_region else settings.x or next(iter(free or _by_length(table)), None)
     if key is None:
-        return bars_figure(summary, arrange(results, None), caption)
-    dim = str(results[key].dims[0])
-    layout = arrange(results, dim)
-    zipped = [f"{other} moves with {key}." for other in keys_along(results, dim) if other != key]
-    layout = replace(layout, notes=[*layout.notes, *zipped])
-    shown = summary.isel(layout.shown).sortby(key)
-    values = shown[key].to_numpy()
-    scale = energy_scale(values) if is_region else grid_scale(key, values)
-    return curves_figure(shown, layout, scale, caption, shaded=is_region)
+        return bars_figure(arrange(table), caption)
+    table, dim = table.sortby(key), str(table[key].dims[0])
+    plan = arrange(
+        table, [dim], None if settings.curves == key and not settings.x else settings.curves
+    )
+    moving = [other for other in recorded.swept_along(table, dim) if other != key]
+    notes = [literal(f"{other} moves with {key}.") for other in moving]
+    scale = (energy_scale if is_region else grid_scale)(key, table[key].to_numpy(), plan.names)
+    return curves_figure(replace(plan, notes=plan.notes + notes), scale, caption, region=is_region)
+
+
+def _heat_map(table: xr.Dataset, settings: FigureSettings, caption: Caption) -> Figure:
+    x = settings.x or _by_length(table)[0]
+    y = _by_length(table, x)[0]
+    most = max(MAX_PANELS // len(recorded.solver_labels(table)), 1)
+    dims = [str(table[x].dims[0]), y]
+    plan = arrange(table.sortby(x), dims, values_as_curves=False, most_panels=most)
+    return heat_map_figure(plan, x, y, caption)
+
+
+def _by_length(data: xr.Dataset, taken: str | None = None) -> list[str]:
+    """The axes with several values, but for that of the key `taken`, the longest first."""
+    spared = data[taken].dims if taken in data.coords else ()
+    dims = [dim for dim in grid_dims(data) if data.sizes[dim] > 1 and dim not in spared]
+    return sorted(dims, key=lambda dim: (dim == "start", data[dim].dtype == bool, -data.sizes[dim]))
 
 
 def _obstacle(results: xr.Dataset, kind: str) -> str:
-    if kind not in KINDS:
-        return f"The figure's kind must be one of {', '.join(KINDS)}, not {kind!r}."
     if kind == "convergence" and "rate_history" not in results:
         return "A convergence figure needs the rate's history. Run with store.history=true."
-    if kind == "rate_energy" and "harvest_dbm" not in _swept_keys(results):
+    if kind == "beam" and not {"beamformer", "noise_covariance"} <= set(results):
+        return "A beam pattern needs the designs. Run with store.matrices=true."
+    if kind == "rate_energy" and "harvest_dbm" not in recorded.axis_keys(results):
         return "A rate-energy figure needs several targets. Run with grid.harvest_dbm=[...]."
+    if kind == "heatmap" and len(_by_length(results)) < 2:
+        return "A heat map needs two swept keys with several values each. Add one to grid."
     return ""
-
-
-def _swept_keys(results: xr.Dataset) -> list[str]:
-    return [key for dim in grid_dims(results) for key in keys_along(results, dim)]
-
-
-def _longest_axis(results: xr.Dataset) -> str | None:
-    dims = varying_dims(results)
-    return max(dims, key=lambda dim: (dim != "start", results.sizes[dim]), default=None)
-
-
-def _figure_setting(results: xr.Dataset, name: str) -> str:
-    return str((configuration(results).get("figure") or {}).get(name) or "")

@@ -1,97 +1,107 @@
 """The rate after each iteration, from each initial point, against the optimum."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from pipeline._reporting import wording
-from pipeline._reporting.figures.arrangement import Layout
-from pipeline._reporting.figures.canvas import Caption, Frame, line_style, new_figure
-from pipeline._reporting.figures.curves import RATE_LABEL
+from pipeline._reporting import caveats
+from pipeline._reporting.figures.arrangement import Arrangement
+from pipeline._reporting.figures.canvas import Caption, Frame, new_figure
+from pipeline._reporting.figures.styles import Style
+from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.recorded import solver_labels
 from solvers import Status
 from solvers._internal import WITH_DESIGN
 
 MAX_STARTS = 50
 _SEARCHED_REALIZATIONS = 1000
-_LEVEL_DASHES = (":", "--", "-.")
+_SHORT_RUN = 40  # iterations, up to which the scale is linear and each has a marker
 
 
 def convergence_figure(
-    results: xr.Dataset, summary: xr.Dataset, layout: Layout, caption: Caption
+    plan: Arrangement, cells: Mapping[str, xr.Dataset], caption: Caption
 ) -> Figure:
-    """One realization: the first that has a design. An optimum is drawn as a level."""
-    draw = results.isel(start=slice(MAX_STARTS), missing_dims="ignore")
-    draw = draw.isel(realization=_first_with_design(draw))
-    runs = [[_runs(draw.isel(p | c.selection)) for c in layout.curves] for p in layout.panels]
-    iterates = [
-        any(run.size > 1 for panel in runs for run in panel[n]) for n in range(len(runs[0]))
+    """One realization of each label's `cells`. An optimum is drawn as a level."""
+    table, named = plan.table, plan.names.solver
+    realization = _fullest_realization(cells)
+    runs = [
+        [_runs(plan, table.isel(panel | c.selection), cells, realization) for c in plan.curves]
+        for panel in plan.panels
     ]
-    styles = _styles(iterates)
-    legend = [(curve.label, style) for curve, style in zip(layout.curves, styles, strict=True)]
+    legend = [
+        (label, style if any(run.size > 1 for panel in runs for run in panel[n]) else _level(style))
+        for n, (label, style) in enumerate(plan.legend(("n_infeasible",)))
+    ]
     notes = [
-        f"Realization {int(draw['realization'])}. Each run starts at a marker and ends at a bar. "
-        "Rates are signed.",
-        *wording.troubles(summary),
-        *wording.feasibility(summary),
-        *wording.unfinished(summary),
-        *layout.notes,
+        f"Realization {realization}. Each run ends at a bar. Rates are signed.",
+        *caveats.warnings(table, named),
+        *caveats.feasibility(table),
+        *caveats.remarks(table, named),
+        *["Iterates are scored on the estimates."] * bool(table["n_estimated"].any()),
+        *plan.notes,
     ]
-    if results.sizes.get("start", 0) > MAX_STARTS:
+    if table.sizes.get("start", 0) > MAX_STARTS:
         notes.append(f"Shown for the first {MAX_STARTS} initial points.")
-    figure, panels = new_figure(Frame(caption, legend, notes, layout.panel_titles))
+    figure, panels = new_figure(Frame(caption, legend, notes, plan.panel_titles))
     for panel, [axes] in zip(runs, panels, strict=True):
-        _draw_panel(axes, panel, styles)
+        _draw_panel(axes, panel, [curve.style for curve in plan.curves])
+        axes.set_xlabel(plan.names.quantity("iteration", "Iteration"))
+        axes.set_ylabel(plan.names.quantity("secrecy_rate", "Secrecy rate (bit/s/Hz)"))
     return figure
 
 
-def _first_with_design(results: xr.Dataset) -> int:
-    status = results["status"].isel(realization=slice(_SEARCHED_REALIZATIONS))
-    designs = np.isin(status.transpose("realization", ...).to_numpy(), WITH_DESIGN)
-    return int(designs.reshape(len(designs), -1).any(axis=1).argmax())
+def _fullest_realization(cells: Mapping[str, xr.Dataset]) -> int:
+    """The first of those in which the most solves have a design."""
+    designs = []
+    for results in cells.values():
+        status = results["status"].isel(realization=slice(_SEARCHED_REALIZATIONS))
+        designs.append(status.isin(WITH_DESIGN).sum(grid_dims(results)).reset_coords(drop=True))
+    return int(sum(designs[1:], designs[0]).idxmax())
 
 
-def _runs(cells: xr.Dataset) -> list[NDArray]:
-    """Each start's history; just the final rate for a global optimum or a direct method."""
-    status = cells["status"].to_numpy().ravel()
-    rates = cells["secrecy_rate"].to_numpy().ravel()
-    histories = cells["rate_history"].to_numpy().reshape(status.size, -1)
+def _runs(
+    plan: Arrangement, row: xr.Dataset, cells: Mapping[str, xr.Dataset], realization: int
+) -> list[NDArray]:
+    """Each start's history; just the final rate for an optimum or a direct method."""
+    if not row["n_designs"].any():
+        return []
+    [label] = solver_labels(row)
+    point = {dim: row[dim].item() for dim in grid_dims(cells[label]) if dim != "start"}
+    draw = cells[label].sel(point | {"realization": realization})
+    draw = draw.isel(start=slice(MAX_STARTS), missing_dims="ignore")
+    status, rates = (draw[name].to_numpy().ravel() for name in ("status", "secrecy_rate"))
+    histories = draw["rate_history"].to_numpy().reshape(status.size, -1)
+    is_reference = plan.names.solvers[label]["method"] == "capacity"
     runs = []
     for index in np.flatnonzero(np.isin(status, WITH_DESIGN)):
-        history = histories[index][np.isfinite(histories[index])]
-        is_level = status[index] == Status.OPTIMAL or history.size < 2
-        runs.append(rates[index : index + 1] if is_level else history)
+        known = np.flatnonzero(np.isfinite(histories[index]))
+        is_level = is_reference or status[index] == Status.OPTIMAL or known.size < 2
+        runs.append(rates[index : index + 1] if is_level else histories[index][: known[-1] + 1])
     return runs
 
 
-def _styles(iterates: list[bool]) -> list[dict[str, Any]]:
-    styles = []
-    for index, iterating in enumerate(iterates):
-        earlier = iterates[:index].count(iterating)
-        if iterating:
-            styles.append(line_style(earlier) | {"color": line_style(earlier + 2)["color"]})
-        else:
-            colour = line_style(earlier)["color"]
-            styles.append({"color": colour, "linestyle": _LEVEL_DASHES[earlier % 3], "zorder": 3})
-    return styles
+def _level(style: Style) -> Style:
+    return {"color": style["color"], "linestyle": style["linestyle"], "zorder": 1.9}
 
 
-def _draw_panel(axes: Axes, panel: list[list[NDArray]], styles: list[dict[str, Any]]) -> None:
-    longest = max((run.size for runs in panel for run in runs), default=1)
-    last = max(longest, 10)
+def _draw_panel(axes: Axes, panel: list[list[NDArray]], styles: list[Style]) -> None:
+    last = max([2, *(run.size - 1 for runs in panel for run in runs)])
     for runs, style in zip(panel, styles, strict=True):
         for run in runs:
             if run.size > 1:
-                axes.plot(run, markevery=[0], linewidth=0.8, **style)
-                axes.scatter(run.size - 1, run[-1], 36, style["color"], marker="|", linewidths=0.8)
+                axes.plot(run, markevery=1 if last <= _SHORT_RUN else [0], linewidth=0.8, **style)
+                axes.scatter(run.size - 1, run[-1], 64, style["color"], marker="|", linewidths=0.8)
         for level in {float(run[0]) for run in runs if run.size == 1}:
-            axes.plot([0, last], [level, level], **style)
+            axes.plot([0, last], [level, level], **_level(style))
+    if last <= _SHORT_RUN:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        return
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     ticks = [0, *(10**power for power in range(len(str(last))))]
     axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     axes.set_xlim(-0.2, 1.1 * last)
-    axes.set_xlabel("Iteration")
-    axes.set_ylabel(RATE_LABEL)

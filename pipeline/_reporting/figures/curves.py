@@ -1,128 +1,163 @@
-"""Figures of the mean rate: against a grid axis, as a rate-energy region, or as bars."""
+"""Averages against a grid axis, over strips for feasibility and missed targets."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from pipeline._reporting import wording
-from pipeline._reporting.figures.arrangement import Layout
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, plain
-from pipeline._reporting.figures.scales import Scale
+from pipeline._reporting import caveats
+from pipeline._reporting.figures.arrangement import Arrangement, Curve
+from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
+from pipeline._reporting.figures.scales import Scale, axis_label, fit_vertical, needs_factor
+from pipeline._reporting.figures.styles import Style, companion
+from pipeline._reporting.wording import percent, with_solver_dim
 
-RATE_LABEL = "Secrecy rate (bit/s/Hz)"
 _MOST_MARKERS = 16
-_BAR_LETTERS = 18
 _MOST_LABELLED_SHARES = 12
+_VISIBLE_GAP = 0.01  # of the highest rate
+_STAR: Any = (6, 2, 0)
+_SURVIVORS = "Mean over survivors", {"marker": _STAR, "color": "0.3", "linestyle": "none"}
+_REGION = "All realizations feasible", {"hatch": None, "color": "0.88"}
+_CEILING = "No outage seen: 95% limit", {"marker": 11, "color": "0.3", "linestyle": "none"}
 
 
-def curves_figure(
-    summary: xr.Dataset, layout: Layout, scale: Scale, caption: Caption, *, shaded: bool
-) -> Figure:
-    """Means along `scale`, over strips for feasibility and missed targets where they matter."""
-    needed = {
-        _draw_feasible: (summary["n_infeasible"] > 0).any(),
-        _draw_missed: (summary["n_missed_energy"] > 0).any(),
-    }
-    strips = [draw for draw, is_needed in needed.items() if is_needed]
-    # The strip shows the missed targets, so the notes need not count them.
-    notes = [*_notes(summary.drop_vars("n_missed_energy")), *layout.notes]
-    if needed[_draw_missed]:
-        notes.append("Designs are made for estimated channels and scored on the true ones.")
-    figure, panels = new_figure(
-        Frame(caption, layout.legend, notes, layout.panel_titles, len(strips))
-    )
-    for selection, stack in zip(layout.panels, panels, strict=True):
-        panel = summary.isel(selection)
-        for curve in layout.curves:
-            _draw_mean(stack[0], scale, panel.isel(curve.selection), curve.style, shaded)
+def curves_figure(plan: Arrangement, scale: Scale, caption: Caption, *, region: bool) -> Figure:
+    """With `region`, the area is shaded as far as every realization meets the target."""
+    table, strips = plan.table, []
+    elsewhere: tuple[str, ...] = ()  # the counts that the strips show
+    leaves_some_out = region or table.attrs["over"] == "designs"
+    if leaves_some_out and (caveats.feasible_share(table) < caveats.NEARLY_ALL).any():
+        strips, elsewhere = [_draw_feasible], ("n_infeasible", "n_out_of_reach")
+    if table["n_missed_energy"].any():
+        strips, elsewhere = [*strips, _draw_missed], (*elsewhere, "n_missed_energy")
+    companions = list(_companions(plan))
+    legend = plan.legend(elsewhere) + [(c.label, c.style) for _, c in companions]
+    legend += [_SURVIVORS] * bool(caveats.has_survivors(table, table).any()) + [_REGION] * region
+    legend += [_CEILING] * bool(_is_unseen(table).any())
+    frame = Frame(caption, legend, plan.small_print(elsewhere), plan.panel_titles, len(strips))
+    figure, panels = new_figure(replace(frame, has_factor=needs_factor(table)))
+    for selection, stack in zip(plan.panels, panels, strict=True):
+        panel = table.isel(selection)
+        for curve in plan.curves:
+            _draw_average(stack[0], scale, panel.isel(curve.selection), curve.style, region)
+        for name, curve in companions:
+            row = panel.isel(curve.selection)
+            _draw_line(stack[0], scale.at(_is_asked(row)), row[name].to_numpy(), curve.style)
         for draw, axes in zip(strips, stack[1:], strict=True):
-            draw(axes, scale, panel, layout)
+            draw(axes, scale, panel, plan)
         scale.apply(stack[0])
-        stack[0].set_ylabel(RATE_LABEL)
-        stack[-1].set_xlabel(plain(scale.label))
-    panels[0][0].set_ylim(bottom=0)
+        stack[0].set_ylabel(axis_label(plan.names, table))
+        stack[-1].set_xlabel(wrapped(scale.label))
+    fit_vertical([stack[0] for stack in panels], table)
     return figure
 
 
-def bars_figure(summary: xr.Dataset, layout: Layout, caption: Caption) -> Figure:
-    """A bar for each solver, for a sweep with nothing to draw along."""
-    notes = [*_notes(summary), *wording.feasibility(summary)]
-    margin = 0.2 + 0.06 * min(max(len(curve.label) for curve in layout.curves), _BAR_LETTERS)
-    figure, [[axes]] = new_figure(Frame(caption, [], notes, layout.panel_titles, 0, margin))
-    for place, curve in enumerate(layout.curves):
-        row = summary.isel(layout.panels[0] | curve.selection)
-        mean, spread = float(row["mean_rate"]), float(row["half_width"])
-        axes.barh(place, np.nan_to_num(mean), 0.6, color="0.8", edgecolor="black", linewidth=0.6)
-        axes.errorbar(mean, place, xerr=spread, color="black", capsize=2.5, elinewidth=0.8)
-        end = (np.nan_to_num(mean) + np.nan_to_num(spread), place)
-        text = "no design" if np.isnan(mean) else f"{mean:.2f}"
-        axes.annotate(text, end, (4, 0), textcoords="offset points", va="center")
-    axes.set_yticks(
-        range(len(layout.curves)), [plain(c.label, _BAR_LETTERS) for c in layout.curves]
-    )
-    axes.set_ylim(len(layout.curves) - 0.3, -0.7)
-    axes.set_xlim(0, 1.15 * max(axes.get_xlim()[1], 0.1))
-    axes.set_xlabel(RATE_LABEL)
-    axes.yaxis.grid(False)
-    return figure
+def _companions(plan: Arrangement) -> Iterator[tuple[str, Curve]]:
+    """The bound over a capacity that does not reach it, and the rate that a design promises."""
+    for curve in plan.curves if "bound" in plan.table else ():
+        row, style = plan.table.isel(curve.selection), companion(curve.style)
+        whose = f" for {curve.label}" * (row["n_solved"].size < plan.table["n_solved"].size)
+        is_short = row["n_stream_limited"].any() or row["n_uncertified"].any()
+        if is_short and (row["bound"] - row["average"] > _VISIBLE_GAP * row["average"].max()).any():
+            words = (
+                "Upper bound, any streams"
+                if row["n_stream_limited"].any()
+                else f"Upper bound{whose}"
+            )
+            yield "bound", Curve(words, curve.selection, style)
+        if row["promise"].notnull().any():
+            yield "promise", Curve(f"Promised by {curve.label}", curve.selection, style)
 
 
-def _notes(summary: xr.Dataset) -> list[str]:
-    return [summary.attrs["rules"], *wording.caveats(summary)]
+def _is_asked(row: xr.Dataset) -> NDArray[np.bool_]:
+    """A curve passes over the points at which no command asked for its solver."""
+    return row["n_solved"].to_numpy() + row["n_pending"].to_numpy() > 0
 
 
-def _draw_mean(
-    axes: Axes, scale: Scale, row: xr.Dataset, style: dict[str, Any], shaded: bool
-) -> None:
-    mean, spread = row["mean_rate"].to_numpy(), row["half_width"].to_numpy()
-    colour = style["color"]
+def _is_unseen(table: xr.Dataset) -> NDArray[np.bool_]:
+    """An outage probability of 0 has no place on its logarithmic scale."""
+    return (table["average"].to_numpy() == 0) & (table.attrs["quantity"] == "outage")
+
+
+def _draw_average(axes: Axes, scale: Scale, row: xr.Dataset, style: Style, region: bool) -> None:
+    mean, low, high = (row[name].to_numpy() for name in ("average", "low", "high"))
+    scale, colour = scale.at(_is_asked(row)), style["color"]
+    x, is_bound = scale.positions, _is_unseen(row)
+    mean = np.where(is_bound | np.isinf(mean), np.nan, mean)
     _draw_line(axes, scale, mean, style)
-    banded = scale.joined & (mean.size > _MOST_MARKERS)
+    banded = scale.joined & (scale.joined.sum() > _MOST_MARKERS)
     if banded.any():
-        low, high = (mean - spread)[banded], (mean + spread)[banded]
-        axes.fill_between(scale.positions[banded], low, high, color=colour, alpha=0.2, lw=0)
-    if not banded.all():
-        x, y, error = scale.positions[~banded], mean[~banded], spread[~banded]
-        axes.errorbar(x, y, error, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5)
-    if shaded:
-        axes.fill_between(scale.positions, 0, mean, color=colour, alpha=0.07, lw=0)
+        axes.fill_between(x[banded], low[banded], high[banded], color=colour, alpha=0.2, lw=0)
+    if (barred := ~banded & np.isfinite(x)).any():
+        errors = np.maximum([mean - low, high - mean], 0)[:, barred]
+        errors[np.isinf(errors)] = np.nan
+        axes.errorbar(
+            x[barred], mean[barred], errors, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5
+        )
+    if is_bound.any():
+        _draw_ceilings(axes, x[is_bound], high[is_bound], colour)
+    if (starred := caveats.has_survivors(row, row).to_numpy()).any():
+        beside = axes.transData + ScaledTranslation(0.06, 0.06, axes.figure.dpi_scale_trans)
+        axes.scatter(x[starred], mean[starred], 16, colour, marker=_STAR, lw=0.6, transform=beside)
+    if region:
+        is_met = (row["n_designs"] == row["n_solved"]).to_numpy()
+        axes.fill_between(x, 0, mean, is_met, color=colour, alpha=0.07, lw=0)
 
 
-def _draw_line(axes: Axes, scale: Scale, values: NDArray, style: dict[str, Any]) -> None:
-    every = -(-values.size // _MOST_MARKERS)
+def _draw_ceilings(axes: Axes, x: NDArray, high: NDArray, colour: str) -> None:
+    """Where no outage was seen, an arrow points down from the end of the interval."""
+    axes.errorbar(
+        x, high, 0.2 * high, uplims=True, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5
+    )
+
+
+def _draw_line(axes: Axes, scale: Scale, values: NDArray, style: Style) -> None:
+    every = max(-(-int(scale.joined.sum()) // _MOST_MARKERS), 1)
     axes.plot(scale.positions[scale.joined], values[scale.joined], markevery=every, **style)
-    if not scale.joined.all():
-        (alone,) = axes.plot(scale.positions[~scale.joined], values[~scale.joined], **style)
+    if (apart := ~scale.joined & np.isfinite(scale.positions)).any():
+        (alone,) = axes.plot(scale.positions[apart], values[apart], **style)
         alone.set_linestyle("none")
 
 
-def _draw_feasible(axes: Axes, scale: Scale, panel: xr.Dataset, layout: Layout) -> None:
+def _draw_feasible(axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangement) -> None:
     _label_strip(axes, "Feasible\n(%)")
-    if any(set(curve.selection) - {"solver"} for curve in layout.curves):
-        for curve in layout.curves:
-            share = panel["feasible_share"].isel(curve.selection).to_numpy()
-            _draw_line(axes, scale, 100 * share, curve.style | {"markersize": 3})
+    if (
+        panel["n_out_of_reach"].any()
+        or any(set(c.selection) - {"solver"} for c in plan.curves)
+        or plan.names.has_sweeps
+    ):
+        _draw_shares(axes, scale, panel, plan, caveats.feasible_share(panel))
         return
-    share = wording.pooled_feasible_share(panel).to_numpy()
+    pooled = with_solver_dim(panel[["n_infeasible", "n_solved", "n_pending"]]).sum("solver")
+    share, scale = caveats.feasible_share(pooled).to_numpy(), scale.at(_is_asked(pooled))
     _draw_line(axes, scale, 100 * share, {"color": "0.35", "marker": ".", "markersize": 4})
     if share.size <= _MOST_LABELLED_SHARES:
         for x, value in zip(scale.positions[share < 1], share[share < 1], strict=True):
-            text, offset = wording.percent(value).rstrip("%"), (0, -8 if value > 0.5 else 4)
+            text, offset = percent(value).rstrip("%"), (0, -8 if value > 0.5 else 4)
             axes.annotate(
                 text, (x, 100 * value), offset, textcoords="offset points", ha="center", size=6.5
             )
 
 
-def _draw_missed(axes: Axes, scale: Scale, panel: xr.Dataset, layout: Layout) -> None:
+def _draw_missed(axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangement) -> None:
     _label_strip(axes, "Missed\ntarget (%)")
     share = panel["n_missed_energy"] / panel["n_designs"].where(panel["n_designs"] > 0)
-    for curve in layout.curves:
+    _draw_shares(axes, scale, panel, plan, share)
+
+
+def _draw_shares(
+    axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangement, share: xr.DataArray
+) -> None:
+    for curve in plan.curves:
         values = 100 * share.isel(curve.selection).to_numpy()
-        _draw_line(axes, scale, values, curve.style | {"markersize": 3})
+        asked = scale.at(_is_asked(panel.isel(curve.selection)))
+        _draw_line(axes, asked, values, curve.style | {"markersize": 3})
 
 
 def _label_strip(axes: Axes, label: str) -> None:

@@ -1,18 +1,25 @@
-"""Places grid values on a horizontal axis, those that have no place on a scale among them."""
+"""A figure's axes: grid values along one, also those that no scale holds, and averages up."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 from numpy.typing import NDArray
 
-from pipeline._reporting.wording import grid_value, key_name
+from pipeline._reporting.figures.canvas import wrapped
+from pipeline._reporting.vocabulary import Names, value_of
 
 _MAX_TICKS = 9
 _LEAST_TICK_GAP = 0.07  # of the axis
 _DETACHED_GAP = 0.18  # of the scale
 _LOG_SPAN = 50
+_LABEL_LETTERS = 36
+_PLAIN = (0.05, 1e4)  # the largest values whose ticks fit the margin in full
 
 
 @dataclass(frozen=True)
@@ -25,17 +32,26 @@ class Scale:
     ticks: dict[float, str]
     logarithmic: bool = False
 
+    def at(self, present: NDArray[np.bool_]) -> Scale:
+        """The scale with no place for the other values."""
+        positions = np.where(present, self.positions, np.nan)
+        return replace(self, positions=positions, joined=self.joined & present)
+
     def apply(self, axes: Axes) -> None:
         if self.logarithmic:
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_xticks(list(self.ticks), [t.replace("-", "−") for t in self.ticks.values()])
+        axes.set_xticks(list(self.ticks), list(self.ticks.values()))
         # Keeps points without a design on the axis.
         axes.update_datalim([(x, 0) for x in self.positions], updatey=False)
 
 
-def grid_scale(key: str, values: NDArray) -> Scale:
+def grid_scale(key: str, values: NDArray, names: Names) -> Scale:
     """Linear or logarithmic as the values are spaced; no target, or 0 on a log scale, detached."""
+    if values.dtype == bool:
+        places = values.astype(float)
+        words = {float(value): tick_label(key, value) for value in values.tolist()}
+        return Scale(names.key(key), places, np.zeros_like(values), words)
     values = np.asarray(values, dtype=float)
     logarithmic = _is_geometric(values)
     with np.errstate(divide="ignore"):
@@ -46,20 +62,27 @@ def grid_scale(key: str, values: NDArray) -> Scale:
     along = np.clip(along, low - gap, high + gap)
     positions = 10**along if logarithmic else along
     labelled = np.ones_like(joined) if _has_room(along) else ~joined
-    ticks = {x: _tick(v) for x, v in zip(positions[labelled], values[labelled], strict=True)}
+    ticks = {
+        x: tick_label(key, v) for x, v in zip(positions[labelled], values[labelled], strict=True)
+    }
     if not labelled.all():
         whole = logarithmic or bool(np.all(values[joined] % 1 == 0))
         marks = round_ticks(low, high, whole)
-        ticks |= {x: _tick(x) for x in (10**marks if logarithmic else marks)}
-    return Scale(key_name(key), positions, joined, ticks, logarithmic)
+        ticks |= {x: tick_label(key, x) for x in (10**marks if logarithmic else marks)}
+    return Scale(names.key(key), positions, joined, ticks, logarithmic)
 
 
-def energy_scale(harvest_dbm: NDArray) -> Scale:
+def energy_scale(key: str, harvest_dbm: NDArray, names: Names) -> Scale:
     """The harvesting target as a linear power, on which no target is 0."""
     milliwatts = 10 ** (np.asarray(harvest_dbm, dtype=float) / 10)
     unit, positions = ("mW", milliwatts) if milliwatts.max() >= 1 else ("µW", 1e3 * milliwatts)
-    ticks = {x: _tick(x) for x in round_ticks(0, positions.max(), whole=False)}
-    return Scale(f"Harvesting target ({unit})", positions, np.isfinite(positions), ticks)
+    ticks = {x: tick_label(key, x) for x in round_ticks(0, positions.max(), whole=False)}
+    return Scale(
+        names.quantity("harvest", f"Harvesting target ({unit})"),
+        positions,
+        np.isfinite(positions),
+        ticks,
+    )
 
 
 def round_ticks(low: float, high: float, whole: bool) -> NDArray[np.float64]:
@@ -69,8 +92,53 @@ def round_ticks(low: float, high: float, whole: bool) -> NDArray[np.float64]:
     return marks[(marks >= low - slack) & (marks <= high + slack)]
 
 
-def _tick(value: float) -> str:
-    return f"{value:.4g}" if np.isfinite(value) else grid_value(value)
+def tick_label(key: str, value: float) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return (f"{value:.5g}" if np.isfinite(value) else value_of(key, value)).replace("-", "−")
+
+
+def axis_label(names: Names, table: xr.Dataset, letters: int = _LABEL_LETTERS) -> str:
+    return wrapped(names.quantity(table.attrs["quantity"], table.attrs["title"]), letters)
+
+
+def is_logarithmic(table: xr.Dataset) -> bool:
+    """Outage is, and so is anything else but a rate or decibels that spans decades."""
+    if table.attrs["quantity"] == "outage":
+        return True
+    values = table["average"].to_numpy()
+    values = values[np.isfinite(values)]
+    is_linear = table["average"].attrs.get("units") in ("bit/s/Hz", "dBm") or not values.size
+    return not is_linear and 0 < _LOG_SPAN * values.min() < values.max()
+
+
+def needs_factor(table: xr.Dataset) -> bool:
+    """Whether the vertical axis has a power of ten written above it."""
+    values = np.abs(table["average"].to_numpy())
+    most = values[np.isfinite(values)].max(initial=0)
+    return not (is_logarithmic(table) or most == 0 or _PLAIN[0] <= most < _PLAIN[1])
+
+
+def fit_vertical(panels: Sequence[Axes], table: xr.Dataset) -> None:
+    """The panels share their vertical axis. Rates start at 0."""
+    axes = panels[0]
+    if is_logarithmic(table):
+        seen = np.where(table["average"] > 0, table["average"], table["high"] / 1.5)
+        seen = seen[np.isfinite(seen) & (seen > 0)]
+        least, most = (seen.min(), seen.max()) if seen.size else (0.1, 1)
+        top = 1.25 if table.attrs["quantity"] == "outage" else 2 * most
+        axes.set_ylim(10 ** np.floor(np.log10(0.9 * least)), top)
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif table["average"].attrs.get("units") == "bit/s/Hz":
+        axes.set_ylim(bottom=0)
+    else:
+        # Rounding errors around a constant, such as a budget that is spent, make no curve.
+        low, high = axes.get_ylim()
+        if high - low < 1e-3 * (size := max(abs(low), abs(high))):
+            axes.set_ylim(low - 0.05 * size, high + 0.05 * size)
+    if needs_factor(table):
+        axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
 
 
 def _has_room(along: NDArray) -> bool:

@@ -1,8 +1,9 @@
 """Reads a dataset a block at a time, so that memory does not grow with the realizations."""
 
 import itertools
+import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ from solvers import Status
 from solvers._internal import WITH_DESIGN
 
 BLOCK_CELLS = 2**17
+_CELLS_IN_MEMORY = 2**24
+_MASKED = -1  # the status of a cell that `Dataset.where` has removed
 SOLVED = (*WITH_DESIGN, Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED)
 
 
@@ -23,6 +26,7 @@ class Block:
     data: xr.Dataset
     where: tuple[slice, ...]
     status: NDArray[np.integer]
+    _cache: dict[str, NDArray] = field(default_factory=dict)
 
     @cached_property
     def has_design(self) -> NDArray[np.bool_]:
@@ -36,7 +40,13 @@ class Block:
     def read(self, name: str) -> NDArray:
         if name not in self.data:
             raise ValueError(f"The dataset lacks the variable {name!r}. Keep it in the selection.")
-        return _read(self.data, name)
+        if name not in self._cache:
+            self._cache[name] = _read(self.data, name)
+        return self._cache[name]
+
+    def of_designs(self, name: str) -> NDArray[np.float64]:
+        """NaN without a design, and everywhere if the variable is not stored."""
+        return np.where(self.has_design, self.read(name) if name in self.data else np.nan, np.nan)
 
     def rate(self) -> NDArray[np.float64]:
         """The rate as averages count it: 0 where negative, and where there is no design."""
@@ -49,8 +59,12 @@ class Block:
         return rate
 
 
-def grid_dims(results: xr.Dataset) -> list[str]:
-    return [str(dim) for dim in results["status"].dims if dim not in ("solver", "realization")]
+def grid_dims(data: xr.Dataset) -> list[str]:
+    """The swept dimensions of a dataset, or of a table made from one."""
+    dims = data["status" if "status" in data else "n_solved"].dims
+    return [
+        str(dim) for dim in dims if dim not in ("solver", "realization", data.attrs.get("along"))
+    ]
 
 
 def table_shape(results: xr.Dataset) -> tuple[int, ...]:
@@ -74,13 +88,8 @@ def table_shape(results: xr.Dataset) -> tuple[int, ...]:
 
 def blocks(results: xr.Dataset) -> Iterator[Block]:
     """Every cell once. Status is read first, as a running sweep writes it last."""
-    dims = [*grid_dims(results), "realization"]
-    slices = [
-        [slice(start, start + step) for start in range(0, results.sizes[dim], step)]
-        for dim, step in zip(dims, _steps(results), strict=True)
-    ]
-    for where in itertools.product(*slices):
-        data = results.isel(dict(zip(dims, where, strict=True)))
+    for where in _boxes(results):
+        data = _part(results, where)
         yield Block(data, where[:-1], _read(data, "status"))
 
 
@@ -96,6 +105,37 @@ def as_table(results: xr.Dataset, values: dict[str, NDArray], *extra_dims: str) 
     if "solver" not in results.dims:
         table = table.isel(solver=0)
     return table.assign_coords(coords).compute()
+
+
+def frozen(results: xr.Dataset) -> xr.Dataset:
+    """The dataset with its status as it is at this moment, whatever a running sweep adds.
+
+    A cell's values are written before its status and never after, so this fixes every number.
+    """
+    status = results["status"].transpose(*grid_dims(results), ..., "realization")
+    if status.size <= _CELLS_IN_MEMORY:
+        copy = np.empty(status.shape, np.int8)
+    else:
+        with tempfile.TemporaryFile() as file:
+            copy = np.memmap(file, np.int8, shape=status.shape)
+    cells = copy.reshape(*table_shape(results), -1)
+    for where in _boxes(results):
+        codes = _read(_part(results, where), "status")
+        cells[(*where[:-1], slice(None), where[-1])] = np.nan_to_num(codes, nan=_MASKED)
+    return results.assign(status=status.copy(data=copy))
+
+
+def _boxes(results: xr.Dataset) -> Iterator[tuple[slice, ...]]:
+    dims = [*grid_dims(results), "realization"]
+    slices = [
+        [slice(start, start + step) for start in range(0, results.sizes[dim], step)]
+        for dim, step in zip(dims, _steps(results), strict=True)
+    ]
+    return itertools.product(*slices)
+
+
+def _part(results: xr.Dataset, where: tuple[slice, ...]) -> xr.Dataset:
+    return results.isel(dict(zip([*grid_dims(results), "realization"], where, strict=True)))
 
 
 def _steps(results: xr.Dataset) -> list[int]:

@@ -1,21 +1,18 @@
 """Secrecy outage probability and the distribution of the rate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from pipeline._reporting.statistics.blocks import as_table, blocks, table_shape
-from pipeline._reporting.statistics.means import RATE_UNIT, ratio
+from pipeline._reporting.statistics.blocks import Block, blocks, table_shape
+from pipeline._reporting.statistics.quantities import OUTAGE_RULES
+from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, Terms, ratio
 from pipeline._study.intervals import proportion_interval
 
 MAX_TABLE_CELLS = 20_000_000
-OUTAGE_RULES = (
-    "An outage is a rate below the threshold or a realization without a design, such as an "
-    "infeasible one. Negative rates count as 0. Probabilities come with 95% confidence intervals."
-)
 CDF_RULES = (
     "The distribution is over the realizations that have a design, with negative rates counted "
     "as 0. Probabilities come with 95% confidence intervals."
@@ -29,9 +26,10 @@ def outage_probability(results: xr.Dataset, thresholds: ArrayLike | None = None)
     new dimension `threshold`. By default up to 200 round thresholds span the stored rates.
     """
     levels = _levels(results, thresholds, "threshold")
-    below, designs, solved = _count(results, levels, side="left")
-    table = _probabilities(results, below + solved - designs, solved, "threshold", levels)
-    return table.assign_attrs(title="Secrecy outage probability", rules=OUTAGE_RULES)
+    tally, below = _count(results, levels, side="left")
+    solved, designs = (tally.sums[name][..., None] for name in ("n_solved", "n_designs"))
+    table = _probabilities(tally, below + solved - designs, solved, "threshold", levels)
+    return table.assign_attrs(title="Secrecy outage probability", rules=OUTAGE_RULES, over="solves")
 
 
 def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
@@ -40,8 +38,8 @@ def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
     Returns the variables of `outage_probability` along the new dimension `rate`.
     """
     levels = _levels(results, rates, "rate")
-    at_most, designs, _ = _count(results, levels, side="right")
-    table = _probabilities(results, at_most, designs, "rate", levels)
+    tally, at_most = _count(results, levels, side="right")
+    table = _probabilities(tally, at_most, tally.sums["n_designs"][..., None], "rate", levels)
     return table.assign_attrs(title="Distribution function of the secrecy rate", rules=CDF_RULES)
 
 
@@ -59,13 +57,26 @@ def round_levels(highest: float, steps: int) -> NDArray[np.float64]:
     return np.round(step * np.arange(int(highest / step + 1e-9) + 2), 12)
 
 
+def spanning_levels(sweeps: Iterable[xr.Dataset]) -> NDArray[np.float64]:
+    """Up to 200 round rates, from 0 to beyond the highest one stored."""
+    highest = max(block.rate().max() for results in sweeps for block in blocks(results))
+    return round_levels(float(highest) or 1.0, steps=198)
+
+
+def check_size(results: xr.Dataset, count: int, what: str) -> None:
+    if (rows := np.prod(table_shape(results))) * count > MAX_TABLE_CELLS:
+        raise ValueError(
+            f"{count:,} {what} for each of {rows:,} grid points and solvers is past the limit of "
+            f"{MAX_TABLE_CELLS:,} entries. Give fewer, or select grid points."
+        )
+
+
 def _levels(results: xr.Dataset, given: ArrayLike | None, dim: str) -> NDArray[np.float64]:
     table_shape(results)
     if dim in results.coords:
         raise ValueError(f"The sweep has its own key {dim!r}: use results.rename({dim}='other').")
     if given is None:
-        highest = max(block.rate().max() for block in blocks(results))
-        return round_levels(float(highest) or 1.0, steps=198)
+        return spanning_levels([results])
     complaint = f"{dim}s must be one or more finite rates in {RATE_UNIT}, not {given!r}."
     try:
         levels = np.unique(np.asarray(given, dtype=float))
@@ -78,28 +89,25 @@ def _levels(results: xr.Dataset, given: ArrayLike | None, dim: str) -> NDArray[n
 
 def _count(
     results: xr.Dataset, levels: NDArray, side: Literal["left", "right"]
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Designs under each level (`side="right"`: or on it), all designs, all solved cells."""
-    shape = table_shape(results)
-    if np.prod(shape) * levels.size > MAX_TABLE_CELLS:
-        raise ValueError(
-            f"{levels.size:,} rates for each of {np.prod(shape):,} grid points and solvers is past "
-            f"the limit of {MAX_TABLE_CELLS:,} probabilities. Give fewer, or select grid points."
-        )
-    under = np.zeros((*shape, levels.size), dtype=int)
-    designs, solved = np.zeros((2, *shape, 1), dtype=int)
-    for block in blocks(results):
+) -> tuple[Tally, NDArray]:
+    """The counts, and the designs under each level (`side="right"`: or on it)."""
+    check_size(results, levels.size, "rates")
+    tally = Tally(results)
+    under = np.zeros((*tally.shape, levels.size), dtype=int)
+
+    def add(block: Block) -> Terms:
         ordered = np.sort(np.where(block.has_design, block.rate(), np.inf))
         under[block.where] += np.apply_along_axis(np.searchsorted, -1, ordered, levels, side)
-        designs[block.where] += block.has_design.sum(axis=-1, keepdims=True)
-        solved[block.where] += block.is_solved.sum(axis=-1, keepdims=True)
-    return under, designs, solved
+        return ()
+
+    tally.run(add)
+    return tally, under
 
 
 def _probabilities(
-    results: xr.Dataset, events: NDArray, trials: NDArray, dim: str, levels: NDArray
+    tally: Tally, events: NDArray, trials: NDArray, dim: str, levels: NDArray
 ) -> xr.Dataset:
-    trials = np.broadcast_to(trials, events.shape).copy()
+    events, trials = events.astype(int), np.broadcast_to(trials, events.shape).astype(int)
     low, high = proportion_interval(events, trials)
     values = {
         "probability": ratio(events, trials),
@@ -108,4 +116,4 @@ def _probabilities(
         "n_events": events,
         "n_trials": trials,
     }
-    return as_table(results, values, dim).assign_coords({dim: (dim, levels, {"units": RATE_UNIT})})
+    return tally.table(values, dim).assign_coords({dim: (dim, levels, {"units": RATE_UNIT})})

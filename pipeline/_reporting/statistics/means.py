@@ -1,42 +1,28 @@
-"""Means with their intervals, counts by status, distances to the bound, paired differences."""
+"""The summary of a sweep, and paired differences."""
 
-from collections import defaultdict
+import json
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting.statistics.blocks import Block, as_table, blocks, table_shape
-from pipeline._reporting.statistics.recorded import harvest_target_mw, solver_labels
+from pipeline._reporting.statistics import recorded
+from pipeline._reporting.statistics.blocks import Block, table_shape
+from pipeline._reporting.statistics.quantities import quantity
+from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP, RATE_UNIT, Tally, ratio
 from pipeline._study.intervals import half_width
 from solvers import Status
+from solvers._internal import METHODS
 
-RATE_UNIT = "bit/s/Hz"
-MEAN_RULES = (
-    "Means are over the realizations that have a design, with negative rates counted as 0, "
-    "and come with 95% confidence intervals."
+WITHOUT_NOISE = ("newton", "ibcd", "bcd", "sdr_single", "sdr_full")
+_REQUIRED = ("upper_bound", "harvested_power", "iterations", "solve_time")
+_NOT_AVERAGED = ("secrecy_rate", "upper_bound", "repaired", "missed_target")
+_IN_RATE_UNITS = (
+    *("mean_rate", "mean_difference", "half_width", "ergodic_rate"),
+    *("mean_distance", "worst_distance", "mean_shortfall"),
 )
-# Wider than the scorer's 1e-8, because a steep harvester magnifies rounding in its input.
-ENERGY_SLACK = 1e-6
-
-_COUNTED = {
-    "n_infeasible": Status.INFEASIBLE,
-    "n_not_applicable": Status.NOT_APPLICABLE,
-    "n_failed": Status.FAILED,
-    "n_unconverged": Status.ITERATION_LIMIT,
-    "n_pending": Status.PENDING,
-    "n_skipped": Status.SKIPPED,
-}
-_UNITS = {
-    "mean_rate": RATE_UNIT,
-    "mean_difference": RATE_UNIT,
-    "half_width": RATE_UNIT,
-    "mean_distance": RATE_UNIT,
-    "worst_distance": RATE_UNIT,
-    "mean_harvested_power": "mW",
-    "mean_solve_time": "s",
-}
 
 
 def summarize(results: xr.Dataset) -> xr.Dataset:
@@ -47,100 +33,136 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
     bound that any solver in `results` proved for the same realization. docs/analysis.md lists
     every variable.
     """
-    shape = table_shape(results)
-    target = harvest_target_mw(results)[..., None, None]
-    sums: dict[str, NDArray] = defaultdict(lambda: np.zeros(shape))
-    worst = np.full(shape, np.nan)
-    for block in blocks(results):
-        rate = block.rate()
-        distance = _distance(block, rate)
+    tally = Tally(results)
+    _check_complete(results)
+    averaged = [name for name in recorded.cell_variables(results) if name not in _NOT_AVERAGED]
+    quantities = {
+        name: quantity(results, name) for name in dict.fromkeys((*_REQUIRED[1:], *averaged))
+    }
+    worst = np.full(tally.shape, np.nan)
+
+    def terms(block: Block) -> Iterator[tuple[str, NDArray]]:
+        distance = tally.distance(block)
         worst[block.where] = np.fmax(worst[block.where], np.fmax.reduce(distance, axis=-1))
-        for name, term in _terms(block, rate, distance, target[block.where]):
-            sums[name][block.where] += term.sum(axis=-1)
+        yield from {"rate": block.rate(), "rate_squared": block.rate() ** 2}.items()
+        samples = {f"stored {name}": stored.sample(block) for name, stored in quantities.items()}
+        samples |= {"distance": distance, "shortfall": _shortfall(tally, block, distance)}
+        for name, sample in samples.items():
+            yield name, np.where(np.isnan(sample), 0, sample)
+            yield f"n {name}", ~np.isnan(sample)
+
+    sums = tally.run(terms)
     designs, solved = sums["n_designs"], sums["n_solved"]
+    means = {name: ratio(sums[f"stored {name}"], sums[f"n stored {name}"]) for name in quantities}
     values = {
         "mean_rate": ratio(sums["rate"], designs),
         "half_width": half_width(designs, sums["rate"], sums["rate_squared"]),
         "n_designs": designs.astype(int),
         "feasible_share": ratio(solved - sums["n_infeasible"], solved),
-        "mean_distance": ratio(sums["distance"], sums["n_bounded"]),
+        "mean_distance": ratio(sums["distance"], sums["n distance"]),
         "worst_distance": worst,
-        "mean_harvested_power": ratio(sums["harvested"], designs),
-        "mean_iterations": ratio(sums["iterations"], designs),
-        "mean_solve_time": ratio(sums["time"], sums["n_timed"]),
-        **{name: sums[name].astype(int) for name in ("n_solved", "n_missed_energy", *_COUNTED)},
+        **{f"mean_{name}": means.pop(name) for name in _REQUIRED[1:]},
+        **{name: sums[name].astype(int) for name in COUNTS},
+        "mean_shortfall": ratio(sums["shortfall"], designs * (sums["n shortfall"] == designs)),
+        "ergodic_rate": ratio(sums["rate"], solved),
     }
-    return _described(as_table(results, values), "Mean secrecy rate", MEAN_RULES)
+    units = {"mean_harvested_power": "mW", "mean_solve_time": "s"}
+    for name, mean in means.items():
+        column = f"mean_metric_{name}" if f"mean_{name}" in values else f"mean_{name}"
+        values[column], units[column] = mean, quantities[name].unit
+    rules = quantity(results, "secrecy_rate").rules
+    table = tally.table(values, title=f"Mean secrecy rate ({RATE_UNIT})", rules=rules)
+    return _with_units(table, units)
 
 
 def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Dataset:
     """The mean of `first`'s rate less `second`'s on the same channels, at every grid point.
 
     Returns `mean_difference`, its 95% `half_width` and `n_pairs`, the number of realizations in
-    which both have a design. Negative rates count as 0.
+    which both have a design. Negative rates count as 0. The counts cover both solvers' solves.
     """
-    *grid, _ = table_shape(results)
-    labels = solver_labels(results)
+    table_shape(results)
+    labels = recorded.solver_labels(results)
     for label in (first, second):
         if label not in labels:
             raise ValueError(f"No solver is labelled {label!r}. Choose from {labels}.")
-    pair = results.isel(solver=[labels.index(first), labels.index(second)], missing_dims="ignore")
-    sums = np.zeros((3, *grid, 1))
-    for block in blocks(pair):
+    pair = results if "solver" in results.dims else results.expand_dims("solver")
+    tally = Tally(pair.isel(solver=list(dict.fromkeys(map(labels.index, (first, second))))))
+
+    def terms(block: Block) -> Iterator[tuple[str, Any]]:
         both, rate = block.has_design.all(axis=-2, keepdims=True), block.rate()
         difference = np.where(both, rate[..., :1, :] - rate[..., -1:, :], 0)
-        for total, term in zip(sums, (both, difference, difference**2), strict=True):
-            total[block.where] += term.sum(axis=-1)
+        yield from {"pairs": both, "sum": difference, "squares": difference**2}.items()
+
+    sums = tally.run(terms)
+    for name in COUNTS:
+        sums[name][...] = sums[name].sum(axis=-1, keepdims=True)
     values = {
-        "mean_difference": ratio(sums[1], sums[0]),
-        "half_width": half_width(*sums),
-        "n_pairs": sums[0].astype(int),
+        "mean_difference": ratio(sums["sum"], sums["pairs"]),
+        "half_width": half_width(sums["pairs"], sums["sum"], sums["squares"]),
+        "n_pairs": sums["pairs"].astype(int),
     }
-    table = as_table(pair.isel(solver=0, missing_dims="ignore"), values)
     rules = (
         "Differences are taken on the same channels, over the realizations in which both solvers "
         "have a design, with negative rates counted as 0, and come with 95% confidence intervals."
     )
-    table = table.assign_coords(solver=f"{first} - {second}")
-    return _described(table, "Mean difference in secrecy rate", rules)
+    title, label = f"Mean difference in secrecy rate ({RATE_UNIT})", f"{first} - {second}"
+    table = tally.table(values, title=title, rules=rules).isel(solver=0).assign_coords(solver=label)
+    phases = [record["phases"] for record in tally.records.values()]
+    about = {
+        "method": label,
+        "pair": [first, second],
+        "phases": "tuned" if "tuned" in phases else None,
+    }
+    return _with_units(table.assign_attrs(solvers=json.dumps({label: about})), {})
 
 
-def ratio(total: NDArray, count: NDArray) -> NDArray[np.float64]:
-    """`total / count`, and NaN where nothing was counted."""
-    return total / np.where(count > 0, count, np.nan)
+def as_average(summary: xr.Dataset) -> xr.Dataset:
+    """The mean rates as `average` gives them, with the mean `bound` and `promise` beside them."""
+    mean, spread = summary["mean_rate"], summary["half_width"]
+    table = summary[[*COUNTS, "stream_limit"]].assign(
+        average=mean.assign_attrs(units=RATE_UNIT),
+        low=mean - spread,
+        high=mean + spread,
+        bound=mean + summary["mean_distance"],
+        promise=summary.get("mean_promised_rate", mean * np.nan),
+    )
+    return table.assign_attrs(
+        title=f"Secrecy rate ({RATE_UNIT})", quantity="secrecy_rate", over="designs"
+    )
 
 
-def _distance(block: Block, rate: NDArray) -> NDArray[np.float64]:
-    """How far each design is below its realization's bound; NaN without design or bound."""
-    bounds = np.where(block.has_design, block.read("upper_bound"), np.nan)
-    bound = np.fmin.reduce(bounds, axis=-2, keepdims=True)
-    return np.where(block.has_design & np.isfinite(bound), bound - rate, np.nan)
+def _check_complete(results: xr.Dataset) -> None:
+    needed = _REQUIRED if recorded.goal(results) == "rate" else _REQUIRED[1:]
+    for name in needed:
+        if name not in results:
+            raise ValueError(f"The dataset lacks the variable {name!r}. Keep it in the selection.")
+    system = recorded.record(results, "config").get("system", {})
+    if "harvest_dbm" not in results.coords and "harvest_dbm" not in system:
+        raise ValueError(
+            "The dataset no longer says what its harvest_dbm is. "
+            "Keep its attributes, and select without drop=True."
+        )
 
 
-def _terms(
-    block: Block, rate: NDArray, distance: NDArray, target_mw: NDArray
-) -> Iterator[tuple[str, NDArray]]:
-    """What each cell adds to each sum."""
-    design = block.has_design
-    yield "n_solved", block.is_solved
-    yield "n_designs", design
-    for name, status in _COUNTED.items():
-        yield name, block.status == status
-    yield "rate", rate
-    yield "rate_squared", rate**2
-    yield "n_bounded", ~np.isnan(distance)
-    yield "distance", np.nan_to_num(distance)
-    harvested = np.where(design, block.read("harvested_power"), 0)
-    yield "harvested", harvested
-    yield "n_missed_energy", design & (harvested < target_mw * (1 - ENERGY_SLACK))
-    yield "iterations", np.where(design, block.read("iterations"), 0)
-    time = block.read("solve_time").astype(float)
-    timed = block.is_solved & np.isfinite(time)
-    yield "n_timed", timed
-    yield "time", np.where(timed, time, 0)
+def _shortfall(tally: Tally, block: Block, distance: NDArray) -> NDArray[np.float64]:
+    """How far each design is from the optimum of its solver's own problem, where that is known.
+
+    The bound is that optimum only if some design reaches it, and the solver may send noise.
+    """
+    is_own = ~tally.has_method(*METHODS)
+    is_restricted = tally.has_method(*WITHOUT_NOISE)
+    if is_own.any():
+        is_restricted = is_restricted | is_own & (block.of_designs("artificial_noise_power") == 0)
+    is_tight = tally.among_peers(distance) <= NEGLIGIBLE_GAP
+    known = np.where((is_tight & ~is_restricted) | (distance <= NEGLIGIBLE_GAP), distance, np.nan)
+    is_exact = tally.has_method(*WITHOUT_NOISE) & (block.status == Status.OPTIMAL)
+    return np.where(is_exact & ~np.isnan(distance), 0, known)
 
 
-def _described(table: xr.Dataset, title: str, rules: str) -> xr.Dataset:
-    for name in table.data_vars:
-        table[name].attrs["units"] = _UNITS.get(str(name), "1")
-    return table.assign_attrs(title=f"{title} ({RATE_UNIT})", rules=rules)
+def _with_units(table: xr.Dataset, units: dict[str, str]) -> xr.Dataset:
+    for name in map(str, table.data_vars):
+        table.variables[name].attrs["units"] = (
+            RATE_UNIT if name in _IN_RATE_UNITS else units.get(name) or "1"
+        )
+    return table

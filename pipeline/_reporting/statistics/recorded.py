@@ -1,4 +1,4 @@
-"""What a dataset says of the sweep that made it."""
+"""What a dataset, or a selection from one, says of the sweep that made it."""
 
 import json
 from typing import Any
@@ -7,34 +7,103 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.blocks import grid_dims, table_shape
 
 
-def configuration(results: xr.Dataset) -> dict[str, Any]:
-    return json.loads(results.attrs.get("config", "{}"))
+def record(data: xr.Dataset, name: str) -> Any:
+    return json.loads(data.attrs.get(name, "{}"))
 
 
-def solver_labels(results: xr.Dataset) -> list[str]:
-    return [str(label) for label in np.atleast_1d(results["solver"].to_numpy())]
+def goal(results: xr.Dataset) -> str:
+    return record(results, "config").get("goal") or "rate"
 
 
-def harvest_target_mw(results: xr.Dataset) -> NDArray[np.float64]:
-    """The harvesting target at each grid point; 0 where there is none."""
+def solver_labels(data: xr.Dataset) -> list[str]:
+    return [str(label) for label in np.atleast_1d(data["solver"].to_numpy())]
+
+
+def solver_records(results: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Each label's method, and how it sets a surface's phases."""
+    stored = record(results, "solver_settings")
+    return {
+        label: {
+            "method": stored.get(label, {}).get("method", label),
+            "phases": stored.get(label, {}).get("phases"),
+        }
+        for label in solver_labels(results)
+    }
+
+
+def cell_variables(results: xr.Dataset) -> list[str]:
+    """The stored variables that hold one number for each solve."""
+    dims = set(results["status"].dims)
+    return [
+        str(name)
+        for name, variable in results.data_vars.items()
+        if set(variable.dims) == dims and variable.dtype.kind in "biuf"
+        if name != "status" and not str(name).startswith("certificate_")
+    ]
+
+
+def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) -> NDArray:
+    """A setting at each grid point, whether it is swept, follows the grid or is fixed."""
     sizes = {dim: results.sizes[dim] for dim in grid_dims(results)}
-    if "harvest_dbm" in results.coords:
-        dbm = results["harvest_dbm"].variable.set_dims(sizes).to_numpy()
-    elif "harvest_dbm" in (system := configuration(results).get("system", {})):
-        fixed = system["harvest_dbm"]
-        dbm = np.full(tuple(sizes.values()), -np.inf if fixed is None else float(fixed))
-    else:
-        raise ValueError(
-            "The dataset no longer says what its harvest_dbm is. "
-            "Keep its attributes, and select without drop=True."
+    if key in results.coords:
+        return results[key].variable.set_dims(sizes).to_numpy().astype(float)
+    if fixed is None:
+        config = record(results, "config")
+        fixed = (config.get("channel", {}) | config.get("system", {})).get(key)
+    return np.full(
+        tuple(sizes.values()), fixed if isinstance(fixed, int | float) else default, float
+    )
+
+
+def stream_limit(results: xr.Dataset) -> NDArray[np.float64]:
+    """The limit at each grid point, or 0 where the antennas allow no more streams anyway."""
+    streams, n_tx, n_ir = (on_grid(results, key, np.inf) for key in ("streams", "n_tx", "n_ir"))
+    return np.where(streams < np.minimum(n_tx, n_ir), streams, 0)
+
+
+def is_convex(results: xr.Dataset) -> NDArray[np.bool_]:
+    """Where at most one eavesdropper decodes, counting those that collude as one."""
+    count = on_grid(results, "receivers", 1) * on_grid(results, "eavesdrops", 1)
+    for name, group in (record(results, "config").get("system", {}).get("groups") or {}).items():
+        members, listens = (
+            on_grid(results, f"{name}_{key}", 1, group.get(key)) for key in ("count", "eavesdrops")
         )
-    return np.asarray(10 ** (dbm / 10))
+        count = count + members * listens
+    return (count <= 1) | (on_grid(results, "colluding", 0) > 0)
+
+
+def is_estimated(results: xr.Dataset) -> NDArray[np.bool_]:
+    return (on_grid(results, "error_ir", 0) > 0) | (on_grid(results, "error_er", 0) > 0)
+
+
+def requested(results: xr.Dataset) -> NDArray[np.float64]:
+    """For each grid point and solver, how many realizations some command has asked for."""
+    shape = table_shape(results)
+    if "requests" not in results.attrs:
+        return np.full(shape, np.inf)
+    most = np.zeros(shape)
+    for request in record(results, "requests"):
+        inside = np.ones(shape[:-1], bool)
+        for key in request["grid"].keys() & results.coords.keys():
+            inside &= np.isin(on_grid(results, key, np.nan), request["grid"][key])
+        asked = inside[..., None] & np.isin(solver_labels(results), request["solvers"])
+        most = np.maximum(most, asked * request["realizations"])
+    return most
 
 
 def keys_along(data: xr.Dataset, dim: str) -> list[str]:
-    """The dimension's own key, then those zipped with it."""
-    zipped = [str(name) for name, coord in data.coords.items() if coord.dims == (dim,)]
-    return [dim, *(name for name in zipped if name != dim)]
+    """The dimension's own key, then those that are zipped with it or follow it."""
+    moving = [str(name) for name, coord in data.coords.items() if coord.dims == (dim,)]
+    return [dim, *(name for name in moving if name != dim)]
+
+
+def swept_along(data: xr.Dataset, dim: str) -> list[str]:
+    """The same without the keys that a formula sets."""
+    return [key for key in keys_along(data, dim) if "follows" not in data[key].attrs]
+
+
+def axis_keys(data: xr.Dataset) -> list[str]:
+    return [key for dim in grid_dims(data) for key in keys_along(data, dim)]

@@ -5,24 +5,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.text import Text
 
 from pipeline import analysis
 from pipeline._reporting.figures.scales import grid_scale
+from pipeline._reporting.vocabulary import Names
 from pipeline._reporting.wording import percent, probability
 from solvers import Status
 from tests.pipeline.reporting.datasets import dataset, random_dataset
+from tests.pipeline.reporting.looking import curves, texts
 
 TARGETS = {"harvest_dbm": [-np.inf, -40, -30]}
-
-
-def texts(figure):
-    figure.draw_without_rendering()
-    return [text.get_text().strip().replace("\n", " ") for text in figure.findobj(Text)]
-
-
-def curves(axes):
-    return [line for line in axes.lines if line.get_linestyle() != "None"]
 
 
 def panels(figure):
@@ -166,7 +158,7 @@ def test_an_impossible_figure_is_refused(arguments, message):
     )
 )
 def test_every_grid_value_has_its_own_place_in_order(values):
-    scale = grid_scale("k_factor", np.array(sorted(values)))
+    scale = grid_scale("k_factor", np.array(sorted(values)), Names({}, {}))
     assert np.isfinite(scale.positions).all() and (np.diff(scale.positions) > 0).all()
     assert scale.ticks
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import pipeline
-from pipeline import report
 from solvers import Status
+from tests.pipeline.reporting.looking import reported
 from tests.pipeline.reporting.runs import edit, sweep
 
 SWEEP = ("solvers=[capacity,waterfilling]", "realizations=20")
@@ -23,16 +23,13 @@ def folder(original, tmp_path):
     return shutil.copytree(original, tmp_path / "[bold] run")
 
 
-def run(capsys, *arguments):
-    status = report._main([str(argument) for argument in arguments])
-    return status, " ".join("".join(capsys.readouterr()).split())
-
-
 def test_the_table_matches_plain_xarray(folder, capsys):
     stored = xr.open_zarr(folder / "results.zarr").load()
     rate = stored.secrecy_rate.clip(0)
     distance = stored.upper_bound.sel(solver="capacity") - rate
-    status, output = run(capsys, folder, "--difference", "capacity", "waterfilling", "--outage", 3)
+    status, output = reported(
+        capsys, folder, "--difference", "capacity", "waterfilling", "--outage", 3
+    )
     rows = pd.read_csv(folder / "summary.csv")
     np.testing.assert_allclose(rows.mean_rate, rate.mean("realization").values.ravel())
     worst = distance.max("realization").transpose("n_tx", "solver")
@@ -50,8 +47,8 @@ def test_the_table_matches_plain_xarray(folder, capsys):
 
 def test_an_unfinished_sweep_says_how_complete_it_is(folder, capsys):
     edit(folder, "status", 1, lambda status: 0 * status)
-    status, output = run(capsys, folder)
-    assert status == 0 and "Unfinished: 40 of 80 solves (50%)." in output
+    status, output = reported(capsys, folder)
+    assert status == 0 and "Unfinished: 40 of 80 solves are done (50%)." in output
     assert "Unfinished: 40 of 80" in (folder / "summary.tex").read_text()
     assert pd.read_csv(folder / "summary.csv").mean_rate.isna().tolist() == [0, 0, 1, 1]
 
@@ -60,7 +57,7 @@ def test_failed_and_unconverged_solves_are_shown(folder, capsys):
     edit(
         folder, "status", (1, 1, slice(3)), lambda _: [Status.FAILED, *[Status.ITERATION_LIMIT] * 2]
     )
-    output = run(capsys, folder)[1]
+    output = reported(capsys, folder)[1]
     assert "waterfilling: of 40 solves, 1 failed, 2 stopped at the iteration limit." in output
 
 
@@ -71,7 +68,7 @@ def test_a_store_that_grows_under_the_report_is_read_again(folder, capsys, monke
     monkeypatch.setattr(
         pipeline, "open_results", lambda path: stale.pop() if stale else fresh(path)
     )
-    status, output = run(capsys, folder)
+    status, output = reported(capsys, folder)
     assert status == 0 and output.count("Complete: 120 solves.") == 1 and not stale
     assert (folder / "summary.csv").read_text() == expected
 
@@ -86,7 +83,9 @@ def test_missed_targets_under_estimation_error_are_counted(tmp_path):
 
 def test_several_folders_go_to_their_own_outputs_past_a_bad_one(original, tmp_path, capsys):
     before = (original / "figure.png").read_bytes()
-    status, output = run(capsys, tmp_path / "no", original, "--figure", "cdf", "--output", tmp_path)
+    status, output = reported(
+        capsys, tmp_path / "no", original, "--figure", "cdf", "--output", tmp_path
+    )
     assert status == 2 and "no is not the folder of a sweep" in output
     assert {"figure-cdf.pdf", "cdf.csv", "summary.mat"} <= {p.name for p in tmp_path.glob("run/*")}
     assert (original / "figure.png").read_bytes() == before
@@ -102,18 +101,18 @@ def test_several_folders_go_to_their_own_outputs_past_a_bad_one(original, tmp_pa
     ],
 )
 def test_a_bad_request_is_refused(original, capsys, arguments, message):
-    status, output = run(capsys, original, *arguments)
+    status, output = reported(capsys, original, *arguments)
     assert status == 2 and message in output
 
 
 @pytest.mark.parametrize("damage", [lambda path: path.write_bytes(b"junk"), lambda p: p.unlink()])
 def test_a_damaged_store_gives_no_number(folder, capsys, damage):
     damage(next(folder.glob("results.zarr/secrecy_rate/c.*")))
-    status, output = run(capsys, folder)
+    status, output = reported(capsys, folder)
     assert status == 2 and "damaged" in output and "Mean secrecy rate" not in output
 
 
 def test_the_table_is_printed_even_if_it_cannot_be_written(original, tmp_path, capsys):
     (tmp_path / "file").touch()
-    status, output = run(capsys, original, "--output", tmp_path / "file" / "inside")
+    status, output = reported(capsys, original, "--output", tmp_path / "file" / "inside")
     assert status == 2 and "Complete: 80 solves." in output and "--output" in output

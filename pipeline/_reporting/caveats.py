@@ -1,0 +1,232 @@
+"""Whatever makes a table's numbers mean less than their labels say, worded for every output."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline._reporting.statistics.means import WITHOUT_NOISE
+from pipeline._reporting.statistics.recorded import record, solver_labels
+from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
+from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
+
+NEARLY_ALL = 0.95  # From this feasible share on, the small print alone gives it.
+
+Named = Callable[[str], str]
+Row = Mapping[Any, Any]
+
+
+@dataclass(frozen=True)
+class Caveat:
+    count: str  # the table's variable
+    mark: str  # beside a number in a LaTeX table
+    brief: str  # after a count or a share, in a row or a legend
+    full: str  # after a count, in a sentence
+
+
+CAVEATS = (
+    Caveat("n_failed", "f", "failed", "failed"),
+    Caveat("n_unconverged", "i", "unconverged", "stopped at the iteration limit"),
+    Caveat("n_not_applicable", "n", "not applicable", "not applicable"),
+    Caveat("n_out_of_reach", "x", "out of reach", "infeasible where another solver has a design"),
+    Caveat("n_repaired", "r", "repaired", "repaired after narrowly missing a constraint"),
+    Caveat("n_stream_limited", "s", "stream-limited", "held below capacity by the stream limit"),
+    Caveat("n_uncertified", "c", "uncertified", "not certified as the global optimum"),
+    Caveat("n_missed_energy", "m", "missed target", "missed the energy target"),
+    Caveat("n_missed_promise", "p", "below promise", "fell below the promised rate"),
+    Caveat("n_pending", "u", "pending", "still pending"),
+)
+_DROPPED = ("n_failed", "n_not_applicable")
+
+
+def is_judged(table: xr.Dataset) -> bool:
+    """False for a selection of variables without the counts."""
+    return all(name in table for name in (*COUNTS, "stream_limit"))
+
+
+def counts(table: xr.Dataset) -> xr.Dataset:
+    """A table's counts, once for each grid point and solver."""
+    along = {table.attrs.get("along", ""): 0}
+    table = with_solver_dim(table.isel(along, missing_dims="ignore"))
+    return table[[*COUNTS, "stream_limit"]].transpose(..., "solver")
+
+
+def of_row(row: Row) -> list[Caveat]:
+    return [caveat for caveat in CAVEATS if row.get(caveat.count)]
+
+
+def has_survivors(table: xr.Dataset, row: Any) -> Any:
+    """Whether a number rests only on the solves that did not fail or drop out."""
+    dropped = sum(row[name] for name in _DROPPED)
+    return (dropped > 0) & (row["n_designs"] > 0) & (table.attrs.get("over") != "solves")
+
+
+def row_note(table: xr.Dataset, row: Row) -> str:
+    """The caveats of one grid point and solver, in a few words."""
+    if not row["n_solved"] and not row["n_pending"]:
+        return "not asked for"
+    parts = [f"{row[caveat.count]:,} {caveat.brief}" for caveat in of_row(row)]
+    return "; ".join(["survivors only"] * bool(has_survivors(table, row)) + parts)
+
+
+def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
+    """What must stand beside a curve's name, even in a figure without small print."""
+    cells = counts(table)
+    total = {name: int(cells[name].values.sum()) for name in COUNTS}
+    parts = []
+    if total["n_stream_limited"]:
+        limits = set(cells["stream_limit"].values[cells["n_stream_limited"].values > 0].tolist())
+        parts.append(
+            f"at most {counted(limits.pop(), 'stream')}" if len(limits) == 1 else "stream-limited"
+        )
+    method = record(table, "solvers").get(solver_labels(table)[0], {}).get("method")
+    if total["n_estimated"] and method == "capacity":
+        parts.append("for the estimate")
+    skipped = ("n_stream_limited", "n_pending", *shown_elsewhere)
+    if table.attrs.get("over") == "solves":
+        skipped += ("n_out_of_reach", "n_infeasible")
+    for caveat in CAVEATS:
+        if total[caveat.count] and caveat.count not in skipped:
+            parts.append(f"{percent(total[caveat.count] / total['n_solved'])} {caveat.brief}")
+    if "n_infeasible" not in skipped and (feasible_share(cells) < NEARLY_ALL).any():
+        parts.append(f"{share_range(cells)} feasible")
+    return ", ".join(parts + ["unfinished"] * bool(total["n_pending"]))
+
+
+def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] = ()) -> list[str]:
+    """Sentences on the solves that a reader of the numbers must know of."""
+    cells, sentences = counts(table), []
+    survivors = has_survivors(table, {name: cells[name].values for name in COUNTS})
+    for index, label in enumerate(solver_labels(cells)):
+        total = {name: int(cells[name].values[..., index].sum()) for name in COUNTS}
+        found = [c for c in of_row(total) if c.count not in ("n_pending", *shown_elsewhere)]
+        if found:
+            parts = ", ".join(f"{total[caveat.count]:,} {caveat.full}" for caveat in found)
+            rest = " Its numbers cover only the survivors." * bool(survivors[..., index].any())
+            sentences.append(
+                f"{named(label)}: of {counted(total['n_solved'], 'solve')}, {parts}.{rest}"
+            )
+    if cells["n_stream_limited"].values.any():
+        sentences.append(
+            f"The limit of {_limits(cells)} binds: more streams would do better. "
+            "Raise system.streams, or lift the limit with system.streams=null."
+        )
+    if cells["n_uncertified"].values.any():
+        sentences.append(
+            "An uncertified design is a local optimum at best: the capacity lies between its rate "
+            "and the upper bound."
+        )
+    return sentences + unfinished(table)
+
+
+def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
+    """Sentences on the problem that the numbers answer."""
+    cells, solvers = counts(table), record(table, "solvers")
+    methods = {label: solvers.get(label, {}).get("method") for label in solver_labels(cells)}
+    # Wherever `capacity` has certified its designs or found the limit to bind, that is known.
+    is_known = (cells["n_designs"].values > 0) & (cells["n_uncertified"].values == 0)
+    is_known &= [method == "capacity" for method in methods.values()]
+    is_limited = (cells["stream_limit"].values > 0) & (cells["n_designs"].values > 0)
+    if (is_limited & ~is_known.any(axis=-1, keepdims=True)).any():
+        yield (
+            f"Designs have at most {_limits(cells)} (system.streams), fewer than the antennas "
+            "allow, which may lower the rates."
+        )
+    if cells["n_estimated"].values.any():
+        yield "Designs are made for estimated channels and scored on the true ones."
+    if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):
+        yield "Tuned phases are a local optimum."
+    silent = [named(label) for label, method in methods.items() if method in WITHOUT_NOISE]
+    if causes := gap_causes(table, named):
+        yield from causes.values()
+    elif 0 < len(silent) < len(methods) and any("no AN" not in name for name in silent):
+        yield f"Without artificial noise: {'; '.join(silent)}."
+
+
+def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
+    """For each solver whose gap is not simply its own shortfall, what else is in it."""
+    summary, causes = with_solver_dim(summary).transpose(..., "solver"), {}
+    if not {"mean_distance", "mean_shortfall"} <= set(summary):
+        return {}
+    for index, label in enumerate(solver_labels(summary)):
+        row = {name: values.values[..., index] for name, values in summary.data_vars.items()}
+        has_gap = row["mean_distance"] > NEGLIGIBLE_GAP
+        shortfall = row["mean_shortfall"][has_gap]
+        if np.allclose(shortfall, row["mean_distance"][has_gap]):
+            continue
+        price = listed(_restrictions(summary, label, row) or ["a bound that may be loose"])
+        rest = "plus any shortfall from its own optimum"
+        if (shortfall == 0).all():
+            rest = "and no shortfall: it solves its own problem exactly"
+        causes[label] = f"The gap of {named(label)} is the price of {price}, {rest}."
+    return causes
+
+
+def all_notes(table: xr.Dataset, named: Named) -> list[str]:
+    """Every sentence that a file of the table must carry."""
+    return [
+        *warnings(table, named),
+        *remarks(table, named),
+        *(feasibility(table) if "feasible_share" not in table else ()),
+        *([] if unfinished(table) else [completeness(table)]),
+    ]
+
+
+def completeness(table: xr.Dataset) -> str:
+    cells = counts(table)
+    solved, pending, skipped = (
+        int(cells[f"n_{n}"].sum()) for n in ("solved", "pending", "skipped")
+    )
+    if pending:
+        done = f"{solved:,} of {solved + pending:,} solves are done"
+        return f"Unfinished: {done} ({percent(solved / (solved + pending))})."
+    spared = f"; {skipped:,} more were not needed for the precision" if skipped else ""
+    return f"Complete: {counted(solved, 'solve')}{spared}."
+
+
+def unfinished(table: xr.Dataset) -> list[str]:
+    return [completeness(table)] if table["n_pending"].values.any() else []
+
+
+def sample_size(table: xr.Dataset) -> str:
+    cells = counts(table)
+    solved = cells["n_solved"].values[(cells["n_solved"] + cells["n_pending"]).values > 0]
+    least, most = (int(solved.min()), int(solved.max())) if solved.size else (0, 0)
+    return f"{f'{least:,} to ' * (least < most)}{counted(most, 'realization')} per point."
+
+
+def feasible_share(table: xr.Dataset) -> xr.DataArray:
+    return 1 - table["n_infeasible"] / table["n_solved"].where(table["n_solved"] > 0)
+
+
+def feasibility(table: xr.Dataset) -> list[str]:
+    """A sentence on the feasible share, unless that is 100% everywhere."""
+    return [f"Feasible: {share_range(table)}."] if table["n_infeasible"].values.any() else []
+
+
+def share_range(table: xr.Dataset) -> str:
+    share = feasible_share(counts(table))
+    least, most = percent(float(share.min())), percent(float(share.max()))
+    return least if least == most else f"{least} to {most}"
+
+
+def _limits(cells: xr.Dataset) -> str:
+    limits = cells["stream_limit"].values[cells["stream_limit"].values > 0]
+    least, most = int(limits.min()), int(limits.max())
+    return f"{f'{least} to ' * (least < most)}{counted(most, 'stream')}"
+
+
+def _restrictions(summary: xr.Dataset, label: str, row: Row) -> list[str]:
+    method = record(summary, "solvers").get(label, {}).get("method")
+    noise = np.asarray(row.get("mean_artificial_noise_power", np.nan))
+    is_silent = "." in str(method) and (noise == 0).any()
+    found = ["sending no noise"] * bool(method in WITHOUT_NOISE or is_silent)
+    if method == "sdr_single":
+        return [*found, "using one stream"]
+    if is_judged(summary) and summary["n_stream_limited"].values.any():
+        found.append("the stream limit")
+    if is_judged(summary) and summary["n_uncertified"].values.any():
+        found.append("a bound that may be loose")
+    return found

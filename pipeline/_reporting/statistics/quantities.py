@@ -1,0 +1,137 @@
+"""What can stand on a figure's vertical axis, and its average at every grid point."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline._reporting.statistics import recorded
+from pipeline._reporting.statistics.blocks import Block, table_shape
+from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, ratio
+from pipeline._study.figure import DERIVED, FigureSettings, check_quantity
+from pipeline._study.intervals import half_width, proportion_interval
+
+OUTAGE_RULES = (
+    "An outage is a rate below the threshold or a realization without a design, such as an "
+    "infeasible one. Negative rates count as 0. Probabilities come with 95% confidence intervals."
+)
+_MEAN_RULES = (
+    "Means are over the realizations that have a design{}, and come with 95% confidence intervals."
+)
+_ERGODIC_RULES = (
+    "Means are over all realizations, and come with 95% confidence intervals. A negative rate "
+    "counts as 0, and so does a realization without a design, such as an infeasible one."
+)
+_TIME_RULES = "Times are means over all solves. Whole batches were timed, so there is no interval."
+_STORED = {
+    "secrecy_rate": ("Secrecy rate", RATE_UNIT),
+    "promised_rate": ("Promised secrecy rate", RATE_UNIT),
+    "upper_bound": ("Upper bound on the rate", RATE_UNIT),
+    "ir_rate": ("Information rate", RATE_UNIT),
+    "leaked_rate": ("Leaked rate", RATE_UNIT),
+    "transmit_power": ("Transmit power", "mW"),
+    "artificial_noise_power": ("Artificial noise power", "mW"),
+    "harvested_power": ("Harvested power", "mW"),
+    "iterations": ("Iterations", ""),
+    "solve_time": ("Time per solve", "s"),
+    "repaired": ("Share of designs repaired", ""),
+    "missed_target": ("Probability of a missed target", ""),
+}
+_FLAGS = ("repaired", "missed_target")
+_OF_GOAL = {"least_power": "transmit_power_dbm", "most_energy": "harvested_power_dbm"}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    words: str
+    unit: str
+    sample: Callable[[Block], NDArray]  # NaN in the cells that the average leaves out
+    rules: str = _MEAN_RULES.format("")
+    over: str = "designs"  # or "solves", so that no failure drops out
+    interval: Literal["mean", "proportion", "none"] = "mean"
+
+
+def own_quantity(results: xr.Dataset) -> str:
+    """What the sweep's solvers optimise."""
+    return _OF_GOAL.get(recorded.goal(results), "secrecy_rate")
+
+
+def average(results: xr.Dataset, name: str, threshold: float | None = None) -> xr.Dataset:
+    """The mean of a stored variable or metric, or of a derived one, at every grid point.
+
+    The derived ones are `outage` at the rate `threshold`, `ergodic_rate`, and the mean powers in
+    dBm, such as `transmit_power_dbm`. Returns `average`, its 95% interval `low` to `high`, and
+    `n_samples`.
+    """
+    table_shape(results)
+    threshold = FigureSettings.parse({"threshold": threshold}).threshold
+    check_quantity(name, threshold, recorded.cell_variables(results))
+    chosen, tally = quantity(results, name, threshold), Tally(results)
+
+    def terms(block: Block) -> Iterator[tuple[str, NDArray]]:
+        sample = chosen.sample(block)
+        known = np.where(np.isnan(sample), 0, sample)
+        yield from {"count": ~np.isnan(sample), "sum": known, "squares": known**2}.items()
+
+    with np.errstate(invalid="ignore", over="ignore"):  # A user's metric may be infinite.
+        sums = tally.run(terms)
+        values = _estimate(chosen, sums["count"], sums["sum"], sums["squares"])
+    title = f"{chosen.words} ({chosen.unit})" if chosen.unit else chosen.words
+    about = {"title": title, "rules": chosen.rules, "over": chosen.over, "quantity": name}
+    table = tally.table(values, None, **about)
+    for variable in ("average", "low", "high"):
+        table.variables[variable].attrs["units"] = chosen.unit or "1"
+    return table
+
+
+def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> Quantity:
+    if name == "outage" and threshold is not None:
+        words = f"Outage probability at {threshold:g} {RATE_UNIT}"
+        return Quantity(
+            words, "", partial(_outage, threshold), OUTAGE_RULES, "solves", "proportion"
+        )
+    if name == "ergodic_rate":
+        return Quantity("Ergodic secrecy rate", RATE_UNIT, _ergodic, _ERGODIC_RULES, "solves")
+    if name in DERIVED:
+        power = quantity(results, name.removesuffix("_dbm"))
+        return replace(power, unit="dBm", rules=f"{power.rules} Powers are averaged in mW.")
+    words, unit = _STORED.get(name, (name, ""))
+    if name in ("secrecy_rate", "promised_rate"):
+        rules = _MEAN_RULES.format(", with negative rates counted as 0")
+        return Quantity(words, unit, lambda block: np.maximum(block.of_designs(name), 0), rules)
+    if name == "solve_time":
+        return Quantity(words, unit, _time, _TIME_RULES, "solves", "none")
+    if name == "harvested_power" and (recorded.on_grid(results, "receivers", 1) > 1).any():
+        words = "Least harvested power"
+    stored = Quantity(words, unit, lambda block: block.of_designs(name))
+    return replace(stored, interval="proportion") if name in _FLAGS else stored
+
+
+def _estimate(chosen: Quantity, count: NDArray, total: NDArray, squares: NDArray) -> dict:
+    mean = ratio(total, count)
+    if chosen.interval == "proportion":
+        low, high = proportion_interval(total, count)
+    else:
+        spread = half_width(count, total, squares) if chosen.interval == "mean" else np.nan
+        low, high = mean - spread, mean + spread
+    values = {"average": mean, "low": low, "high": high}
+    if chosen.unit == "dBm":
+        with np.errstate(divide="ignore"):
+            values = {name: 10 * np.log10(np.maximum(mw, 0)) for name, mw in values.items()}
+    return values | {"n_samples": count.astype(int)}
+
+
+def _outage(threshold: float, block: Block) -> NDArray[np.float64]:
+    return np.where(block.is_solved, ~block.has_design | (block.rate() < threshold), np.nan)
+
+
+def _ergodic(block: Block) -> NDArray[np.float64]:
+    return np.where(block.is_solved, block.rate(), np.nan)
+
+
+def _time(block: Block) -> NDArray[np.float64]:
+    return np.where(block.is_solved, block.read("solve_time"), np.nan)

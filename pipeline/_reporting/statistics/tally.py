@@ -1,0 +1,147 @@
+"""Sums over the realizations, and the counts that tell how far any such number can be trusted."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline._reporting.statistics import recorded
+from pipeline._reporting.statistics.blocks import Block, as_table, blocks, table_shape
+from solvers import Status
+
+RATE_UNIT = "bit/s/Hz"
+NEGLIGIBLE_GAP = 1e-3  # bit/s/Hz: the last digit that a table prints
+# Wider than the scorer's 1e-8, because a steep harvester magnifies rounding in its input.
+ENERGY_SLACK = 1e-6
+_PROMISE_SLACK = 1e-6
+
+Terms = Iterable[tuple[str, NDArray]]
+
+_BY_STATUS = {
+    "n_infeasible": Status.INFEASIBLE,
+    "n_not_applicable": Status.NOT_APPLICABLE,
+    "n_failed": Status.FAILED,
+    "n_unconverged": Status.ITERATION_LIMIT,
+}
+COUNTS = (
+    *("n_designs", "n_solved", "n_missed_energy", *_BY_STATUS, "n_pending", "n_skipped"),
+    *("n_unrequested", "n_out_of_reach", "n_repaired", "n_stream_limited", "n_uncertified"),
+    *("n_estimated", "n_missed_promise"),
+)
+
+
+class Tally:
+    """One pass over a dataset, with the settings by which its cells are judged."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self.results, self.shape = results, table_shape(results)
+        self.sums: dict[str, NDArray] = defaultdict(lambda: np.zeros(self.shape))
+        self.records = recorded.solver_records(results)
+        self.stream_limit = recorded.stream_limit(results)[..., None]
+        self._target_mw = 10 ** (recorded.on_grid(results, "harvest_dbm", -np.inf) / 10)
+        self._limit_decides = (self.stream_limit[..., 0] > 0) & recorded.is_convex(results)
+        self._is_estimated = recorded.is_estimated(results)
+        self._requested = recorded.requested(results)
+        self._peers = _peers(self.records)
+
+    def run(self, terms: Callable[[Block], Terms] = lambda block: ()) -> dict[str, NDArray]:
+        """The sums of the counts, and of whatever `terms` gives for each cell of a block."""
+        for block in blocks(self.results):
+            for name, term in (*self._counts(block), *terms(block)):
+                self.sums[name][block.where] += term.sum(axis=-1)
+        return self.sums
+
+    def has_method(self, *methods: str) -> NDArray[np.bool_]:
+        """Along the solvers' axis of a block."""
+        return np.array([[record["method"] in methods] for record in self.records.values()])
+
+    def among_peers(self, values: NDArray) -> NDArray[np.float64]:
+        """For each cell, the least of the values of the solvers that had the same problem."""
+        least = np.empty(values.shape)
+        for peers in self._peers:
+            least[..., peers, :] = np.fmin.reduce(values[..., peers, :], axis=-2, keepdims=True)
+        return least
+
+    def distance(self, block: Block) -> NDArray[np.float64]:
+        """How far each design is below its realization's bound; NaN without design or bound."""
+        bound = self.among_peers(block.of_designs("upper_bound"))
+        return np.where(block.has_design & np.isfinite(bound), bound - block.rate(), np.nan)
+
+    def table(
+        self, values: dict[str, NDArray], along: str | None = None, **about: str
+    ) -> xr.Dataset:
+        """The values beside the counts. With `along`, they have that further dimension."""
+        counts = {name: self.sums[name].astype(int) for name in COUNTS}
+        counts["stream_limit"] = np.broadcast_to(self.stream_limit, self.shape).astype(int)
+        if along is not None:
+            shape = next(iter(values.values())).shape
+            counts = {name: np.broadcast_to(n[..., None], shape) for name, n in counts.items()}
+            about["along"] = along
+        values = values | {name: count for name, count in counts.items() if name not in values}
+        table = as_table(self.results, values, *([along] if along else []))
+        config = recorded.record(self.results, "config")
+        records = {
+            "solvers": self.records,
+            "labels": (config.get("figure") or {}).get("labels") or {},
+            "groups": list(config.get("system", {}).get("groups") or ()),
+        }
+        return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})
+
+    def _counts(self, block: Block) -> Iterator[tuple[str, NDArray]]:
+        design = block.has_design
+        yield "n_solved", block.is_solved
+        yield "n_designs", design
+        for name, status in _BY_STATUS.items():
+            yield name, block.status == status
+        yield from self._unsolved(block)
+        infeasible = block.status == Status.INFEASIBLE
+        yield "n_out_of_reach", infeasible & design.any(axis=-2, keepdims=True)
+        yield "n_repaired", block.of_designs("repaired") > 0
+        yield from self._unproved(block)
+        yield "n_estimated", design & _at(self._is_estimated, block)
+        yield "n_missed_energy", self._missed(block)
+        promised = block.of_designs("promised_rate")
+        yield "n_missed_promise", block.rate() < promised - _PROMISE_SLACK
+
+    def _unsolved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
+        asked = block.data["realization"].to_numpy() < self._requested[block.where][..., None]
+        pending = block.status == Status.PENDING
+        yield "n_pending", pending & asked
+        yield "n_unrequested", pending & ~asked
+        yield "n_skipped", block.status == Status.SKIPPED
+
+    def _unproved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
+        """Designs of `capacity` that are not the capacity, as far as anything proves."""
+        unproved = self.has_method("capacity") & block.has_design & (block.status != Status.OPTIMAL)
+        if unproved.any():
+            unproved &= ~(block.of_designs("upper_bound") - block.rate() <= NEGLIGIBLE_GAP)
+        limited = _at(self._limit_decides, block)
+        yield "n_stream_limited", unproved & limited
+        yield "n_uncertified", unproved & ~limited
+
+    def _missed(self, block: Block) -> NDArray[np.bool_]:
+        if "missed_target" in block.data:
+            return block.of_designs("missed_target") > 0
+        return block.of_designs("harvested_power") < _at(self._target_mw, block) * (
+            1 - ENERGY_SLACK
+        )
+
+
+def ratio(total: NDArray, count: NDArray) -> NDArray[np.float64]:
+    """`total / count`, and NaN where nothing was counted."""
+    return total / np.where(count > 0, count, np.nan)
+
+
+def _at(on_grid: NDArray, block: Block) -> NDArray:
+    return np.asarray(on_grid)[block.where][..., None, None]
+
+
+def _peers(records: dict[str, dict]) -> list[list[int]]:
+    """The solvers that see the same channels. Tuning a surface gives each its own."""
+    groups = defaultdict(list)
+    for index, record in enumerate(records.values()):
+        groups[index if record["phases"] == "tuned" else record["phases"]].append(index)
+    return list(groups.values())
