@@ -60,7 +60,7 @@ def own_quantity(results: xr.Dataset) -> str:
     return _OF_GOAL.get(recorded.goal(results), "secrecy_rate")
 
 
-def average(results: xr.Dataset, name: str, threshold: float | None = None) -> xr.Dataset:
+def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.Dataset:
     """The mean of a stored variable or metric, or of a derived one, at every grid point.
 
     The derived ones are `outage` at the rate `threshold`, `ergodic_rate`, and the mean powers in
@@ -69,8 +69,8 @@ def average(results: xr.Dataset, name: str, threshold: float | None = None) -> x
     """
     table_shape(results)
     threshold = FigureSettings.parse({"threshold": threshold}).threshold
-    check_quantity(name, threshold, recorded.cell_variables(results))
-    chosen, tally = quantity(results, name, threshold), Tally(results)
+    check_quantity(y, threshold, recorded.cell_variables(results))
+    chosen, tally = quantity(results, y, threshold), Tally(results)
 
     def terms(block: Block) -> Iterator[tuple[str, NDArray]]:
         sample = chosen.sample(block)
@@ -81,7 +81,7 @@ def average(results: xr.Dataset, name: str, threshold: float | None = None) -> x
         sums = tally.run(terms)
         values = _estimate(chosen, sums["count"], sums["sum"], sums["squares"])
     title = f"{chosen.words} ({chosen.unit})" if chosen.unit else chosen.words
-    about = {"title": title, "rules": chosen.rules, "over": chosen.over, "quantity": name}
+    about = {"title": title, "rules": chosen.rules, "over": chosen.over, "quantity": y}
     table = tally.table(values, None, **about)
     for variable in ("average", "low", "high"):
         table.variables[variable].attrs["units"] = chosen.unit or "1"

@@ -149,7 +149,7 @@ def test_a_keys_values_can_be_the_curves():
     results = level(["capacity", "gsvd"], {"colluding": [False, True], "receivers": [1, 2]})
     figure = analysis.plot(results, curves="colluding")
     [axes] = figure.axes
-    assert axes.get_xlabel() == "Energy receivers" and "collud" in legend(figure)[3]
+    assert axes.get_xlabel() == "Energy receivers" and legend(figure)[3] == "GSVD; Colluding"
     assert curves(axes)[3].get_ydata().tolist() == [10.5, 14.5]
     assert len({line.get_color() for line in curves(axes)}) == 2
 
