@@ -4,10 +4,27 @@ The model and the methods are described in docs/solvers.md. Importing this packa
 NumPy: numba and CVXPY are loaded by the first solve that needs them.
 """
 
+from solvers._methods.user import batched
 from solvers._model.problem import Problem
 from solvers._model.receiver import Receiver
 from solvers._model.solution import Certificate, Solution, Status
+from solvers._questions.goals import least_power, most_energy
+from solvers._questions.reflection import Surface
+from solvers._questions.tuning import tune_surface
 from solvers._solve import solve
 from solvers.checker import check_certificate
 
-__all__ = ["Certificate", "Problem", "Receiver", "Solution", "Status", "check_certificate", "solve"]
+__all__ = [
+    "Certificate",
+    "Problem",
+    "Receiver",
+    "Solution",
+    "Status",
+    "Surface",
+    "batched",
+    "check_certificate",
+    "least_power",
+    "most_energy",
+    "solve",
+    "tune_surface",
+]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from solvers._lanes import activity
 from solvers._methods.sizes import check_size
 from solvers._methods.table import METHODS, resolve_options
-from solvers._methods.user import bind, split_design
+from solvers._methods.user import bind, describe_error, is_batched, split_design
 from solvers._model.checks import (
     MAX_ANTENNAS_OF_ALL_RECEIVERS,
     MAX_RECEIVE_ANTENNAS,
@@ -15,27 +15,37 @@ from solvers._model.checks import (
     MAX_TRANSMIT_ANTENNAS,
 )
 from solvers._model.solution import WITH_DESIGN, certificate_of, has_design
+from solvers._questions.levels import PROOF_MARGIN, beyond
+from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._solve import prepare
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from solvers import Problem, Solution
     from solvers._model.scoring import Score
 
 __all__ = [
     "MAX_ANTENNAS_OF_ALL_RECEIVERS",
+    "MAX_ELEMENTS",
     "MAX_RECEIVERS",
     "MAX_RECEIVE_ANTENNAS",
     "MAX_TRANSMIT_ANTENNAS",
     "METHODS",
+    "PROOF_MARGIN",
     "WITH_DESIGN",
     "activity",
+    "beyond",
     "bind",
     "certificate_of",
     "check_size",
+    "describe_error",
     "has_design",
+    "is_batched",
     "prepare",
     "rescore",
     "resolve_options",
+    "solve_time",
     "split_design",
 ]
 
@@ -45,3 +55,11 @@ def rescore(problem: Problem, solution: Solution) -> Score:
     from solvers._model import scoring  # Loads numba, which a sweep's driver does without.
 
     return scoring.rescore(problem, solution)
+
+
+def solve_time(solution: Solution) -> np.ndarray:
+    """Seconds for each problem: inside a user's function, or an equal share of a method's batch.
+
+    The loading of compiled code is left out.
+    """
+    return solution._seconds

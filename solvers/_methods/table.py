@@ -16,6 +16,7 @@ from solvers._model.options import (
     IterativeOptions,
     NewtonOptions,
     Options,
+    RobustOptions,
     SingleStreamOptions,
     choices,
 )
@@ -34,8 +35,10 @@ class Method:
     function: str
     options: type[Options] = Options
     general: bool = False  # whether it takes a Frame as well as a RowSpace
+    stationary: bool = False  # whether its designs are optima, which have a gradient
+    layered: bool = False  # whether it takes a Problem and `solve`, and returns a Solution
 
-    def load(self) -> Callable[[Space, Any], Proposal]:
+    def load(self) -> Callable[..., Any]:
         propose = getattr(import_module(f"solvers._methods.{self.module}"), self.function)
         return propose if self.general else partial(_for_the_papers_problem, propose)
 
@@ -53,17 +56,20 @@ def _for_the_papers_problem(
 
 
 METHODS = {
-    "capacity": Method("capacity.choose", "propose", IterativeOptions, general=True),
-    "newton": Method("newton", "propose", NewtonOptions, general=True),
+    "capacity": Method(
+        "capacity.choose", "propose", IterativeOptions, general=True, stationary=True
+    ),
+    "newton": Method("newton", "propose", NewtonOptions, general=True, stationary=True),
     "ibcd": Method("descent", "ibcd", DescentOptions),
     "an_ibcd": Method("descent", "an_ibcd", DescentOptions),
     "bcd": Method("descent", "bcd", DescentOptions),
-    "sdr_single": Method("sdr.single", "propose", SingleStreamOptions),
-    "sdr_full": Method("sdr.full", "propose"),
+    "sdr_single": Method("sdr.single", "propose", SingleStreamOptions, stationary=True),
+    "sdr_full": Method("sdr.full", "propose", stationary=True),
     "waterfilling": Method("baselines", "waterfilling"),
     "zero_forcing": Method("baselines", "zero_forcing"),
     "gsvd": Method("baselines", "gsvd"),
     "isotropic_noise": Method("baselines", "isotropic_noise", IsotropicOptions),
+    "robust": Method("robust.method", "solution", RobustOptions, general=True, layered=True),
 }
 
 

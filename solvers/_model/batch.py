@@ -20,18 +20,27 @@ def spaces_of(problem: Problem) -> list[Space]:
     if problem._listed is None and problem.antenna_power is None:
         return [RowSpace.of(problem)]
     flat, spaces = problem._flattened(), []
-    kinds = np.concatenate(pattern(flat), axis=1)
-    if (kinds == kinds[:1]).all():
+    groups = alike(np.concatenate(pattern(flat), axis=1))
+    if len(groups) <= 1:
         return [replace(_space_of(flat), batch_shape=problem.shape)]
-    _, labels = np.unique(kinds, axis=0, return_inverse=True)
-    for label in range(labels.max() + 1):
-        group = np.flatnonzero(labels == label)
+    for group in groups:
         space = _space_of(flat[group])
         refuted = space.refuted._replace(places=group[space.refuted.places])
         spaces.append(
             replace(space, places=group[space.places], batch_shape=problem.shape, refuted=refuted)
         )
     return spaces
+
+
+def alike(kinds: np.ndarray, most: float = math.inf) -> list[np.ndarray]:
+    """The places of equal rows, in groups of one to `most`."""
+    if (kinds == kinds[:1]).all():
+        groups = [np.arange(len(kinds))]
+    else:
+        _, labels = np.unique(kinds, axis=0, return_inverse=True)
+        groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    size = max(int(min(most, len(kinds))), 1)
+    return [group[i : i + size] for group in groups for i in range(0, len(group), size)]
 
 
 def is_papers(flat: Problem) -> bool:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from solvers._model.limits import Rows, row_powers
+
+if TYPE_CHECKING:
+    from solvers._kernels.feasibility import Found
 
 # The proof must hold by this share, which the checker's rounding cannot use up.
 _SURELY = 1e-12
@@ -21,9 +24,9 @@ class Reach(NamedTuple):
 
 def reach(limits: Rows) -> Reach:
     """Raise the targets' common factor until it is well above 1, or is proved to stay below."""
-    from solvers._kernels.feasibility import Found, raise_targets
+    from solvers._kernels.feasibility import Found
 
-    (count, rows, n), blocks = limits.h.shape, len(limits.signs)
+    (count, _, n), blocks = limits.h.shape, len(limits.signs)
     # Isotropic beams often do.
     most = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
     ceilings = limits.signs > 0
@@ -41,11 +44,21 @@ def reach(limits: Rows) -> Reach:
     found.bound[plain] = 0
     todo = np.flatnonzero(~plain & ((found.factor < 2) | (fullest > 100 * n)))
     if len(todo):
-        part = Found(*(values[todo] for values in found))
-        entries = 40 * (rows + n + 2) * (n + 2) + 4 * rows**2 + 4 * (blocks + 8) ** 2
-        raise_targets(entries, limits.at(todo), _SURELY, part)
+        part = raised(limits.at(todo), _SURELY, Found(*(values[todo] for values in found)))
         for values, new in zip(found, part, strict=True):
             values[todo] = new
     eased = np.clip(found.factor, 1, 4) ** -0.25
     beams = found.beams * eased[:, None, None]
     return Reach(beams, found.factor, found.multipliers, found.bound < 1 - _SURELY)
+
+
+def raised(limits: Rows, surely: float, found: Found | None = None) -> Found:
+    """Run the kernel, which writes over `found`."""
+    from solvers._kernels.feasibility import Found, raise_targets
+
+    (count, rows, n), blocks = limits.h.shape, len(limits.signs)
+    beams, multipliers = np.zeros((count, n, n), complex), np.zeros((count, blocks))
+    found = found or Found(beams, multipliers, np.zeros(count), np.zeros(count))
+    entries = 40 * (rows + n + 2) * (n + 2) + 4 * rows**2 + 4 * (blocks + 8) ** 2
+    raise_targets(entries, limits, surely, found)
+    return found

@@ -34,7 +34,7 @@ class Frame(Space):
         """For problems that share their `pattern` of limits."""
         flat = problem._flattened()
         given = limits_of(flat)
-        basis, limits = _reduced(flat, given)
+        basis, limits = reduced(flat, given)
         found = reach(limits)
         proofs = _multipliers(flat, given.slots, given.levels, found.multipliers)
         # Scaling a target's rows up lowers it.
@@ -96,7 +96,7 @@ def eavesdroppers_of(flat: Problem) -> list[np.ndarray]:
     return [flat.h_er] if flat.colluding else [r.h for r in flat.receivers if r.eavesdrops]
 
 
-def _reduced(flat: Problem, given: Limits) -> tuple[np.ndarray, Rows]:
+def reduced(flat: Problem, given: Limits) -> tuple[np.ndarray, Rows]:
     """The basis, and the limits in it."""
     limits, allowed = given.rows, given.allowed
     heard = np.concatenate([flat.h_ir, *(receiver.h for receiver in flat.receivers)], axis=1)

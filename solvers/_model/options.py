@@ -10,6 +10,7 @@ from typing import Any, Self
 
 MAX_ITERATIONS = 10**9
 MAX_STARTS = 10_000
+LEAST_OUTAGE = 1e-4  # a promise takes 200 / outage draws
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,19 @@ class IsotropicOptions(Options):
         if not (_is_real(self.signal_share) and 0 < self.signal_share <= 1):
             raise ValueError(f"signal_share is {self.signal_share!r}; expected a number in (0, 1].")
         object.__setattr__(self, "signal_share", float(self.signal_share))
+
+
+@dataclass(frozen=True)
+class RobustOptions(Options):
+    outage: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (_is_real(self.outage) and LEAST_OUTAGE <= self.outage <= 0.5):
+            raise ValueError(
+                f"outage is {self.outage!r}; expected a probability from {LEAST_OUTAGE:g} to 0.5."
+            )
+        object.__setattr__(self, "outage", float(self.outage))
 
 
 def choices(given: object, names: list[str]) -> str:

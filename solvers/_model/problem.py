@@ -192,6 +192,13 @@ class Problem(Frozen):
 
         return self._mapped(flat)
 
+    def _reshaped(self, shape: tuple[int, ...]) -> Problem:
+        """A flat batch in another shape."""
+        return self._mapped(lambda value, _: value.reshape(shape + value.shape[1:])[()])
+
+    def _broadcast_to(self, shape: tuple[int, ...]) -> Problem:
+        return self if shape == self.shape else self._mapped(partial(_broadcast, shape))
+
     def _mapped(self, change: Callable[[Any, int], Any]) -> Problem:
         """A copy with `change(value, axes of its own)` in place of each field with a batch."""
         h_ir, limits = change(self.h_ir, 2), self.antenna_power
@@ -209,6 +216,12 @@ class Problem(Frozen):
     def _with_receivers(self, receivers: Sequence[Receiver]) -> Problem:
         """An unchecked copy with other receivers, which must have the batch's shape."""
         return self._with(**_summary(self.h_ir, receivers))
+
+
+def require_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem is a {type(problem).__name__}; expected a solvers.Problem.")
+    return problem
 
 
 def _summary(h_ir: np.ndarray, receivers: Sequence[Receiver]) -> dict[str, Any]:

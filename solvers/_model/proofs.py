@@ -10,7 +10,7 @@ import numpy as np
 from solvers._model.batch import is_papers, spread
 from solvers._model.limits import all_levels
 from solvers._model.problem import Problem
-from solvers._model.solution import CHAIN_NODES, Certificate, certificate_of
+from solvers._model.solution import CHAIN_NODES, Certificate, Solution, certificate_of
 from solvers._model.space import Refutation, Space
 
 
@@ -20,8 +20,7 @@ def gathered(
     builders: Sequence[Callable[[], Certificate] | None],
 ) -> Certificate:
     """One certificate of the problem's batch shape, from those of its spaces."""
-    flat = problem._flattened()
-    limits, proofs = all_levels(flat).shape[1], []
+    flat, proofs = problem._flattened(), []
     for space, build in zip(spaces, builders, strict=True):
         if build is not None:
             proofs.append((space.places, vars(build())))
@@ -29,7 +28,19 @@ def gathered(
         plain = problem._listed is None and problem.antenna_power is None
         refuted = Refutation(*(part[:0] for part in space.refuted)) if plain else space.refuted
         proofs.append((refuted.places, _refutation(flat, refuted)))
+    return _assembled(problem, proofs)
 
+
+def merged(problem: Problem, parts: Sequence[tuple[np.ndarray, Solution]]) -> Certificate:
+    """The same from pairs of places and flat solutions. It is NaN elsewhere."""
+    none = Refutation(np.zeros(0, int), np.zeros((0, 0)))
+    proofs = [(places, vars(solution.certificate)) for places, solution in parts]
+    return _assembled(problem, [*proofs, (none.places, _refutation(problem, none))])
+
+
+def _assembled(problem: Problem, proofs: list[tuple[np.ndarray, dict[str, Any]]]) -> Certificate:
+    flat = problem._flattened()
+    limits = all_levels(flat).shape[1]
     fields: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
     for places, proof in proofs:
         multiplier = np.zeros((len(places), limits))

@@ -60,50 +60,68 @@ def _read_only(h: np.ndarray) -> np.ndarray:
     return view
 
 
+class Tolerance(NamedTuple):
+    relative: float = CONSTRAINT_TOLERANCE
+    silence: float = SILENCE  # for a cap of zero
+
+    def passed(self, energy: np.ndarray, cap: np.ndarray, most: np.ndarray) -> np.ndarray:
+        rounding = np.where(cap == 0, self.silence, SILENCE) * np.sqrt(most)
+        return np.sqrt(energy) > np.sqrt(cap * (1 + self.relative)) + rounding
+
+
+class Fault(NamedTuple):
+    words: str  # with places for what the design has, and for the limit
+    remedy: str
+
+
+_STRICTLY = Tolerance()
+_BROKEN = Fault("The design has entries that are not finite.", "Look for a division by zero.")
+_OVERSPENT = Fault(
+    "The design spends {}; the budget is {}.",
+    "Scale it so that ‖V‖² + Tr Z is at most problem.power_budget.",
+)
+_SHORT = "Add the constraint Tr(H (V Vᴴ + Z) Hᴴ) ≥ energy_target, or solve it more accurately."
+_OVER = "Add the constraint Tr(H (V Vᴴ + Z) Hᴴ) ≤ energy_cap, or solve it more accurately."
+_OVERLOADED = "Keep the diagonal of V Vᴴ + Z within problem.antenna_power."
+
+
 def faults(
-    flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score, proposed: np.ndarray
-) -> dict[int, str]:
+    flat: Problem,
+    designs: tuple[np.ndarray, np.ndarray],
+    scores: Score,
+    proposed: np.ndarray,
+    tolerance: Tolerance = _STRICTLY,
+) -> dict[int, Fault]:
     """What is wrong with each invalid design among those proposed: the first thing found."""
-    found: dict[int, str] = {}
-    for missed, words, got, limit in _tests(flat, designs, scores):
+    found: dict[int, Fault] = {}
+    for missed, (words, remedy), got, limit in _tests(flat, designs, scores, tolerance):
         for i in np.flatnonzero(proposed & missed).tolist():
-            found.setdefault(
-                i, words.format(f"{got[i]:.9g}", f"{np.take(limit, i, mode='clip'):.9g}")
-            )
+            numbers = f"{got[i]:.9g}", f"{np.take(limit, i, mode='clip'):.9g}"
+            found.setdefault(i, Fault(words.format(*numbers), remedy))
     return found
 
 
 def _tests(
-    flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score
-) -> Iterator[tuple[np.ndarray, str, np.ndarray, np.ndarray]]:
+    flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score, tolerance: Tolerance
+) -> Iterator[tuple[np.ndarray, Fault, np.ndarray, np.ndarray]]:
     """For each limit: who misses it, the words for that, and the two numbers in them."""
     power, budget = scores.transmit_power, flat.power_budget
-    over = power > budget * (1 + CONSTRAINT_TOLERANCE)
-    yield over, "The design spends {}; the budget is {}.", power, budget
-    broken = ~np.isfinite(scores.secrecy_rate)
-    yield broken, "The design has entries that are not finite.", power, budget
+    yield power > budget * (1 + tolerance.relative), _OVERSPENT, power, budget
+    yield ~np.isfinite(scores.secrecy_rate), _BROKEN, power, budget
     for k, receiver in enumerate(flat.receivers):
-        energy, target, cap = (
-            scores.receiver_energy[:, k],
-            receiver.energy_target,
-            receiver.energy_cap,
-        )
+        energy, target = scores.receiver_energy[:, k], receiver.energy_target
         delivers = "The design delivers {}" + (f" to receivers[{k}]" if flat._listed else "")
-        short = energy < target * (1 - CONSTRAINT_TOLERANCE)
-        yield short, delivers + "; the target is {}.", energy, target
-        if np.isfinite(cap).any():
-            over = _above(energy, cap, budget * squared_norm(receiver.h))
-            yield over, delivers + "; the cap is {}.", energy, cap
+        short = energy < target * (1 - tolerance.relative)
+        yield short, Fault(delivers + "; the target is {}.", _SHORT), energy, target
+        if np.isfinite(cap := receiver.energy_cap).any():
+            over = tolerance.passed(energy, cap, budget * squared_norm(receiver.h))
+            yield over, Fault(delivers + "; the cap is {}.", _OVER), energy, cap
     if flat.antenna_power is not None:
         spent, limits = row_powers(designs[0]) + row_powers(designs[1]), flat.antenna_power
-        over = _above(spent, limits, budget[:, None])
+        over = tolerance.passed(spent, limits, budget[:, None])
         for i in np.flatnonzero(over.any(axis=0)):
             words = f"The design spends {{}} on antenna {i}; its limit is {{}}."
-            yield over[:, i], words, spent[:, i], limits[:, i]
-
-
-def _above(energy: np.ndarray, cap: np.ndarray, most: np.ndarray) -> np.ndarray:
-    return np.sqrt(energy) > np.sqrt(cap * (1 + CONSTRAINT_TOLERANCE)) + SILENCE * np.sqrt(most)
+            yield over[:, i], Fault(words, _OVERLOADED), spent[:, i], limits[:, i]
 
 
 def rescore(problem: Problem, solution: Solution) -> Score:

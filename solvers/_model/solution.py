@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from solvers._model.problem import Problem
+
 CHAIN_NODES = 64
+ZERO_RATE = 1e-12  # bit/s/Hz; up to this, a rate is rounding
 
 
 class Status(IntEnum):
@@ -86,11 +90,22 @@ class Proposal:
     certificate: Callable[[], Certificate] | None = None  # builds the dense matrices
     rate_history: np.ndarray | None = None  # (count, longest), NaN after the end
     reasons: dict[int, str] = field(default_factory=dict)  # by place in the batch
+    repaired: np.ndarray | bool = False
+    seconds: np.ndarray | float = 0.0  # inside a user's function
 
     @property
     def noise(self) -> np.ndarray:
         """The noise's factor, with no columns where there is none."""
         return self.beamformer[..., :0] if self.noise_factor is None else self.noise_factor
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """A small change dH of a channel changes the optimum by Re Σ conj(gradient) dH bit/s/Hz."""
+
+    h_ir: np.ndarray
+    h_er: np.ndarray  # for the problem's h_er, which stacks the eavesdroppers
+    receivers: tuple[np.ndarray, ...]  # for each receiver's channel, the trusted ones' too
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,18 +125,22 @@ class Solution:
     ir_rate: np.ndarray
     leaked_rate: np.ndarray  # what the best eavesdropper can decode, or all of them if colluding
     receiver_energy: np.ndarray  # (..., receiver)
+    repaired: np.ndarray = field(repr=False)  # where a user's near miss was moved onto its limits
+    promised_rate: np.ndarray = field(repr=False)  # from `robust`, and otherwise NaN
     reason: np.ndarray = field(repr=False)  # why there is no design, or ""
     rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
     _signal_factor: np.ndarray = field(repr=False)
     _noise_factor: np.ndarray = field(repr=False)
-    _streams: int = field(repr=False)
+    _seconds: np.ndarray = field(repr=False)  # the method's own, for each problem
+    _stationary: np.ndarray = field(repr=False)  # where the method aims at a stationary point
     _certificate: Callable[[], Certificate] | None = field(repr=False)
+    _problem: Problem = field(repr=False)
 
     @cached_property
     def beamformer(self) -> np.ndarray:
         """(..., n_tx, streams). A stream that carries nothing has a zero column."""
         used = self._signal_factor
-        padded = np.zeros((*used.shape[:-1], self._streams), complex)
+        padded = np.zeros((*used.shape[:-1], self._problem.streams), complex)
         padded[..., : used.shape[-1]] += used
         return self._blanked(padded)
 
@@ -135,9 +154,58 @@ class Solution:
         """The proof of `upper_bound`, or None for a method that has none."""
         return None if self._certificate is None else self._certificate()
 
+    @cached_property
+    def gradient(self) -> Gradient:
+        """The optimum's slope in the channels. NaN where there is none; see docs/questions.md."""
+        from solvers._model.gradient import gradient_of
+
+        return gradient_of(self)
+
+    def __getitem__(self, index: Any) -> Solution:
+        """The solutions at `index` of the batch."""
+        axes, at = np.ndim(self.status), np.index_exp[index]
+        return self._mapped(partial(_taken, at, axes), self._problem[index])
+
+    def _reshaped(self, shape: tuple[int, ...]) -> Solution:
+        """A flat batch in another shape."""
+        return self._mapped(partial(_shaped, shape), self._problem._reshaped(shape))
+
+    def _timed(self, seconds: float) -> Solution:
+        """With an equal share of a time for each problem."""
+        share = seconds / max(np.size(self.status), 1)
+        return replace(self, _seconds=np.full(np.shape(self.status), share)[()])
+
+    @property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """The fields that have the batch's shape first."""
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        whole = ("_certificate", "_problem")
+        return {name: v for name, v in values.items() if name not in whole and v is not None}
+
+    def _mapped(self, change: Callable[[Any], Any], problem: Problem) -> Solution:
+        arrays = {name: change(values) for name, values in self._arrays.items()}
+        if not np.ndim(arrays["status"]):
+            arrays["status"] = Status(int(arrays["status"]))
+        proof = self._certificate and partial(_mapped_certificate, self, change)
+        return replace(self, **arrays, _certificate=proof, _problem=problem)
+
     def _blanked(self, matrices: np.ndarray) -> np.ndarray:
         matrices[~has_design(np.asarray(self.status))] = np.nan
         return matrices
+
+
+def _taken(at: tuple[Any, ...], batch_axes: int, values: Any) -> Any:
+    array = np.asarray(values, object if isinstance(values, str) else None)
+    return array[(*at, *[slice(None)] * (array.ndim - batch_axes))]
+
+
+def _shaped(shape: tuple[int, ...], values: np.ndarray) -> Any:
+    return values.reshape(shape + values.shape[1:])[()]
+
+
+def _mapped_certificate(solution: Solution, change: Callable[[Any], Any]) -> Certificate:
+    parts = vars(solution.certificate).items()
+    return certificate_of(**{name: change(part) for name, part in parts if part is not None})
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:

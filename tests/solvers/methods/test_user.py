@@ -26,8 +26,8 @@ def test_a_function_may_return_a_built_in_solution():
 @pytest.mark.parametrize(
     ("design", "reason"),
     [
-        ((BEAM * (1 + 1e-6), NOISE), "spends 4.000002; the budget is 4"),
-        (BEAM, "delivers 0; the target is 1"),
+        ((BEAM * 1.01, NOISE), "spends 4.0201; the budget is 4. Scale it"),
+        (BEAM, "delivers 0; the target is 1. Add the constraint"),
         (np.eye(2), "2 streams; the problem allows 1"),
         (np.ones((3, 1)), "has shape (3, 1)"),
         ((BEAM * np.nan, NOISE), "not finite"),
@@ -56,7 +56,8 @@ def test_an_exception_fails_only_its_own_problem():
 
     solution = solve(Problem(np.eye(2), np.eye(2), [2, 9, 3], [0, 0, 99]), fussy, limit=5)
     assert solution.status.tolist() == [Status.FEASIBLE, Status.FAILED, Status.INFEASIBLE]
-    assert solution.reason[1] == "RuntimeError: too much"
+    line = fussy.__code__.co_firstlineno + 2
+    assert solution.reason[1] == f"RuntimeError: too much (test_user.py, line {line}, in fussy)"
 
 
 def test_the_generator_depends_on_the_problem_and_the_seed_only():

@@ -1,0 +1,1 @@
+"""`robust`: a design for channels with Gaussian errors, and the rate that it can promise."""

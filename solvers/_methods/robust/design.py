@@ -1,0 +1,104 @@
+"""From the design that trusts the estimate to one that holds up under the errors."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._methods.ascent import Height, ascend
+from solvers._methods.robust.chance import Chances
+from solvers._methods.robust.draws import LowRate, links_of, promise
+from solvers._methods.seeded import gaussians
+from solvers._model.limits import Limits, Rows, limits_of
+from solvers._model.links import as_matrices, as_reals
+from solvers._model.options import RobustOptions
+from solvers._model.problem import Problem
+from solvers._model.solution import adjoint
+
+_PENALTIES = (20.0, 60.0, 200.0, 1000.0)  # of the augmented Lagrangian, one for each round
+_EVALUATIONS = 60  # in a round
+_TOLERANCE = 2e-4  # nats
+_STIR = 0.15  # the amplitude of the random part of the start: beams that are zero would stay so
+_START = 2
+
+
+class Designs(NamedTuple):
+    beams: np.ndarray  # [V, F] at a budget of 1
+    promised: np.ndarray  # NaN where none was found
+    evaluations: np.ndarray
+
+
+def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustOptions) -> Designs:
+    """For problems that share their limits' pattern and their links with errors."""
+    key, limits = (options.seed, options.start), limits_of(flat)
+    allowed = np.eye(flat.n_tx) if limits.allowed is None else limits.allowed
+    chances, links = _chances(flat, limits, options.outage), links_of(flat)
+    low_rate = LowRate(links, streams, options.outage, key)
+
+    stir = gaussians(trusting.shape[1:], *key, _START)
+    start = allowed @ (trusting + _STIR * stir / np.linalg.norm(stir))
+    climbed, evaluations = _climbed(low_rate, chances, start)
+    best, height = np.zeros_like(start), np.full(len(start), -np.inf)
+    # With small errors the trusting design, moved onto the limits, is hard to beat.
+    for candidate in (trusting, climbed):
+        x, found = chances.settled(candidate)
+        value = low_rate(x, np.arange(len(x)))[0]
+        wins = found & (value > height)
+        best[wins], height[wins] = x[wins], value[wins]
+    promised = promise(links, best, streams, options.outage, key)
+    return Designs(best, np.where(height > -np.inf, promised, np.nan), evaluations)
+
+
+def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
+    errors, receivers = np.zeros((flat.shape[0], len(limits.slots) + 1)), 2 * flat.receivers
+    for j, slot in enumerate(limits.slots):
+        if slot < len(receivers):
+            errors[:, j + 1] = receivers[slot].error * flat.power_budget / limits.levels[:, j]
+    return Chances(limits.rows, errors, outage, limits.allowed)
+
+
+def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The method of multipliers, with the limits made linear anew in each round."""
+    rows = chances.near(x)
+    fullest = rows.energies(x)[:, rows.signs > 0].max(axis=1)
+    x = x / np.sqrt(fullest)[:, None, None]
+    unit = np.linalg.norm(x, axis=(1, 2), keepdims=True)
+    multipliers, evaluations = np.zeros((len(x), len(rows.signs))), np.zeros(len(x), np.int64)
+    for penalty in _PENALTIES:
+        lagrangian = _Lagrangian(low_rate, chances.near(x), multipliers, penalty, chances.allowed)
+        summit = ascend(
+            partial(lagrangian.height, unit),
+            as_reals(x / unit),
+            tolerance=_TOLERANCE,
+            evaluations=_EVALUATIONS,
+            stride=0.1,
+        )
+        x, evaluations = unit * as_matrices(summit.x, x.shape[1]), evaluations + summit.evaluations
+        multipliers = lagrangian.prices(lagrangian.rows.energies(x), slice(None))
+    return x, evaluations
+
+
+class _Lagrangian(NamedTuple):
+    low_rate: LowRate
+    rows: Rows
+    multipliers: np.ndarray
+    penalty: float
+    allowed: np.ndarray | None
+
+    def prices(self, energies: np.ndarray, places: np.ndarray | slice) -> np.ndarray:
+        misses = self.rows.signs * np.log(energies + 1e-300)
+        return np.maximum(self.multipliers[places] + self.penalty * misses, 0)
+
+    def height(self, unit: np.ndarray, parts: np.ndarray, places: np.ndarray) -> Height:
+        rows = self.rows.at(places)
+        x = unit[places] * as_matrices(parts, rows.h.shape[2])
+        (value, slope), energies = self.low_rate(x, places), rows.energies(x)
+        prices = self.prices(energies, places)
+        forces = rows.per_row(rows.signs * prices / (energies + 1e-300))
+        slope -= adjoint(rows.h) @ (forces[:, :, None] * (rows.h @ x))
+        if self.allowed is not None:
+            slope = self.allowed[places] @ slope
+        value -= (prices**2).sum(axis=1) / (2 * self.penalty)
+        return Height(value, as_reals(2 * unit[places] * slope))

@@ -1,0 +1,13 @@
+"""Random numbers that a key alone decides."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def gaussians(shape: tuple[int, ...], *key: int) -> np.ndarray:
+    """Independent CN(0, 1) entries."""
+    words = [word for number in key for word in divmod(number, 2**32)]
+    # Unlike Generator, RandomState promises the same numbers in every version of NumPy.
+    parts = np.random.RandomState(words or 0).standard_normal((*shape, 2))
+    return parts.view(complex)[..., 0] / np.sqrt(2)

@@ -1,0 +1,236 @@
+"""Calling a user's function: on one problem or on a batch, for one design or for its iterates."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from solvers._lanes import activity
+from solvers._methods.history import MAX_HISTORY_ENTRIES
+from solvers._methods.user.designs import Beams, Given, beams_of, copied, stacked
+from solvers._methods.user.errors import describe_error
+from solvers._model.options import Options
+from solvers._model.problem import Problem
+from solvers._model.solution import Proposal, Status
+from solvers._model.timing import Stopwatch
+
+if TYPE_CHECKING:
+    from solvers._model.space import Space
+
+MAX_ITERATIONS = 10**6  # of a generator, which may have no end of its own
+_PENDING_ENTRIES = 2**18  # of the iterates that wait to be scored
+_MARK = "_takes_a_batch"
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+
+def batched(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Mark a solver that takes many problems at once, as a neural network does.
+
+    It gets a flat batch of feasible problems, and returns or yields designs with that leading axis.
+    """
+    if not callable(function):
+        raise ValueError(f"batched was given {function!r:.60}; write @batched above a function.")
+
+    @wraps(function, updated=())
+    def marked(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+        return function(*arguments, **options)
+
+    setattr(marked, _MARK, True)
+    return marked
+
+
+def is_batched(function: Any) -> bool:
+    """Also through `functools.partial`, and for an object whose `__call__` is marked."""
+    while isinstance(function, partial):
+        function = function.func
+    return any(getattr(f, _MARK, False) is True for f in (function, type(function).__call__))
+
+
+def bind(
+    function: Callable[..., Any], given: Mapping[str, Any], history: bool = False
+) -> tuple[Callable[[Space, Options], Proposal], Options]:
+    """Check the options against the function's signature, before anything is solved."""
+    name = getattr(function, "__name__", type(function).__name__)
+    signature = inspect.signature(function)
+    common = {key: value for key, value in given.items() if key in Options.names()}
+    options = Options.of(name, common, history)
+    arguments = {key: value for key, value in given.items() if key not in common}
+    arguments |= {key: getattr(options, key) for key in common if key in signature.parameters}
+    seeded = "rng" in signature.parameters and "rng" not in arguments
+    try:
+        signature.bind(None, **arguments, **({"rng": None} if seeded else {}))
+    except TypeError as error:
+        raise ValueError(
+            f"{name}{signature} cannot be called with a problem and the options "
+            f"{sorted(arguments)}: {error}."
+        ) from None
+    return _Solver(function, arguments, seeded).propose, options
+
+
+class _NoDesign(Exception):
+    """The function's result is no design, which is the same for any batch."""
+
+
+@dataclass
+class _Call:
+    """What came of one call, for `count` problems."""
+
+    count: int
+    watch: Stopwatch = field(default_factory=Stopwatch)
+    last: Given | None = None
+    iterations: int = 0
+    status: Status = Status.FEASIBLE
+    reason: str = ""
+    rates: list[np.ndarray] = field(default_factory=list)  # each (count, some iterations)
+
+
+@dataclass(frozen=True)
+class _Solver:
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    seeded: bool
+
+    def propose(self, space: Space, options: Options) -> Proposal:
+        flat = space.problem
+        if is_batched(self.function):
+            calls = self._calls(flat, options)
+        else:
+            calls = [call for i in range(space.count) for call in self._calls(flat[i], options)]
+        return _proposal(flat, calls, options.history)
+
+    def _calls(self, problem: Problem, options: Options) -> list[_Call]:
+        """A batch that raises is halved, until the problems that are to blame fail alone."""
+        call = _Call(problem.shape[0] if problem.shape else 1)
+        try:
+            with activity.calling(problem):
+                self._run(call, problem, options)
+            return [call]
+        except _NoDesign as error:
+            reason = str(error)
+        except (Exception, SystemExit) as error:
+            reason = describe_error(error)
+            if call.count > 1:
+                halves = problem[: call.count // 2], problem[call.count // 2 :]
+                return [part for half in halves for part in self._calls(half, options)]
+        return [_Call(call.count, call.watch, None, call.iterations, Status.FAILED, reason)]
+
+    def _run(self, call: _Call, problem: Problem, options: Options) -> None:
+        # A function that edits a list among its options must not affect the next problem.
+        arguments = deepcopy(self.arguments)
+        if self.seeded:
+            arguments["rng"] = _generator(problem, options)
+        with call.watch:
+            result = self.function(problem, **arguments)
+        if isinstance(result, Iterator):
+            _follow(call, problem, result, options.history)
+        else:
+            call.last = _design(problem, result)
+
+
+def _generator(problem: Problem, options: Options) -> np.random.Generator:
+    digest = hashlib.sha256()
+    for part in (problem.h_ir, problem.h_er, problem.power_budget, problem.energy_target):
+        digest.update(np.asarray(part).tobytes())
+    return np.random.default_rng([options.seed, options.start, int(digest.hexdigest(), 16)])
+
+
+def _design(problem: Problem, result: Any) -> Given:
+    try:
+        return copied(problem, result)
+    except ValueError as error:
+        raise _NoDesign(str(error)) from None
+    except Exception as error:  # such as a tensor that needs its gradient, or is on a GPU
+        raise _NoDesign(f"NumPy cannot read the design. {describe_error(error)}") from None
+
+
+def _follow(call: _Call, problem: Problem, results: Iterator[Any], history: bool) -> None:
+    """Run through the iterates. With `history`, score all but the last, some at a time."""
+    pending: list[Given] = []
+    most = min(MAX_ITERATIONS, MAX_HISTORY_ENTRIES // call.count) if history else MAX_ITERATIONS
+    for call.iterations, design in enumerate(_iterates(call, problem, results)):  # noqa: B020
+        if history and call.last is not None:
+            pending.append(call.last)
+        call.last = design
+        if len(pending) * call.count * problem.n_tx**2 >= _PENDING_ENTRIES:
+            call.rates.append(_rates(problem, pending))
+            pending = []
+        if call.iterations >= most:
+            call.status = Status.ITERATION_LIMIT
+            break
+    if call.last is None:
+        raise _NoDesign("The generator ended without a design. Yield the starting point first.")
+    if pending:
+        call.rates.append(_rates(problem, pending))
+
+
+def _iterates(call: _Call, problem: Problem, results: Iterator[Any]) -> Iterator[Given]:
+    """What is yielded, and then what is returned, if that is a further design."""
+    while True:
+        try:
+            with call.watch:
+                result = next(results)
+        except StopIteration as end:
+            result = end.value
+            break
+        yield _design(problem, result)
+    try:
+        design = _design(problem, result)
+    except _NoDesign:
+        return
+    if call.last is None or not design.same_as(call.last):
+        yield design
+
+
+def _rates(problem: Problem, iterates: list[Given]) -> np.ndarray:
+    """(count, iterates). Those that are far from their limits are scored as they are."""
+    from solvers._methods.user.repair import repaired
+
+    flat = problem._flattened()
+    repeated = flat[np.tile(np.arange(flat.shape[0]), len(iterates))]
+    rates = _secrecy(repeated, repaired(repeated, beams_of(repeated, iterates)))
+    return rates.reshape(len(iterates), -1).T
+
+
+def _secrecy(flat: Problem, beams: Beams) -> np.ndarray:
+    from solvers._model.scoring import score
+
+    return score(flat, beams.signal, beams.noise).secrecy_rate
+
+
+def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:
+    from solvers._methods.user.repair import repaired
+
+    def each(values: list[Any]) -> np.ndarray:
+        return np.repeat(values, [call.count for call in calls])
+
+    designs = [c.last or Given(np.zeros((c.count, flat.n_tx, 0), complex), None) for c in calls]
+    beams, status = beams_of(flat, designs), each([call.status for call in calls])
+    own = [call.reason for call in calls for _ in range(call.count)]
+    beams.reasons.update((index, reason) for index, reason in enumerate(own) if reason)
+    beams = repaired(flat, beams)
+    status[list(beams.reasons)] = Status.FAILED
+    iterations, rates = each([call.iterations for call in calls]), None
+    if history:
+        rates = [np.hstack([*call.rates, np.empty((call.count, 1))]) for call in calls]
+        ends = each([part.shape[1] - 1 for part in rates])
+        rates = stacked(rates, np.nan)
+        rates[np.arange(len(ends)), ends] = _secrecy(flat, beams)
+    return Proposal(
+        beams.signal,
+        status,
+        beams.noise,
+        iterations,
+        rate_history=rates,
+        reasons=beams.reasons,
+        repaired=beams.altered,
+        seconds=each([call.watch.seconds / call.count for call in calls]),
+    )

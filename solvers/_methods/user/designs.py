@@ -1,0 +1,143 @@
+"""What a user's function returns, as beams."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers._model.checks import as_numbers
+from solvers._model.problem import Problem
+from solvers._model.solution import adjoint
+
+NEAR = 1e-3  # a design that misses its constraints by this share is moved onto them
+_ROUNDING = 1e-8  # of the power budget
+
+
+class Given(NamedTuple):
+    """Private copies of a flat batch's matrices, of the right shapes."""
+
+    beamformer: np.ndarray
+    covariance: np.ndarray | None
+
+    def same_as(self, other: Given) -> bool:
+        return all(map(np.array_equal, self, other))  # type: ignore[arg-type]
+
+
+class Beams(NamedTuple):
+    signal: np.ndarray
+    noise: np.ndarray  # a factor of its covariance
+    altered: np.ndarray  # where they are not quite what was given
+    reasons: dict[int, str]  # where they are no design at all
+
+
+def split_design(design: Any, axes: int = 2) -> tuple[Any, Any]:
+    """The beamformer and the noise covariance, or None, of either form that a design takes."""
+    is_pair = isinstance(design, tuple | list) and len(design) == 2
+    if is_pair and (design[1] is None or np.ndim(design[1]) >= axes):
+        return design[0], design[1]
+    return design, None
+
+
+def copied(problem: Problem, result: Any) -> Given:
+    """The design for one problem, or for a flat batch. Raises ValueError."""
+    batch, n_tx = problem.shape, problem.n_tx
+    if hasattr(result, "beamformer"):
+        result = (result.beamformer, getattr(result, "noise_covariance", None))
+    beamformer, covariance = split_design(result, len(batch) + 2)
+    v = as_numbers("The beamformer", beamformer, complex)
+    if v.shape[: len(batch) + 1] != (*batch, n_tx) or v.ndim > len(batch) + 2:
+        raise ValueError(
+            f"The beamformer has shape {v.shape}; expected {(*batch, n_tx, problem.streams)}."
+        )
+    v = v[..., None] if v.ndim == len(batch) + 1 else v
+    if covariance is None:
+        return Given(v if batch else v[None], None)
+    z = as_numbers("The noise covariance", covariance, complex)
+    if z.shape != (*batch, n_tx, n_tx):
+        raise ValueError(
+            f"The noise covariance has shape {z.shape}; expected {(*batch, n_tx, n_tx)}."
+        )
+    return Given(v, z) if batch else Given(v[None], z[None])
+
+
+def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
+    """The designs, one after the other, are for the problems of `flat`."""
+    v = stacked([design.beamformer for design in designs])
+    counts = [len(design.beamformer) for design in designs]
+    noisy = np.repeat([design.covariance is not None for design in designs], counts)
+    signal, altered, reasons = _within_streams(v, flat.streams)
+    noise = np.zeros((len(v), flat.n_tx, flat.n_tx * bool(noisy.any())), complex)
+    if noisy.any():
+        z = np.concatenate([d.covariance for d in designs if d.covariance is not None])
+        at, name = np.flatnonzero(noisy), "The noise covariance"
+        noise[at], flaws, wrong = _factored(name, z, flat.power_budget[at], NEAR)
+        altered[at] |= flaws > _ROUNDING
+        reasons |= {int(at[index]): reason for index, reason in wrong.items()}
+    return Beams(signal, noise, altered, reasons)
+
+
+def stacked(arrays: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
+    """Along the first axis, with the last one lengthened to the longest."""
+    shape = (sum(map(len, arrays)), *arrays[0].shape[1:-1], max(a.shape[-1] for a in arrays))
+    whole, first = np.full(shape, fill, arrays[0].dtype), 0
+    for array in arrays:
+        whole[first : first + len(array), ..., : array.shape[-1]] = array
+        first += len(array)
+    return whole
+
+
+def _within_streams(v: np.ndarray, streams: int) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
+    """Drop the columns that are zero, and then any directions that carry next to nothing."""
+    altered, reasons = np.zeros(len(v), bool), {}
+    if v.shape[2] <= streams:
+        return v, altered, reasons
+    used = v.any(axis=1)
+    order = np.argsort(~used, axis=1, kind="stable")[:, None, :streams]
+    signal = np.take_along_axis(v, order, axis=2)
+    for index in np.flatnonzero(used.sum(axis=1) > streams).tolist():
+        if not np.isfinite(v[index]).all():
+            signal[index] = np.nan
+            continue
+        directions, amplitudes, _ = np.linalg.svd(v[index][:, used[index]], full_matrices=False)
+        signal[index] = (directions * amplitudes)[:, :streams]
+        powers = (amplitudes / amplitudes[0]) ** 2
+        dropped = powers[streams:].sum() / powers.sum()
+        altered[index] = dropped > _ROUNDING
+        if dropped > NEAR:
+            reasons[index] = (
+                f"The beamformer has {np.sum(powers > _ROUNDING * NEAR)} streams; the problem "
+                f"allows {streams}. Keep its {streams} strongest, or allow more streams."
+            )
+    return signal, altered, reasons
+
+
+def covariance_factor(name: str, covariance: np.ndarray, power: Any) -> np.ndarray:
+    """F with F F^H = covariance for a flat batch, or ValueError if one is no covariance matrix."""
+    factor, _, reasons = _factored(name, covariance, power, _ROUNDING)
+    for reason in reasons.values():
+        raise ValueError(reason)
+    return factor
+
+
+def _factored(
+    name: str, z: np.ndarray, power: Any, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
+    """Factors of the nearest covariance matrices, how far off they are, and what is too far."""
+    finite = np.isfinite(z).all(axis=(1, 2))
+    z = np.where(finite[:, None, None], z, 0)
+    values, vectors = np.linalg.eigh(z / 2 + adjoint(z) / 2)
+    skew, negative = np.abs(z - adjoint(z)).max(axis=(1, 2)) / power, -values[:, 0] / power
+    flaws, reasons = np.maximum(skew, negative), {}
+    for index in np.flatnonzero(~finite | (flaws > tolerance)).tolist():
+        if not finite[index]:
+            reasons[index] = f"{name} has entries that are not finite."
+        elif skew[index] > tolerance:
+            reasons[index] = f"{name} is not Hermitian. For noise beams F, give F @ F.conj().T."
+        else:
+            reasons[index] = (
+                f"{name} has the negative eigenvalue {values[index, 0]:.3g}. Constrain it to be "
+                "positive semidefinite, or set its negative eigenvalues to zero."
+            )
+    return vectors * np.sqrt(np.maximum(values, 0))[:, None], flaws, reasons

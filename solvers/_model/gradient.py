@@ -1,0 +1,181 @@
+"""The optimum's slope in the channels, by the envelope theorem.
+
+At an optimum X = [V, F], the Lagrangian R_I - Σ w_k R_k - Σ ν_j (limit j) is stationary in X, and
+the optimum changes with a channel as the Lagrangian does. The weights w and the multipliers ν are
+fitted to that condition, so one formula serves every shape of problem and every method.
+"""
+
+from __future__ import annotations
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._model.limits import all_levels, pattern, row_powers
+from solvers._model.links import as_reals, rates_and_slopes
+from solvers._model.problem import Problem
+from solvers._model.solution import ZERO_RATE, Gradient, Solution, adjoint
+
+_RIDGE = 1e-11  # forces that are this close to dependent do not fix their multipliers
+_STIFFNESS = 10.0  # of "multiplier × slack = 0" beside stationarity
+_UNFIXED = 1e-2  # the share of the gradient that may depend on unfixed multipliers
+_ENTRIES = 2**21  # of the forces, at a time
+
+
+class Slopes(NamedTuple):
+    """In bit/s/Hz, for [H_I; each receiver's channel]."""
+
+    rows: np.ndarray  # (count, antennas, n_tx)
+    unique: np.ndarray  # elsewhere the optimum has a kink, and `rows` is one of its slopes
+
+
+class _Link(NamedTuple):
+    h: np.ndarray
+    heard: np.ndarray  # H X
+    y: np.ndarray  # the slope in H X of the rate that it is part of; zero if it is trusted
+    group: int  # which eavesdropper it is part of
+
+
+def gradient_of(solution: Solution) -> Gradient:
+    problem, flat = solution._problem, solution._problem._flattened()
+    sizes = [flat.n_ir, *(receiver.h.shape[1] for receiver in flat.receivers)]
+    rows = np.full((*flat.shape, sum(sizes), flat.n_tx), complex(np.nan, np.nan))
+    at = np.flatnonzero(solution._stationary & (solution.secrecy_rate > ZERO_RATE))
+    if len(at):
+        designs = solution._signal_factor, solution._noise_factor
+        found = slopes(flat[at], *(x.reshape(*flat.shape, *x.shape[-2:])[at] for x in designs))
+        rows[at[found.unique]] = found.rows[found.unique]
+    rows = rows.reshape(problem.shape + rows.shape[1:])
+    h_ir, *others = np.split(rows, np.cumsum(sizes)[:-1], axis=-2)
+    heard = [h for h, receiver in zip(others, flat.receivers, strict=True) if receiver.eavesdrops]
+    return Gradient(h_ir, np.concatenate([h_ir[..., :0, :], *heard], axis=-2), tuple(others))
+
+
+def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
+    """At the stationary designs of a batch that is not empty."""
+    x = np.concatenate([signal, noise], axis=2)
+    size = max(_ENTRIES // (x[0].size * (all_levels(flat[:1]).size + 2)), 1)
+    if size >= len(x):
+        return _slopes(flat, x, signal.shape[2])
+    cuts = (slice(first, first + size) for first in range(0, len(x), size))
+    parts = [_slopes(flat[cut], x[cut], signal.shape[2]) for cut in cuts]
+    return Slopes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _slopes(flat: Problem, x: np.ndarray, streams: int) -> Slopes:
+    y_ir = rates_and_slopes(flat.h_ir @ x, streams)[1]
+    links, leaked = _links(flat, x, streams)
+    forces, slack = _forces(flat, x, links, leaked)
+    pull, closed = adjoint(flat.h_ir) @ y_ir, _Silenced(flat)
+    fits = _fitted(closed.outside(forces), slack, closed.outside(pull[:, None]), leaked.shape[1])
+    rest = (_factors(flat, links, fit) - closed.factors(pull, forces, fit) for fit in fits)
+    best, other = (np.concatenate([y_ir, factors], axis=1) for factors in rest)
+    doubt, whole = (np.vecdot(a, a) for a in map(as_reals, (other - best, best)))
+    return Slopes(best @ adjoint(x) * (2 / np.log(2)), (doubt <= _UNFIXED**2 * whole) & closed.firm)
+
+
+def _links(flat: Problem, x: np.ndarray, streams: int) -> tuple[list[_Link], np.ndarray]:
+    """Each receiver's link, and the rate of each eavesdropper, (count, at least 1)."""
+    heard = [receiver.h @ x for receiver in flat.receivers]
+    links = [_Link(r.h, t, 0 * t, 0) for r, t in zip(flat.receivers, heard, strict=True)]
+    listening = [k for k, receiver in enumerate(flat.receivers) if receiver.eavesdrops]
+    groups = [listening] if flat.colluding and listening else [[k] for k in listening]
+    leaked = np.zeros((len(x), max(len(groups), 1)))
+    for group, members in enumerate(groups):
+        together = np.concatenate([heard[k] for k in members], axis=1)
+        leaked[:, group], y = rates_and_slopes(together, streams)
+        edges = list(accumulate((heard[k].shape[1] for k in members), initial=0))
+        for k, low, high in zip(members, edges, edges[1:], strict=False):
+            links[k] = links[k]._replace(y=y[:, low:high], group=group)
+    return links, leaked
+
+
+def _forces(
+    flat: Problem, x: np.ndarray, links: list[_Link], leaked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes in X of the leaked rates, the power and `all_levels`, and how slack each is."""
+    levels, groups, count = all_levels(flat), leaked.shape[1], len(links)
+    forces = np.zeros((len(x), groups + 1 + levels.shape[1], *x.shape[1:]), complex)
+    loads, powers, limits = np.empty_like(levels), row_powers(x), forces[:, groups + 1 :]
+    forces[:, groups] = x
+    for k, link in enumerate(links):
+        forces[:, link.group] += adjoint(link.h) @ link.y
+        limits[:, k] = limits[:, count + k] = adjoint(link.h) @ link.heard
+        loads[:, k] = loads[:, count + k] = row_powers(link.heard).sum(axis=1)
+    if flat.antenna_power is not None:
+        antennas = np.arange(flat.n_tx)
+        limits[:, 2 * count + antennas, antennas], loads[:, 2 * count :] = x, powers
+    limiting, power = pattern(flat)[0], powers.sum(axis=1, keepdims=True)
+    limits[~limiting] = 0
+    slack = [
+        leaked.max(axis=1, keepdims=True) - leaked,
+        flat.power_budget[:, None] - power,
+        np.where(limiting, np.abs(levels - loads), 1),
+    ]
+    return forces, np.concatenate(slack, axis=1) * (_STIFFNESS / np.sqrt(power))
+
+
+def _fitted(forces: np.ndarray, slack: np.ndarray, pull: np.ndarray, groups: int) -> np.ndarray:
+    """Least squares for Σ u force = pull and u slack = 0, where the first `groups` u sum to 1.
+
+    Returns two solutions, (2, count, forces). They differ only where the fit is not unique.
+    """
+    a, b = as_reals(forces), as_reals(pull)
+    count, size = slack.shape
+    lengths = np.sqrt(np.vecdot(a, a) + slack**2)
+    typical = np.sqrt(np.vecdot(b, b))
+    lengths[:, :groups] = np.maximum(lengths[:, :groups], typical)
+    scale = 1 / np.where(lengths > 0, lengths, 1)
+    system, at = np.zeros((count, size + 1, size + 1)), np.arange(size)
+    system[:, :-1, :-1] = a @ a.swapaxes(1, 2) * scale[:, :, None] * scale[:, None]
+    system[:, at, at] += (slack * scale) ** 2 + _RIDGE
+    system[:, -1, :groups] = system[:, :groups, -1] = scale[:, :groups] * typical
+    sides = np.empty((count, size + 1, 2))
+    sides[:, :-1], sides[:, -1] = (np.vecdot(a, b) * scale)[:, :, None], typical
+    sides[:, :-1, 1] += _RIDGE * typical * (1.5 + np.cos(at))
+    return np.linalg.solve(system, sides)[:, :-1].transpose(2, 0, 1) * scale
+
+
+def _factors(flat: Problem, links: list[_Link], fit: np.ndarray) -> np.ndarray | float:
+    """The Lagrangian's slope in each receiver's H X."""
+    on_limits, count = fit[:, fit.shape[1] - all_levels(flat[:1]).size :, None, None], len(links)
+    factors = [
+        -(on_limits[:, k] + on_limits[:, count + k]) * link.heard
+        - fit[:, link.group, None, None] * link.y
+        for k, link in enumerate(links)
+    ]
+    return np.concatenate(factors, axis=1) if factors else 0.0
+
+
+class _Silenced:
+    """Caps of zero say C X = 0, which has a matrix Λ for its multiplier, and the force C^H Λ."""
+
+    def __init__(self, flat: Problem) -> None:
+        receivers, closed = flat.receivers, pattern(flat)[1][:, len(flat.receivers) :]
+        self.at, self.firm = np.flatnonzero(closed.any(axis=1)), np.ones(len(closed), bool)
+        self.rows = sum(receiver.h.shape[1] for receiver in receivers)
+        if len(self.at):
+            unit = np.broadcast_to(np.eye(flat.n_tx), (len(self.at), flat.n_tx, flat.n_tx))
+            blocks = [receiver.h[self.at] for receiver in receivers]
+            blocks += [unit[:, i, None] for i in range(closed.shape[1] - len(blocks))]
+            used = np.repeat(closed[self.at], [block.shape[1] for block in blocks], axis=1)
+            self.c = np.concatenate(blocks, axis=1) * used[:, :, None]
+            self.inverse = np.linalg.pinv(self.c, 1e-13)
+            rank = np.trace(self.inverse @ self.c, axis1=1, axis2=2).real
+            self.firm[self.at] = rank > used.sum(axis=1) - 0.5
+
+    def outside(self, forces: np.ndarray) -> np.ndarray:
+        """What no C^H Λ can balance."""
+        if len(self.at):
+            forces = forces.copy()
+            forces[self.at] -= self.inverse[:, None] @ (self.c[:, None] @ forces[self.at])
+        return forces
+
+    def factors(self, pull: np.ndarray, forces: np.ndarray, fit: np.ndarray) -> np.ndarray:
+        """The receivers' rows of the Λ that balances what the other forces leave."""
+        found = np.zeros((len(pull), self.rows, pull.shape[2]), complex)
+        if len(self.at):
+            left = pull[self.at] - (fit[self.at, :, None, None] * forces[self.at]).sum(axis=1)
+            found[self.at] = (adjoint(self.inverse) @ left)[:, : self.rows]
+        return found

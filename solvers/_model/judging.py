@@ -1,0 +1,88 @@
+"""From methods' proposals to a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers._model.batch import spread
+from solvers._model.problem import Problem
+from solvers._model.scoring import blanked, faults, score
+from solvers._model.solution import Proposal, Solution, Status, has_design
+
+Fields = dict[str, np.ndarray]
+
+_NOT_APPLICABLE = "The method's assumptions do not hold."
+_BEYOND_THE_BUDGET = "The energy target is more than the power budget can deliver."
+_BEYOND_THE_LIMITS = "The energy targets cannot all be met within the power limits and the caps."
+
+
+def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = False) -> Fields:
+    """The fields of a solution, for a flat batch."""
+    designs, count = (proposal.beamformer, proposal.noise), len(proposal.beamformer)
+    scores = score(flat, *designs)
+    status = np.full(count, proposal.status, np.int8)
+    reasons = dict(proposal.reasons)
+    for index, fault in faults(flat, designs, scores, has_design(status)).items():
+        status[index], reasons[index] = Status.FAILED, fault.words
+    valid = has_design(status)
+    scores = blanked(scores, valid)
+
+    bound = np.full(count, np.nan)
+    if proposal.upper_bound is not None:
+        bound = np.where(valid, proposal.upper_bound, np.nan)
+        # Optimality is judged on the scored rate, whatever the method believes.
+        status[status == Status.OPTIMAL.value] = Status.CONVERGED
+        status[bound - scores.secrecy_rate <= options.tolerance] = Status.OPTIMAL
+
+    fields = scores._asdict() | {
+        "status": status,
+        "iterations": np.full(count, proposal.iterations, np.int64),
+        "upper_bound": bound,
+        "repaired": valid & proposal.repaired,
+        "promised_rate": np.full(count, np.nan),
+        "reason": _reasons(status, reasons),
+        "_signal_factor": designs[0],
+        "_noise_factor": designs[1],
+        "_seconds": np.full(count, proposal.seconds),
+        "_stationary": valid & (status <= Status.CONVERGED.value) & stationary,
+    }
+    if options.history:
+        history = proposal.rate_history
+        rates = scores.secrecy_rate[:, None] if history is None else history
+        fields["rate_history"] = np.where(valid[:, None], rates, np.nan)
+    return fields
+
+
+def _reasons(status: np.ndarray, given: dict[int, str]) -> np.ndarray:
+    reasons = np.empty(len(status), object)
+    reasons.fill("")
+    reasons[status == Status.NOT_APPLICABLE.value] = _NOT_APPLICABLE
+    for index, reason in given.items():
+        reasons[index] = reason
+    return reasons
+
+
+def solution_of(
+    problem: Problem, parts: Sequence[tuple[np.ndarray, Fields]], **further: Any
+) -> Solution:
+    """Pairs of places and fields in the problem's batch shape. Other places are infeasible."""
+    plain = problem._listed is None and problem.antenna_power is None
+    infeasible = {
+        "status": Status.INFEASIBLE,
+        "reason": _BEYOND_THE_BUDGET if plain else _BEYOND_THE_LIMITS,
+        "iterations": 0,
+        "repaired": False,
+        "_seconds": 0.0,
+        "_stationary": False,
+    }
+    fields: dict[str, Any] = {"rate_history": None, "_certificate": None}
+    for name in parts[0][1]:
+        values = [(places, found[name]) for places, found in parts]
+        padding = 0 if name.endswith("_factor") else np.nan
+        fields[name] = spread(values, problem.shape, infeasible.get(name, np.nan), padding)
+    if not problem.shape:
+        fields["status"] = Status(int(fields["status"]))
+    return Solution(**fields | further, _problem=problem)

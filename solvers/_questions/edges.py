@@ -1,0 +1,80 @@
+"""The edge of feasibility: the least budget, or the largest factor on the targets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers._model.batch import alike, is_papers
+from solvers._model.feasibility import raised
+from solvers._model.frame import reduced
+from solvers._model.limits import Rows, limits_of, pattern, row_powers
+from solvers._model.problem import Problem
+
+_NEWTON_STEPS = 30
+_PRECISION = 1e-8
+
+
+def largest_factor(flat: Problem) -> np.ndarray:
+    """For problems that each have a target."""
+    return _by_pattern(flat, lambda limits: _raised(limits)[0], lambda factor: factor)
+
+
+def least_budget(flat: Problem) -> np.ndarray:
+    """For feasible problems. It is 0 without a target."""
+    shares, aimed = np.zeros(flat.shape), np.flatnonzero(flat.energy_target > 0)
+    shares[aimed] = _by_pattern(flat[aimed], _least_share, lambda factor: 1 / factor)
+    return np.minimum(shares, 1) * flat.power_budget
+
+
+def _by_pattern(
+    flat: Problem, general: Callable[[Rows], np.ndarray], papers: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    found = np.empty(flat.shape)
+    for group in alike(np.concatenate(pattern(flat), axis=1)):
+        part = flat[group]
+        if is_papers(part):
+            found[group] = papers(part.power_budget * _top_gain(part.h_er) / part.energy_target)
+        else:
+            found[group] = general(reduced(part, limits_of(part))[1])
+    return found
+
+
+def _top_gain(h: np.ndarray) -> np.ndarray:
+    return np.linalg.eigvalsh(h @ h.conj().swapaxes(1, 2))[:, -1]
+
+
+def _least_share(limits: Rows) -> np.ndarray:
+    """Newton's method from below, since the targets' largest factor is concave in the budget."""
+    gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
+    share, todo = 1 / gathered[:, limits.signs < 0].min(axis=1), np.arange(len(gathered))
+    for _ in range(_NEWTON_STEPS):
+        scale = np.where(np.arange(len(limits.signs)) > 0, np.sqrt(share[todo, None]), 1)
+        factor, slope = _raised(_scaled(limits.at(todo), scale))
+        growth = np.maximum(1 - factor, 0) / np.maximum(slope, 1e-300)
+        share[todo] = np.minimum(share[todo] * (1 + growth), 1)
+        # The factor is proportional to the budget for as long as no other ceiling binds.
+        exact = np.minimum(growth, 1) < _PRECISION
+        exact |= (factor - slope < _PRECISION * factor) & (sum(limits.signs > 0) == 1)
+        if not len(todo := todo[~exact & (share[todo] < 1)]):
+            break
+    return share
+
+
+def _raised(limits: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The targets' largest factor, and its slope in the logarithm of the budget."""
+    targets = limits.signs < 0
+    gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
+    unit = 2 * gathered[:, targets].min(axis=1)
+    factor, slope, heard = np.zeros(len(unit)), np.zeros(len(unit)), np.flatnonzero(unit > 0)
+    # With targets that are out of reach and no proof to stop at, the search runs to its end.
+    scale = np.where(targets, unit[heard, None] ** -0.5, 1)
+    found = raised(_scaled(limits.at(heard), scale), np.inf)
+    factor[heard] = found.bound
+    slope[heard] = found.multipliers[:, 0] / found.multipliers[:, targets].sum(axis=1)
+    return factor * unit, slope * unit
+
+
+def _scaled(limits: Rows, amplitudes: np.ndarray) -> Rows:
+    return limits._replace(h=limits.h * limits.per_row(amplitudes)[:, :, None])

@@ -1,0 +1,87 @@
+"""What each goal varies, its level, and how a problem is posed at a level."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from solvers._model.problem import Problem
+
+PROOF_MARGIN = 1e-5  # a proof rules out a level that is better than the answer by this share
+
+
+class Budget:
+    """For `least_power`."""
+
+    sign = 1  # of the level's change towards a higher rate
+    out_of_reach = "even with the whole power budget"
+
+    def __init__(self, flat: Problem) -> None:
+        self.flat, self.easiest = flat, flat.power_budget
+
+    def posed(self, at: np.ndarray, level: np.ndarray) -> Problem:
+        return self.flat[at]._with(power_budget=level)
+
+    def achieved(self, at: np.ndarray, power: np.ndarray, energies: np.ndarray) -> np.ndarray:
+        return power
+
+    def edge(self, at: np.ndarray) -> np.ndarray:
+        from solvers._questions.edges import least_budget
+
+        return least_budget(self.flat[at])
+
+
+class Factor:
+    """For `most_energy`: the level is a factor on all the targets."""
+
+    sign = -1
+    out_of_reach = "even without an energy target"
+
+    def __init__(self, flat: Problem) -> None:
+        self.flat, self.easiest, self._targets = flat, np.zeros(flat.shape), _targets(flat)
+
+    def posed(self, at: np.ndarray, level: np.ndarray) -> Problem:
+        part, targets = self.flat[at], self._targets[:, at] * level
+        if part._listed is None:
+            return part._with(energy_target=targets[0])
+        pairs = zip(part.receivers, targets, strict=True)
+        return part._with_receivers([r._with(energy_target=target) for r, target in pairs])
+
+    def achieved(self, at: np.ndarray, power: np.ndarray, energies: np.ndarray) -> np.ndarray:
+        targets = self._targets[:, at].T
+        shares = np.divide(energies, targets, out=np.full_like(targets, np.inf), where=targets > 0)
+        return shares.min(axis=1)
+
+    def edge(self, at: np.ndarray) -> np.ndarray:
+        from solvers._questions.edges import largest_factor
+
+        return largest_factor(self.posed(at, np.ones(len(at))))
+
+
+Level = Budget | Factor
+LEVELS: dict[str, type[Level]] = {"least_power": Budget, "most_energy": Factor}
+
+
+def _targets(flat: Problem) -> np.ndarray:
+    """(receivers, count). Where none is given, those without a cap get 1, or else all do."""
+    if not flat.receivers:
+        raise ValueError("most_energy needs a receiver to deliver energy to; the problem has none.")
+    targets = np.array([np.broadcast_to(r.energy_target, flat.shape) for r in flat.receivers])
+    if np.isinf(targets).any():
+        raise ValueError("energy_target is inf; most_energy needs finite targets to multiply.")
+    free = np.array([np.broadcast_to(r.energy_cap == np.inf, flat.shape) for r in flat.receivers])
+    return np.where(targets.any(axis=0), targets, free | ~free.any(axis=0))
+
+
+def beyond(goal: str, problem: Problem, transmit_power: Any, receiver_energy: Any) -> Problem:
+    """The problem in which a goal's certificate shows the rate to be out of reach.
+
+    It is a little harder than what the design achieves, or the easiest where there is no design.
+    """
+    level = LEVELS[goal](problem._flattened())
+    everywhere = np.arange(len(level.easiest))
+    energies = np.reshape(receiver_energy, (len(everywhere), len(problem.receivers)))
+    achieved = level.achieved(everywhere, np.ravel(transmit_power), energies)
+    harder = np.where(np.isnan(achieved), level.easiest, achieved * (1 - level.sign * PROOF_MARGIN))
+    return level.posed(everywhere, harder)._reshaped(problem.shape)
