@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pipeline._channels import fading, surface
 from pipeline._channels.custom import Custom
@@ -10,17 +10,19 @@ from pipeline._channels.fixed import fixed_matrix
 from pipeline._channels.settings import check_keys
 from pipeline._channels.source import ERROR_KEYS, Model, Source
 from pipeline._channels.stored import Stored
-from pipeline._input.checks import section
+from pipeline._input.checks import flag, section
 
 _SHARED = ("includes_loss", *ERROR_KEYS)
 _FILE_KEYS = ("path", "ir", "er", "axes", "er_axes", "shape", "er_shape", "ir_imag", "er_imag")
+_SURFACE_KEYS = ("surface_in", "surface_ir", "surface_er", "surface_axes", "surface_in_axes")
 DEFAULTS: dict[str, dict[str, Any]] = {
     **fading.KINDS,
     "fixed": {"ir": None, "er": None, "groups": {}, "repeats": 1},
     "file": {**dict.fromkeys(_FILE_KEYS), "groups": {}, "repeats": 1},
     "custom": {"function": None},
-    "surface": {"elements": None, **surface.LOSSES, "direct": None},
 }
+DEFAULTS["surface"] = {"elements": None, **surface.LOSSES, "direct": None, **DEFAULTS["file"]}
+DEFAULTS["surface"] |= {**dict.fromkeys(_SURFACE_KEYS), "surface_groups": {}}
 # Format 1 had none of these, and its folders are found by a hash of the recorded settings.
 _RECORDED_IF_SET = ("groups", "departure_step_deg", "departure_deg")
 
@@ -54,10 +56,10 @@ def channel_folder(config: Mapping[str, Any], folders: Sequence[Path]) -> Path:
     """Where relative names start: here, or else in the first of `folders` that has the file."""
     if config.get("kind") not in ("file", "surface"):
         return folders[0] if folders else Path()
-    name = str(config.get("path") or config.get("ir"))
-    files = (name, name.rpartition(":")[0] or name, name.partition("[")[0])
-    bases = (base for base in (Path(), *folders) if any((base / f).is_file() for f in files))
-    return next(bases, Path())
+    from pipeline._channels.files.paths import split_name
+
+    name = str(config.get("path") or config.get("ir") or config.get("surface_in"))
+    return next((base for base in (Path(), *folders) if split_name(base, name)), Path())
 
 
 def _check_kind(kind: str, settings: Mapping[str, Any]) -> None:
@@ -77,9 +79,7 @@ def _model(kind: str, settings: dict[str, Any], base: Path) -> Model:
     if kind == "file":
         from pipeline._channels.files.reader import read_links
 
-        h_ir, h_er, origin = read_links(settings, base)
-        links = {"ir": h_ir[:, None], "er": h_er[:, None]}
-        return Stored.from_arrays(links, settings["repeats"], origin)
+        return cast(Model, read_links(settings, base).direct)
     groups = sorted(section("channel.groups", settings["groups"]).items())
     given = {key: settings[key] for key in ("ir", "er")} | {f"groups.{n}": h for n, h in groups}
     links = {key: fixed_matrix(key, value) for key, value in given.items()}
@@ -87,15 +87,27 @@ def _model(kind: str, settings: dict[str, Any], base: Path) -> Model:
 
 
 def _surface(settings: dict[str, Any], shared: dict[str, Any], base: Path) -> Source:
-    direct, rayleigh = settings["direct"], fading.Fading("rayleigh")
+    rayleigh, direct = fading.Fading("rayleigh"), settings["direct"]
     if direct not in (None, "rayleigh", "blocked"):
         raise ValueError(f"channel.direct is {direct!r}; expected rayleigh, blocked or null.")
+    for key in ("ir", "er", "groups") if direct else ():
+        if settings[key]:
+            raise ValueError(f"channel.{key} is set, but channel.direct is {direct}. Drop one.")
+    hops: Sequence[Model | None] = (None, None, None)
+    includes_loss = flag("channel.includes_loss", shared.get("includes_loss", False))
+    reading = [*DEFAULTS["file"], *_SURFACE_KEYS, "surface_groups"]
+    if any(settings[key] != DEFAULTS["surface"][key] for key in reading):
+        from pipeline._channels.files.reader import read_links
+
+        hops = read_links(settings, base)
+        # Paths that are drawn beside a file's have no loss of their own.
+        shared = shared | {"includes_loss": includes_loss and not direct}
     return surface.WithSurface(
         "surface",
-        surface.Blocked() if direct == "blocked" else rayleigh,
-        incoming=rayleigh,
-        outgoing=rayleigh,
-        hops_include_loss=shared.get("includes_loss", False),
+        hops[0] or (surface.Blocked() if direct == "blocked" else rayleigh),
+        incoming=hops[1] or rayleigh,
+        outgoing=hops[2] or rayleigh,
+        hops_include_loss=includes_loss,
         wanted_elements=settings["elements"],
         losses={key: settings[key] for key in surface.LOSSES},
         **shared,

@@ -23,38 +23,38 @@ MAX_AMPLITUDE = 1e100
 class Stored(Model):
     """Realizations `first` onwards, out of `count`, as (realization, receiver, rx, tx).
 
-    `links` has an array for each group, under the key that sets it: ir, er or groups.NAME, after a
-    `prefix`. `gains` has the mean gain of each of its receivers over all realizations.
+    `links` has an array for each group, and `gains` the mean gain of each of its receivers over all
+    realizations. `prefix` starts the keys that set the links.
     """
 
     links: dict[str, np.ndarray]
     count: int
     gains: dict[str, list[float]]
     content_hash: str
-    origin: str = ""
     prefix: str = ""
-    first: int = 0
     repeated: bool = False
+    first: int = 0
+    origin: str = ""
+    doubts: tuple[str, ...] = ()
 
     @classmethod
-    def from_arrays(
-        cls, links: Mapping[str, np.ndarray], repeats: Any, origin: str = "", prefix: str = ""
-    ) -> Stored:
-        """Check that the links belong together."""
-        _check_shapes(links, "elements" if prefix else "transmit antennas")
-        count = len(next(iter(links.values())))
+    def from_arrays(cls, given: Mapping[str, np.ndarray], repeats: Any, prefix: str = "") -> Stored:
+        """Check that the links belong together. They come by key: ir, er or groups.NAME."""
+        _check_shapes(given, "elements" if prefix else "transmit antennas")
+        count = len(next(iter(given.values())))
         _check_repeats(repeats, count)
-        links = {key: _checked(h, key) for key, h in links.items()}
-        gains = {key: [_mean_gain(own) for own in h.swapaxes(0, 1)] for key, h in links.items()}
-        count, repeated = count * int(repeats), repeats > 1
-        return cls(links, count, gains, _digest(links), origin, prefix, repeated=repeated)
+        links = {_group(key, prefix): _checked(h, key) for key, h in given.items()}
+        gains = {name: [_mean_gain(own) for own in h.swapaxes(0, 1)] for name, h in links.items()}
+        return cls(links, count * int(repeats), gains, _digest(links), prefix, repeats > 1)
 
     @property
     def sizes(self) -> dict[str, int]:
-        *_, n_ir, n_tx = self.links[f"{self.prefix}ir"].shape
-        _, receivers, n_er, _ = self.links[f"{self.prefix}er"].shape
-        several = {"receivers": receivers} if receivers > 1 else {}
-        return {"n_tx": n_tx, "n_ir": n_ir, "n_er": n_er, **several, "realizations": self.count}
+        *_, n_ir, n_tx = self.links["ir"].shape
+        sizes = {"n_tx": n_tx, "n_ir": n_ir}
+        if "er" in self.links:
+            _, receivers, sizes["n_er"], _ = self.links["er"].shape
+            sizes |= {"receivers": receivers} if receivers > 1 else {}
+        return sizes | {"realizations": self.count}
 
     @property
     def digest(self) -> str:
@@ -71,6 +71,9 @@ class Stored(Model):
         )
         return [f"Read {self.origin}: {sizes}", *[advice] * real]
 
+    def warnings(self) -> list[str]:
+        return list(self.doubts)
+
     def window(self, start: int, stop: int) -> Stored:
         if self.repeated:
             return self
@@ -78,24 +81,21 @@ class Stored(Model):
         return replace(self, links={key: h[rows] for key, h in self.links.items()}, first=start)
 
     def mean_gains(self, scene: Scene) -> list[float]:
-        return [self.gains[self._key(link)][link.position] for link in scene.links]
+        return [self.gains[link.group.name][link.position] for link in scene.links]
 
     def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
-        named = [key.partition(".")[2] for key in self.links if "." in key]
+        named = [name for name in self.links if name not in ("ir", "er")]
         check_groups(f"{self.prefix}groups", named, scene)
         rows = self._rows(draws.start, draws.stop)
         return [self._part(link, scene.n_tx)[rows] for link in scene.links]
 
-    def _key(self, link: Link) -> str:
-        name = link.group.name
-        return self.prefix + (name if name in ("ir", "er") else f"groups.{name}")
-
     def _part(self, link: Link, n_tx: int) -> np.ndarray:
         """A receiver's first antennas."""
-        group, key = link.group, self._key(link)
-        if key not in self.links:
+        group = link.group
+        key = self.prefix + (group.name if group.name in ("ir", "er") else f"groups.{group.name}")
+        if group.name not in self.links:
             raise ValueError(f"The group {group.name} has no channels. Set channel.{key}.")
-        _, receivers, antennas, columns = self.links[key].shape
+        _, receivers, antennas, columns = self.links[group.name].shape
         if group.count > receivers:
             raise ValueError(
                 f"The system has {group.count} receivers in the group {group.title}, but "
@@ -106,7 +106,7 @@ class Stored(Model):
         for name, wanted, size in (("n_tx", n_tx, columns), (own, group.antennas, antennas)):
             if wanted > size:
                 raise ValueError(f"{name} is {wanted}, but the channels have {size}.")
-        return self.links[key][:, link.position, : group.antennas, :n_tx]
+        return self.links[group.name][:, link.position, : group.antennas, :n_tx]
 
     def _rows(self, start: int, stop: int) -> np.ndarray:
         end = self.count if self.repeated else self.first + len(next(iter(self.links.values())))
@@ -116,6 +116,13 @@ class Stored(Model):
                 f"{self.first} to {end - 1}."
             )
         return np.zeros(stop - start, int) if self.repeated else np.arange(start, stop) - self.first
+
+
+def _group(key: str, prefix: str) -> str:
+    """On the way to it, a surface takes the IR's place."""
+    if key.endswith(("groups.ir", "groups.er")):
+        raise ValueError(f"channel.{key} cannot be set. Use channel.{prefix}{key[-2:]}.")
+    return "ir" if key == "surface_in" else key.removeprefix(prefix).removeprefix("groups.")
 
 
 def _check_shapes(links: Mapping[str, np.ndarray], columns: str) -> None:

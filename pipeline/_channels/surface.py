@@ -15,7 +15,7 @@ from pipeline._channels.streams import Draws, Hop
 from pipeline._input.checks import count
 
 DRAWN_ELEMENTS = 32
-MAX_ELEMENTS = 4096
+MAX_ELEMENTS = 16_384
 LOSSES = {"loss_in_db": 30.0, "loss_out_ir_db": 40.0, "loss_out_er_db": 40.0}
 
 

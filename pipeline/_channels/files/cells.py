@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pipeline._channels.notation import parse_complex
 
 _QUOTED = re.compile(r'"[^"]*"')
+# Punctuation in a remark that ends a comma-separated line, as in 1.5,2.5,door open; redo.
+_IN_REMARK = re.compile(r"(^[^;|\t]*[0-9][^;|\t]*, ?)[^\W\d_]{2}[^,]*$")
 _MAGNITUDE = r"[0-9][0-9.,]*(?:e[+-]?[0-9]+)?|[.,][0-9]+(?:e[+-]?[0-9]+)?"
 _IMAGINARY = rf"(?:{_MAGNITUDE}) ?\*?[ij]\b"
 # Between spaces: a bracketed or quoted cell, a sum such as "1 + 2i", or any other word.
@@ -26,7 +28,7 @@ class Row:
 
 def find_separator(lines: Sequence[str]) -> str:
     """The separator of these lines of numbers; a space stands for any run of blanks."""
-    bare = [_QUOTED.sub("0", line).strip() for line in lines]
+    bare = [_IN_REMARK.sub(r"\1x", _QUOTED.sub("0", line)).strip() for line in lines]
     for separator in ";|":
         if any(separator in line.rstrip(";") for line in bare):
             return separator

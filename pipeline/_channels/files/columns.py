@@ -2,20 +2,25 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline._channels.files.cells import Row, is_complex
+from pipeline._channels.files.names import obvious_link, role, words
+from pipeline._channels.files.remarks import ROW_LABEL, without_remarks
 from pipeline._channels.files.table import Table, counts
-from pipeline._channels.files.variables import Variable, join_parts, obvious_link
+from pipeline._channels.files.variables import Variable, join_parts
 
 _REALIZATIONS = {"realization", "realisation", "sample", "trial", "draw"}
 _COUNTERS = {"index", "idx", "id", "row", "rx", "tx", "antenna"} | _REALIZATIONS
 _FIRST_COLUMN_COUNTERS = {"", "#", "no", "n", "k", "unnamed: 0"} | _COUNTERS
 _NOT_AMPLITUDES = {"abs", "mag", "magnitude", "phase", "angle", "arg", "db", "dbm"}
 _NOT_AMPLITUDES |= {"time", "timestamp", "freq", "frequency", "subcarrier", "snr", "user", "link"}
+_NOT_AMPLITUDES |= {"hz", "khz", "mhz", "ghz", "delay", "distance", "receiver"}
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 # Pairs of words that suggest two parts without settling it: I and Q, Hre and Him, and so on.
 _HINTS = (
@@ -23,7 +28,16 @@ _HINTS = (
     (r"re(?:al)?\b", r"im(?:ag|aginary)?\b"),
     (r"\bhr\b", r"\bhi\b"),
 )
-_ROW_LABEL = re.compile(r"(?:rx|ant|antenna|row)[ _]?([0-9]+)", re.IGNORECASE)
+_IN_PARTS = (("rx", "tx", "part"), ("realization", "tx", "part"))
+# What a table holds if this heads its first column.
+_ROWS_HEADED = dict.fromkeys(_REALIZATIONS, (("realization", "tx"),)) | {"tx": (("tx", "rx"),)}
+
+
+class _Doubt(NamedTuple):
+    """Why a table may be something other than one matrix, and what it could be instead."""
+
+    reason: str
+    likely: tuple[tuple[str, ...], ...] = ()
 
 
 def table_variables(
@@ -31,34 +45,68 @@ def table_variables(
 ) -> dict[str, Variable]:
     """`above` holds the lines of words over the table: titles, a header, a row of units."""
     headers = sorted(above, key=lambda row: (not any(map(_has_meaning, row.cells)), -row.line))
-    table = Table.of(rows, headers, separator)
-    if {"rx", "tx"} <= {column.lower() for column in table.names}:
-        return _entry_a_row(name, table)
-    table, doubt = _drop_row_labels(table)
+    table = without_remarks(rows, headers, separator, _is_reserved)
+    variables = {}
+    for label, own in _by_label(name, table).items():
+        if {"rx", "tx"} <= {column.lower() for column in own.names}:
+            variables[label] = _entry_a_row(label, own)
+        else:
+            variables |= _matrices(label, own, above)
+    return variables
+
+
+def _matrices(name: str, table: Table, above: Sequence[Row]) -> dict[str, Variable]:
+    table, by_rows = _drop_row_labels(table)
     variables = {}
     for link, own in _by_link(name, table).items():
         values = _amplitudes(own)
-        reason = doubt or _doubt(own, values, above)
-        variables[link] = replace(Variable.of(values), doubt=reason)
+        variables[link] = Variable.of(values)
+        if doubt := by_rows or _doubt(own, values, above):
+            variables[link] = replace(variables[link], doubt=doubt.reason, likely=doubt.likely)
     return variables
+
+
+def _by_label(name: str, table: Table) -> dict[str, Table]:
+    """A column headed link, or one of bobs and eves, gives a variable for each of its words."""
+    for position in range(len(table.columns)):
+        headed = bool(table.names) and table.names[position].lower() == "link"
+        if not (headed or role(table.rows[0].cells[table.columns[position]]).link):
+            continue
+        labels = table.cells(position)
+        if not (headed or {role(label).link for label in set(labels)} == {"ir", "er"}):
+            continue
+        rest = table.take(i for i in range(len(table.columns)) if i != position)
+        commonest = {label.casefold(): label for label, _ in Counter(labels).most_common()[::-1]}
+        rows: dict[str, list[Row]] = {}
+        for label, row in zip(labels, table.rows, strict=True):
+            rows.setdefault(commonest[label.casefold()], []).append(row)
+        return {label: replace(rest, rows=own) for label, own in rows.items()}
+    return {name: table}
+
+
+def _is_reserved(name: str) -> bool:
+    """Whether a column of this name holds something that must not be passed over."""
+    return _has_meaning(name) or bool(_NOT_AMPLITUDES & set(words(name)) or role(name).link)
 
 
 def _has_meaning(name: str) -> bool:
     return bool(name) and (name.lower() in _COUNTERS or bool(_part(name)) or name[-1].isdigit())
 
 
-def _drop_row_labels(table: Table) -> tuple[Table, str]:
+def _drop_row_labels(table: Table) -> tuple[Table, _Doubt | None]:
     """The table without them, and a doubt if they say that it is more than one matrix."""
     if len(table.columns) == 1:
-        return table, ""
+        return table, None
     labels, rest = table.cells(0), table.take(range(1, len(table.columns)))
-    if all(map(_ROW_LABEL.fullmatch, labels)):
-        in_order = counts([_ROW_LABEL.sub(r"\1", label) for label in labels], least=1)
-        return rest, "" if in_order else "its row labels repeat or are out of order"
+    if all(map(ROW_LABEL.fullmatch, labels)):
+        in_order = counts([ROW_LABEL.sub(r"\1", label) for label in labels], least=1)
+        return rest, None if in_order else _Doubt("its row labels repeat or are out of order")
     if table.names and (name := table.names[0].lower()) in _FIRST_COLUMN_COUNTERS:
         if counts(labels, least=1):
-            doubtful = name in _REALIZATIONS or name == "tx"
-            return rest, f"its rows are headed {table.names[0]!r}" * doubtful
+            likely = _ROWS_HEADED.get(name)
+            return rest, _Doubt(
+                f"its rows are headed {table.names[0]!r}", likely
+            ) if likely else None
         if name:
             raise ValueError(
                 f"the column {table.names[0]!r} does not count the rows one by one. Delete it, "
@@ -76,7 +124,7 @@ def _drop_row_labels(table: Table) -> tuple[Table, str]:
             "only the first column is real, like a column of times or labels. Delete it; if it "
             f"is data, write its first number as {labels[0]}+0j."
         )
-    return table, ""
+    return table, None
 
 
 def _by_link(name: str, table: Table) -> dict[str, Table]:
@@ -94,7 +142,7 @@ def _amplitudes(table: Table) -> np.ndarray:
     """The numbers, with real and imaginary columns joined and numbered columns in order."""
     names = table.names
     for name in names:
-        if len(names) > 1 and (name.lower() in _COUNTERS or _NOT_AMPLITUDES & set(_words(name))):
+        if len(names) > 1 and (name.lower() in _COUNTERS or _NOT_AMPLITUDES & set(words(name))):
             raise ValueError(
                 f"the column {name!r} is not a complex amplitude. Keep only complex numbers, or "
                 "their real and imaginary parts."
@@ -123,60 +171,48 @@ def _column_numbers(keys: Sequence[tuple[str, ...]]) -> list[int]:
     return flat if counts([str(n) for n in sorted(flat)], least=1) else []
 
 
-def _doubt(table: Table, values: np.ndarray, above: Sequence[Row]) -> str:
-    """Why the table may be something other than one matrix, if there is a reason."""
+def _doubt(table: Table, values: np.ndarray, above: Sequence[Row]) -> _Doubt | None:
     for row in above:
-        words = " ".join(word for cell in row.cells for word in _words(cell))
-        if values.dtype == float and any(all(re.search(p, words) for p in ps) for ps in _HINTS):
-            return f"line {row.line} seems to speak of real and imaginary parts"
+        text = " ".join(word for cell in row.cells for word in words(cell))
+        if values.dtype == float and any(all(re.search(p, text) for p in ps) for ps in _HINTS):
+            # Numbers that count 1, 2, 1, 2 speak against parts in turn.
+            digits = [re.sub("[^0-9]", "", name) for name in table.names]
+            likely = _IN_PARTS if digits[::2] == digits[1::2] else ()
+            return _Doubt(f"line {row.line} seems to speak of real and imaginary parts", likely)
     indices = [tuple(re.findall("[0-9]+", name)) for name in table.names if any(_key(name))]
     if len(set(indices)) > 1 and all(len("".join(own)) > 1 for own in indices):
         counted = all(len(own) == 1 for own in indices) and min(int(i[0]) for i in indices) == 1
-        return "" if counted else "its header numbers the entries of a matrix"
-    return "its columns are headed rx" * any(n.lower().startswith("rx") for n in table.names)
+        return None if counted else _Doubt("its header numbers the entries of a matrix")
+    if any(name.lower().startswith("rx") for name in table.names):
+        return _Doubt("its columns are headed rx", (("tx", "rx"),))
+    return None
 
 
-def _entry_a_row(name: str, table: Table) -> dict[str, Variable]:
-    """A table with the columns rx and tx, perhaps realization and link, and the entry."""
+def _entry_a_row(label: str, table: Table) -> Variable:
+    """A table with the columns rx and tx, perhaps realization and receiver, and the entry."""
     names = ["realization" if n.lower() in _REALIZATIONS else n.lower() for n in table.names]
-    axes = tuple(axis for axis in ("realization", "rx", "tx") if axis in names)
-    rest = [i for i, column in enumerate(names) if column not in (*axes, "link", "", "index")]
-    labels = table.cells(names.index("link")) if "link" in names else [name] * len(table.rows)
-    links: dict[str, list[Row]] = {}
-    for label, row in zip(labels, table.rows, strict=True):
-        links.setdefault(label, []).append(row)
-    variables = {}
-    for link, rows in links.items():
-        own = replace(table, rows=rows)
-        values = _amplitudes(own.take(rest))
-        if values.shape[1] != 1:
-            raise ValueError("beside rx and tx, expected one complex column, or re and im.")
-        indices = own.take(names.index(axis) for axis in axes).numbers()
-        variables[link] = replace(Variable.of(_scatter(indices, values[:, 0])), axes=axes)
-    return variables
-
-
-def _scatter(indices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    axes = tuple(axis for axis in ("realization", "receiver", "user", "rx", "tx") if axis in names)
+    rest = [i for i, column in enumerate(names) if column not in (*axes, "", "index")]
+    values = _amplitudes(table.take(rest))
+    if values.shape[1] != 1:
+        raise ValueError("beside rx and tx, expected one complex column, or re and im.")
+    indices = table.take(names.index(axis) for axis in axes).numbers()
     levels, places = zip(*(np.unique(x, return_inverse=True) for x in indices.T), strict=True)
     shape = tuple(map(len, levels))
     if not math.prod(shape) == len(values) == len(np.unique(indices, axis=0)):
         raise ValueError(
-            "its rows do not give each realization, rx and tx exactly once. The file is "
-            "truncated, or a row is missing or repeated."
+            f"the {len(values):,} rows of {label!r} do not give each {', '.join(axes)} exactly "
+            f"once, which takes {math.prod(shape):,}. A row is missing, repeated or mislabelled."
         )
     array = np.empty(shape, values.dtype)
-    array[places] = values
-    return array
-
-
-def _words(name: str) -> list[str]:
-    return [w.lower() for w in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]{1,18}", name)]
+    array[places] = values[:, 0]
+    return replace(Variable.of(array), axes=axes)
 
 
 def _part(name: str) -> str:
-    return next((_PARTS[word] for word in _words(name) if word in _PARTS), "")
+    return next((_PARTS[word] for word in words(name) if word in _PARTS), "")
 
 
 def _key(name: str) -> tuple[str, ...]:
     """What the real and the imaginary column of one number have in common."""
-    return tuple(word for word in _words(name) if word not in _PARTS)
+    return tuple(word for word in words(name) if word not in _PARTS)

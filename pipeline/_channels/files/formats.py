@@ -1,25 +1,60 @@
 """Tell a file's format from its first bytes, whatever its name."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
-from pipeline._channels.files.hdf5 import hdf5_variables
-from pipeline._channels.files.matlab import matlab_variables
+from pipeline._channels.files.hdf5 import hdf5_variables, is_hdf5
+from pipeline._channels.files.matlab import is_version_4, matlab_variables
+from pipeline._channels.files.names import words
 from pipeline._channels.files.npy import npy_variables, npz_variables, pickled
 from pipeline._channels.files.text import text_variables
 from pipeline._channels.files.variables import MAX_FILE_BYTES, Variable, damaged, pair_parts
 from pipeline._input.text import check_file
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_ARCHIVES = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 _BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
-_FORMATS = "MATLAB v5 to v7.3, .npy, .npz, HDF5, CSV or text"
+_FORMATS = "MATLAB v4 to v7.3, .npy, .npz, HDF5, CSV or text"
+_SAVE = "Load it in Python and save the arrays: numpy.savez('channels.npz', h_ir=h_ir, h_er=h_er)"
+_TOUCHSTONE = (
+    "is a Touchstone file, which is not supported: it does not say which ports transmit. Take "
+    f"each receiver's rows of the S-matrix at the transmit ports, as with scikit-rf. {_SAVE}"
+)
+_UNSUPPORTED = {
+    rb"\x1f\x8b|BZh|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!": (
+        "is a compressed archive. Unpack it first."
+    ),
+    rb"# Created by Octave": "is in Octave's own text format. Save it with save -v7.",
+    rb"Octave-1-[LB]": "is in Octave's own binary format. Save it with save -v7.",
+    rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run git lfs pull.",
+    rb"\xd0\xcf\x11\xe0": "is an Excel workbook. Save its sheet as CSV.",
+    rb'[\s\[]*\{\s*"': f"is JSON, which is not supported. {_SAVE}",
+    rb"\s*<(?i:!doctype html|html)": "is a web page, not the data. Download the raw file.",
+    rb"\s*<\?xml": f"is XML, which is not supported. {_SAVE}",
+    rb"PAR1|ARROW1|CDF[\x01\x02\x05]|SQLite format": (
+        f"is a Parquet, Arrow, classic netCDF or SQLite file, which is not supported. {_SAVE}"
+    ),
+    # Touchstone's line of options, in any order, after any comments.
+    rb"(?i)(?:[ \t]*(?:[!\[].*|\r)?\n)*[ \t]*#(?=.*\b(?:[kmg]?hz|ri|ma)\b)"
+    rb"(?:[ \t]*(?:[kmg]?hz|[syzgh]|ri|ma|db|r[ \t]+[0-9.]+)\b){2,}[ \t]*(?:[!\r\n])": _TOUCHSTONE,
+}
 
 
 def list_variables(path: Path) -> dict[str, Variable]:
     check_file(path, MAX_FILE_BYTES)
     with path.open("rb") as file:
-        head = file.read(4096 + len(_HDF5))
-    return pair_parts(_variables(path, head))
+        head = file.read(2**14)
+    variables = pair_parts(_variables(path, head))
+    has_delays = any({"tau", "delay", "delays"} & set(words(name)) for name in variables)
+    return {name: _as_sionnas(variable, has_delays) for name, variable in variables.items()}
+
+
+def _as_sionnas(variable: Variable, has_delays: bool) -> Variable:
+    """Six or seven axes are Sionna's: an impulse response, or the response at some frequencies."""
+    if len(variable.shape) not in (6, 7) or variable.kind or variable.shape[-3] == 1:
+        return variable
+    last = ("path", "time") if has_delays else ("extra1", "extra2")
+    axes = ("realization", "user", "rx", "transmitter", "tx", *last)
+    return replace(variable, likely=(axes[-len(variable.shape) :],))
 
 
 def _variables(path: Path, head: bytes) -> dict[str, Variable]:
@@ -27,10 +62,12 @@ def _variables(path: Path, head: bytes) -> dict[str, Variable]:
         return npy_variables(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return npz_variables(path)
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
-        return hdf5_variables(path, matlab=head.startswith(b"MATLAB"))
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return matlab_variables(path)
+    if is_hdf5(path):
+        return hdf5_variables(path, matlab=head.startswith(b"MATLAB"))
+    if is_version_4(head):
+        return matlab_variables(path, version_4=True)
     _refuse_other_formats(path, head)
     return text_variables(path)
 
@@ -43,14 +80,13 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
         raise damaged(path, "it ends within the header")
     if (head[0] == 0x80 and head[1:2] in b"\x02\x03\x04\x05") or suffix in (".pkl", ".pickle"):
         raise ValueError(pickled(path))
-    if head.startswith(_ARCHIVES):
-        raise ValueError(f"{path} is a compressed archive. Unpack it first.")
-    if head.startswith(b"# Created by Octave"):
-        raise ValueError(f"{path} is in Octave's own text format. Save it with save -v7.")
-    if head.startswith(b"version https://git-lfs"):
-        raise ValueError(f"{path} is a Git LFS pointer, not the data. Run git lfs pull.")
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path} is an Excel workbook. Save its sheet as CSV.")
+    if re.fullmatch(r"\.[syz][0-9]+p", suffix):
+        raise ValueError(f"{path} {_TOUCHSTONE}")
+    # Text may have a byte-order mark, and zero bytes between its letters.
+    letters = head.lstrip(b"\xef\xbb\xbf\xfe\xff\0").replace(b"\0", b"")
+    for start, advice in _UNSUPPORTED.items():
+        if re.match(start, head) or re.match(start, letters):
+            raise ValueError(f"{path} {advice}")
     # MATLAB's save -ascii writes text under the name .mat, so only binary content is refused.
     if suffix in _BINARY_SUFFIXES and not (head.isascii() and b"\0" not in head):
-        raise damaged(path, f"it does not start like any of {_FORMATS}")
+        raise ValueError(f"{path} does not start like any of {_FORMATS}. Save it as one of them.")

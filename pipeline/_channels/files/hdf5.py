@@ -1,17 +1,18 @@
-"""HDF5 files, and MATLAB's version 7.3, which is HDF5 with every array's axes reversed."""
+"""HDF5 files, also MATLAB's version 7.3 and Octave's, which reverse every array's axes."""
 
+import importlib
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline._channels.files.nested import NOT_NUMBERS, Fields, Refusal, Tree
 from pipeline._channels.files.variables import (
-    MAX_NESTING,
     Variable,
     check_entries,
     damaged,
@@ -20,24 +21,34 @@ from pipeline._channels.files.variables import (
 )
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CELL_COST = 64  # A cell's own memory, in numbers.
 
 
-class _Refusal(ValueError):
-    """A sound file that we will not read, as opposed to one that h5py cannot."""
+def is_hdf5(path: Path) -> bool:
+    """The signature follows a user block of 0, 512, 1,024, 2,048, ... bytes."""
+    with path.open("rb") as file:
+        for offset in (0, *(2**n for n in range(9, 32))):
+            file.seek(offset)
+            if file.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+    return False
 
 
 def hdf5_variables(path: Path, *, matlab: bool) -> dict[str, Variable]:
     import h5py
 
+    variables: dict[str, Variable] = {}
     with _open(path) as file:
-        names = [name for name in _link_names(path, file) if not name.startswith("#")]
-        nodes = {name: file.get(name) for name in names}
-        return {
-            name.replace("/", ".") if matlab else name: _variable(path, name, node, matlab)
-            for name, node in nodes.items()
-            if isinstance(node, h5py.Dataset)
-        }
+        for name in _link_names(path, file):
+            node = None if name.startswith("#") else file.get(name)
+            if isinstance(node, h5py.Dataset) or (_is_octaves(node) and "/" not in name):
+                # Octave wraps each variable in a group, whose insides need no listing.
+                inside = "/" in name and _is_octaves(file.get(name.partition("/")[0]))
+                found = _Nodes(path, name, file, matlab or inside or _is_octaves(node)).variables()
+                label = name.replace("/", ".") if matlab else name
+                variables |= {label + end: replace(v, hidden=inside) for end, v in found}
+    return variables
 
 
 def _link_names(path: Path, file: Any) -> list[str]:
@@ -48,17 +59,12 @@ def _link_names(path: Path, file: Any) -> list[str]:
     file.id.links.visit(lambda name, info: links.update({name: info.type}), info=True)
     for name, kind in links.items():
         if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
-            raise _Refusal(_external(path, name.decode(errors="replace")))
+            raise Refusal(_external(path, name.decode(errors="replace")))
     return [name.decode() for name in links]
 
 
-def _variable(path: Path, name: str, dataset: Any, matlab: bool) -> Variable:
-    matlab = matlab or "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
-    kind = _kind(dataset)
-    if kind not in ("", "cell array"):
-        return Variable.unreadable(kind, f"{name} in {path} is {kind}; expected an array.")
-    shape = dataset.shape[::-1] if matlab else dataset.shape
-    return Variable(shape, partial(_load, path, name, matlab), kind, matlab)
+def _is_octaves(node: Any) -> bool:
+    return node is not None and "OCTAVE_NEW_FORMAT" in node.attrs
 
 
 def _kind(dataset: Any) -> str:
@@ -66,7 +72,7 @@ def _kind(dataset: Any) -> str:
 
     if not isinstance(dataset, h5py.Dataset):
         return "not numbers"
-    if dataset.shape is None or dataset.attrs.get("MATLAB_empty", 0):
+    if dataset.shape is None or {"MATLAB_empty", "OCTAVE_EMPTY_MATRIX"} & set(dataset.attrs):
         return "empty"
     if "MATLAB_sparse" in dataset.parent.attrs:
         return "sparse"
@@ -77,52 +83,122 @@ def _kind(dataset: Any) -> str:
     return "" if label.startswith(_MATLAB_NUMBERS) and is_numeric(dataset.dtype) else "not numbers"
 
 
-def _load(path: Path, name: str, matlab: bool) -> np.ndarray:
+def _load(path: Path, name: str, matlab: bool, fields: Fields) -> np.ndarray:
     with _open(path) as file:
-        return _Reader(path, name, matlab).read(file[name])
+        return _Nodes(path, name, file, matlab).gather(file[name], fields)
 
 
 @dataclass
-class _Reader:
+class _Nodes(Tree):
     """Reads one variable, counting its numbers over all its cells against the limit."""
 
     path: Path
     name: str
+    file: Any
     matlab: bool
     entries: int = 0
 
-    def read(self, dataset: Any, depth: int = 0) -> np.ndarray:
-        kind = _kind(dataset)
-        if kind not in ("", "cell array"):
-            return np.array("")  # Selection refuses text.
-        self._check(dataset, _CELL_COST if kind else 1, depth)
-        values = np.asarray(dataset[()]).T if self.matlab else np.asarray(dataset[()])
-        if not kind:
-            return to_numbers(values)
-        cells = np.empty(values.shape, object)
-        for index in np.ndindex(values.shape):
-            cells[index] = self.read(dataset.file[values[index]], depth + 1)
-        return cells
+    def __post_init__(self) -> None:
+        self.what = f"{self.name} in {self.path}"
 
-    def _check(self, dataset: Any, cost: int, depth: int) -> None:
-        what = f"{self.name} in {self.path}"
-        if dataset.external or dataset.is_virtual:
-            raise _Refusal(_external(self.path, self.name))
-        if depth > MAX_NESTING:
-            raise _Refusal(f"{what} has cells nested more than {MAX_NESTING} deep.")
-        self.entries += cost * math.prod(dataset.shape)
+    def variables(self) -> Iterator[tuple[str, Variable]]:
+        """Each with its fields, as they follow the name."""
         try:
-            check_entries(what, [self.entries])
-            check_entries(f"A chunk of {what}", dataset.chunks or ())
-        except ValueError as error:
-            raise _Refusal(error) from None
+            leaves = self.leaves(self.file[self.name])
+        except Refusal as error:
+            yield "", Variable.unreadable("not readable", str(error))
+            return
+        for fields, (cells, nodes) in leaves.items():
+            end, opened = "".join(f".{field}" for field in fields), list(map(self._open, nodes))
+            arrays = [node for node, kind in opened if not kind]
+            if arrays:
+                shape = cells or arrays[0].shape[:: -1 if self.matlab else 1]
+                load = cache(partial(_load, self.path, self.name, self.matlab, fields))
+                real = all(array.dtype.kind in "iuf" for array in arrays)
+                yield end, Variable(shape, load, "cell array" if cells else "", real, self.matlab)
+            else:
+                kind = opened[0][1] if opened else "empty"
+                message = f"{self.name}{end} in {self.path} is {kind}; expected an array."
+                yield end, Variable.unreadable(kind, message)
+
+    def cells(self, node: Any) -> np.ndarray | None:
+        node, kind = self._open(node)
+        if kind != "cell array":
+            return None
+        if not hasattr(node, "keys"):
+            return self._read(node, _CELL_COST)
+        # Octave's cells are named _0, _1, ... by columns, beside their reversed shape.
+        shape = tuple(self._read(node["dims"], 1).tolist())
+        names = sorted(set(node) - {"dims"}, key=lambda name: int(name[1:]))
+        self._count(_CELL_COST * len(names))
+        return np.array([node[name].ref for name in names], object).reshape(shape).T
+
+    def fields(self, node: Any) -> Mapping[str, Any] | None:
+        node, kind = self._open(node)
+        return node if kind == "struct" else None
+
+    def numbers(self, node: Any) -> np.ndarray:
+        node, kind = self._open(node)
+        return NOT_NUMBERS if kind else to_numbers(self._read(node, 1))
+
+    def _open(self, node: Any) -> tuple[Any, str]:
+        """The group or data set that holds the content, and its kind."""
+        import h5py
+
+        if isinstance(node, h5py.Reference):
+            node = self.file[node] if node else None
+        if _is_octaves(node):
+            self._check_inside(node["type"])
+            label, node = node["type"][()].decode(), node["value"]
+            if label == "cell" and isinstance(node, h5py.Group):
+                return node, "cell array"
+            if not label.endswith(("matrix", "scalar", "struct")) or "sparse" in label:
+                return node, "not numbers"
+        if isinstance(node, h5py.Group):
+            return node, "sparse" if "MATLAB_sparse" in node.attrs else "struct"
+        return node, _kind(node)
+
+    def _read(self, dataset: Any, cost: int) -> np.ndarray:
+        self._check_inside(dataset)
+        self._count(cost * math.prod(dataset.shape), dataset.chunks or ())
         if {"scale_factor", "add_offset"} & set(dataset.attrs):
-            raise _Refusal(f"{what} is packed with a scale factor. Save it as plain numbers.")
+            raise Refusal(f"{self.what} is packed with a scale factor. Save it as plain numbers.")
         if not _fully_written(dataset):
-            raise _Refusal(
-                f"Part of {what} was never written, and would read as zeros. The program that "
-                "made the file may have stopped early."
+            raise Refusal(
+                f"Part of {self.what} was never written, and would read as zeros. The program "
+                "that made the file may have stopped early."
             )
+        try:
+            values = np.asarray(dataset[()])
+        except OSError:
+            self._check_filters(dataset)
+            raise
+        return values.T if self.matlab else values
+
+    def _check_inside(self, dataset: Any) -> None:
+        if dataset.external or dataset.is_virtual:
+            raise Refusal(_external(self.path, self.name))
+
+    def _count(self, entries: int, chunk: tuple[int, ...] = ()) -> None:
+        self.entries += entries
+        try:
+            check_entries(self.what, [self.entries])
+            check_entries(f"A chunk of {self.what}", chunk)
+        except ValueError as error:
+            raise Refusal(error) from None
+
+    def _check_filters(self, dataset: Any) -> None:
+        import h5py
+
+        settings = dataset.id.get_create_plist()
+        for code, *_, label in map(settings.get_filter, range(settings.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                name = f"{code} {label.decode(errors='replace').partition(';')[0]}".strip()
+                raise Refusal(
+                    f"{self.what} is compressed with the HDF5 filter {name}, which is not "
+                    "installed. The package hdf5plugin has the common ones, and is used if it is "
+                    "installed. Otherwise save the file with gzip or without compression."
+                )
 
 
 def _fully_written(dataset: Any) -> bool:
@@ -143,14 +219,16 @@ def _external(path: Path, name: str) -> str:
 def _open(path: Path) -> Iterator[Any]:
     import h5py
 
+    with suppress(ImportError):
+        importlib.import_module("hdf5plugin")  # Registers further filters.
     try:
         with h5py.File(path, "r", locking="best-effort") as file:
             yield file
-    except _Refusal:
+    except Refusal:
         raise
     except BlockingIOError:
         raise ValueError(
             f"{path} is open for writing in another program. Close it there."
         ) from None
-    except (KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
         raise damaged(path, error) from None

@@ -1,5 +1,6 @@
-"""Bring a selection's axes into the order (realization, rx, tx), as the user names them."""
+"""Bring a selection's axes into the order (realization, receiver, rx, tx) by their names."""
 
+import math
 import re
 from dataclasses import replace
 from itertools import accumulate
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.files.overrides import override
+from pipeline._channels.files.advice import Unclear
 from pipeline._channels.files.selection import Selection, take
 from pipeline._channels.files.variables import join_parts, shape_text
 from pipeline._input.checks import is_list
@@ -17,6 +18,8 @@ Axes = tuple[str, ...]
 
 ORDER = ("realization", "rx", "tx")
 PART = "part"  # Real, then imaginary.
+PATH = "path"  # An impulse response's, whose sum is the channel at the carrier.
+RECEIVER = "receiver"
 
 
 def parse_axes(key: str, value: Any) -> Axes | None:
@@ -24,10 +27,11 @@ def parse_axes(key: str, value: Any) -> Axes | None:
         return None
     names = [str(name).lower() for name in value] if is_list(value) else []
     names = [re.sub(r"^reali[sz]ations?$", "realization", name) for name in names]
-    if "tx" not in names or len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
+    once = [name for name in names if name != "realization"]
+    if "tx" not in names or len(set(once)) < len(once) or not all(map(str.isidentifier, names)):
         raise ValueError(
             f"channel.{key} is {value!r}; expected a different name for each axis, tx among them, "
-            f"such as {override(key, ('rx', 'tx', 'realization'))}"
+            "such as [rx,tx,realization]."
         )
     return tuple(names)
 
@@ -48,12 +52,22 @@ def reshape(selection: Selection, key: str, shape: Any) -> Selection:
             f"channel.{key} is {list(shape)}, which does not split the axes of {selection.label}, "
             f"{shape_text(old)}. It reads row by row; -1 stands for one length left open."
         )
-    variable = replace(selection.variable, blocks=1, doubt="", axes=None)
+    variable = replace(selection.variable, blocks=1, doubt="", likely=None, axes=None)
     return replace(selection, values=values, variable=variable, dropped=())
 
 
+def compact(selection: Selection) -> Selection:
+    """Without the cells that only wrap other cells."""
+    ones = [n for n in range(selection.cell_axes) if selection.values.shape[n] == 1]
+    ones = ones[: selection.cell_axes - 1]
+    if not ones:
+        return selection
+    values, cell_axes = selection.values.squeeze(tuple(ones)), selection.cell_axes - len(ones)
+    return replace(selection, values=values, cell_axes=cell_axes, dropped=())
+
+
 def arrange(selection: Selection, axes: Axes) -> np.ndarray:
-    """The values as (realization, rx, tx). Other axes must have passed `check_picked`."""
+    """As (realization, receiver, rx, tx). Other axes must have passed `check_picked`."""
     values, names = _pick(selection, axes)
     if PART in names:
         values = np.moveaxis(values, names.index(PART), 0)
@@ -63,32 +77,63 @@ def arrange(selection: Selection, axes: Axes) -> np.ndarray:
             )
         values = join_parts(values[0], values[1])
         names.remove(PART)
-    sizes = [values.shape[names.index(axis)] if axis in names else 1 for axis in ORDER]
-    kept = [names.index(axis) for axis in ORDER if axis in names]
+    if PATH in names:
+        values = values.sum(names.index(PATH), complex)
+        names.remove(PATH)
+    order = ("realization", _receiver_axis(names), "rx", "tx")
+    places = [[n for n, name in enumerate(names) if name == axis] for axis in order]
+    sizes = [math.prod(values.shape[n] for n in own) for own in places]
+    kept = [n for own in places for n in own]
     return np.moveaxis(values, kept, range(len(kept))).reshape(sizes)
 
 
-def check_picked(*links: tuple[Selection, Axes]) -> None:
+def check_picked(links: list[tuple[Selection, Axes]]) -> None:
     """Refuse axes that are neither used nor indexed, with the subscripts that would do."""
-    left: dict[str, int] = {}
-    words: list[str] = []
-    for selection, axes in links:
-        values, names = _pick(selection, axes)
-        sizes = dict(zip(names, values.shape, strict=True))
-        extra = {axis: n for axis, n in sizes.items() if axis not in (*ORDER, PART) and n > 1}
-        if extra:
-            picks = dict.fromkeys(extra, 0)
-            if words and selection.label == links[0][0].label:  # The links should differ.
-                picks[next(iter(extra))] = 1
-            subscripts = ",".join(f"{axis}={index}" for axis, index in picks.items())
-            words.append(override(selection.link, f"{selection.label}[{subscripts}]"))
-            left |= extra
-    if left:
-        raise ValueError(
-            f"The channels have axes beside {', '.join(ORDER)} and {PART}: "
-            f"{', '.join(f'{axis} of length {size}' for axis, size in left.items())}. Pick an "
-            f"entry of each, counting from 0. For example:\n  {' '.join(words)}"
-        )
+    left = {link.key: _unused(link, axes, links) for link, axes in links}
+    if not any(left.values()):
+        return
+    lengths = {axis: size for own in left.values() for axis, size in own.items()}
+    alike = links[0][0].label == links[1][0].label  # Then some axis must tell them apart.
+    receivers = _receiver_axis(list(lengths)) or (
+        min(lengths) if alike and len(lengths) == 1 else ""
+    )
+
+    def picks(first: str, others: str, rest: str) -> dict[str, str]:
+        settings = {}
+        for link, _ in (pair for pair in links if left[pair[0].key]):
+            user = others if _shares_the_irs_variable(link, links) else first
+            own = (f"{axis}={user if axis == receivers else rest}" for axis in left[link.key])
+            settings[link.key] = f"{link.label}[{','.join(own)}]"
+        return settings
+
+    listed = ", ".join(f"{axis} of length {size}" for axis, size in lengths.items())
+    raise Unclear(
+        f"The channels have further axes: {listed}. Pick an entry of each, counting from 0.",
+        [] if alike and not receivers else [picks("0", "1", "0"), picks("0", "1:", "0")],
+        picks(*["<INDEX>"] * 3),
+    )
+
+
+def _unused(link: Selection, axes: Axes, links: list[tuple[Selection, Axes]]) -> dict[str, int]:
+    values, names = _pick(link, axes)
+    used, receivers = [*ORDER, PART, PATH], _receiver_axis(names)
+    picked = receivers in link.selector.by_axis or link.selector.by_position
+    if not _is_alone(link) and (picked or not _shares_the_irs_variable(link, links)):
+        used.append(receivers)
+    sizes = zip(names, values.shape, strict=True)
+    return {axis: size for axis, size in sizes if axis not in used and size > 1}
+
+
+def _is_alone(link: Selection) -> bool:
+    return link.key in ("ir", "surface_ir", "surface_in")
+
+
+def _shares_the_irs_variable(link: Selection, links: list[tuple[Selection, Axes]]) -> bool:
+    return not _is_alone(link) and any(_is_alone(ir) and ir.name == link.name for ir, _ in links)
+
+
+def _receiver_axis(names: list[str]) -> str:
+    return next((name for name in (RECEIVER, "receivers", "user", "users") if name in names), "")
 
 
 def _pick(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
@@ -109,9 +154,13 @@ def _pick(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
 
 def _fit(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
     """The values with one name for each axis."""
+    if len(axes) < selection.values.ndim:
+        selection = compact(selection)
     values, names, variable = selection.values, list(axes), selection.variable
     if selection.dropped and len(names) == values.ndim + len(selection.dropped):
         names = [name for i, name in enumerate(names) if i not in selection.dropped]
+    if len(names) > values.ndim and RECEIVER in names and _is_alone(selection):
+        names.remove(RECEIVER)
     if selection.cell_axes == 1 and (len(names) < values.ndim or names[0] in ("rx", "tx")):
         names = ["realization", *(name for name in names if name != "realization")]
     if variable.blocks > 1 and len(names) == 3 and values.shape == variable.shape:

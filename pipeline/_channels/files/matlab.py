@@ -1,4 +1,4 @@
-"""MATLAB files of versions 5 to 7, read by SciPy once their structure has been checked.
+"""MATLAB files of versions 4 to 7, read by SciPy once their structure has been checked.
 
 SciPy trusts the sizes and type codes in a file: a damaged one can exhaust memory or crash it.
 """
@@ -8,13 +8,15 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline._channels.files.nested import NOT_NUMBERS, Tree
 from pipeline._channels.files.variables import (
     MAX_FILE_BYTES,
     MAX_NESTING,
@@ -36,11 +38,21 @@ class _Damage(Exception):
     pass
 
 
-def matlab_variables(path: Path) -> dict[str, Variable]:
+def is_version_4(head: bytes) -> bool:
+    """It has no signature, and starts with a type code, a shape, a flag and a name."""
+    for order, machine in (("<", 0), (">", 1000)) if len(head) > 20 else ():
+        code, rows, columns, imaginary, length = struct.unpack_from(order + "5i", head)
+        known = 0 <= code - machine <= 52 and code % 10 <= 2 and imaginary in (0, 1)
+        if known and min(rows, columns) >= 0 and 1 < length <= 64 and head[20:21].isalpha():
+            return True
+    return False
+
+
+def matlab_variables(path: Path, *, version_4: bool = False) -> dict[str, Variable]:
     from scipy.io import loadmat
 
     try:
-        plain = _unpack(path)
+        plain = io.BytesIO(path.read_bytes()) if version_4 else _unpack(path)
     except (_Damage, struct.error, zlib.error) as error:
         raise damaged(path, error) from None
     try:
@@ -49,38 +61,59 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
     except Exception as error:  # SciPy raises a dozen kinds.
         raise damaged(path, error) from None
     return {
-        name: replace(variable, matlab=True)
+        name: variable
         for key, value in contents.items()
         if not key.startswith("__")
         for name, variable in _flatten(path, key, value)
     }
 
 
-def _flatten(path: Path, name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    """A struct gives a variable for each field; in a struct array that is a cell array."""
+@dataclass
+class _Loaded(Tree):
+    """SciPy's values. A struct array counts as cells of single structs."""
+
+    what: str
+
+    def cells(self, node: Any) -> np.ndarray | None:
+        if type(node) is not np.ndarray:
+            return None
+        if node.dtype.names and node.size != 1:
+            cells = np.empty(node.shape, object)
+            for index in np.ndindex(node.shape):
+                cells[index] = {field: node[field][index] for field in node.dtype.names}
+            return cells
+        return node if node.dtype == object else None
+
+    def fields(self, node: Any) -> Mapping[str, Any] | None:
+        if type(node) is np.ndarray and node.dtype.names:
+            return {field: node[field].item() for field in node.dtype.names}
+        return node if isinstance(node, dict) else None
+
+    def numbers(self, node: Any) -> np.ndarray:
+        return to_numbers(node) if _has_numbers(node) else NOT_NUMBERS
+
+
+def _has_numbers(node: Any) -> bool:
+    return type(node) is np.ndarray and is_numeric(node.dtype)
+
+
+def _flatten(path: Path, key: str, root: Any) -> Iterator[tuple[str, Variable]]:
     from scipy.sparse import issparse
 
-    if type(value) is np.ndarray and value.dtype.names:
-        for field in value.dtype.names:
-            content = value[field].item() if value.size == 1 else value[field]
-            yield from _flatten(path, f"{name}.{field}", content)
-    elif type(value) is np.ndarray and (value.dtype == object or is_numeric(value.dtype)):
-        yield name, Variable.of(_plain(value))
-    else:
-        kind, fix = ("sparse", "full(...)") if issparse(value) else ("not numbers", "an array")
-        yield name, Variable.unreadable(kind, f"{name} in {path} is {kind}; save it as {fix}.")
-
-
-def _plain(value: Any) -> np.ndarray:
-    """Numbers, or cells of them. Any other cell becomes text, which selection refuses."""
-    if type(value) is not np.ndarray or value.dtype.names:
-        return np.array("")
-    if value.dtype != object:
-        return to_numbers(value)
-    cells = np.empty(value.shape, object)
-    for index in np.ndindex(value.shape):
-        cells[index] = _plain(value[index])
-    return cells
+    tree = _Loaded(f"{key} in {path}")
+    for fields, (cells, nodes) in tree.leaves(root).items():
+        name, arrays = ".".join((key, *fields)), list(filter(_has_numbers, nodes))
+        if arrays:
+            load, real = (
+                cache(partial(tree.gather, root, fields)),
+                not any(map(np.iscomplexobj, arrays)),
+            )
+            kind = "cell array" if cells else ""
+            yield name, Variable(cells or arrays[0].shape, load, kind, real, matlab=True)
+        else:
+            sparse = any(map(issparse, nodes))
+            kind, fix = ("sparse", "full(...)") if sparse else ("not numbers", "an array")
+            yield name, Variable.unreadable(kind, f"{name} in {path} is {kind}; save it as {fix}.")
 
 
 def _unpack(path: Path) -> io.BytesIO:

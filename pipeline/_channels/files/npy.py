@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import IO
 
@@ -93,7 +93,7 @@ def _variable(what: str, opener: _Opener, size: int) -> Variable:
         with _reading(what), opener() as file:
             return to_numbers(np.lib.format.read_array(file, allow_pickle=False))
 
-    return Variable(shape, load)
+    return Variable(shape, cache(load), real=dtype.kind in "iuf")
 
 
 @contextmanager

@@ -1,21 +1,34 @@
-"""Overrides that name files and variables, which Hydra's grammar takes only in quotes."""
+"""Overrides that name files and variables, on their way through a shell and Hydra's grammar."""
 
 import re
-import shlex
 from collections.abc import Iterable
 
-_NAMING = re.compile(r"(\+{0,2}channel\.(?:path|ir|er|ir_imag|er_imag)=)(.+)", re.DOTALL)
-_PLAIN = re.compile(r"[\w./:+\\ -]*", re.ASCII)
+from pipeline._input.shell import command_line
+
+_KEYS = r"path|(?:ir|er)(?:_imag)?|surface_(?:in|ir|er)|(?:surface_)?groups\.\w+"
+_NAMING = re.compile(rf"(\+{{0,2}}channel\.(?:{_KEYS})=)(.+)", re.DOTALL)
+# Hydra would take the two backslashes that start \\server\share for one.
+_PLAIN = re.compile(r"(?!\\\\\w)[\w./:+\\ -]*", re.ASCII)
 _ALTERNATIVE = re.compile(r"(?:\[[^\[\]]*\]|\([^()]*\)|[^,])+")
+_NAME = re.compile(
+    r"(?!(?:null|true|false|inf|nan)$)[A-Za-z_./<][\w./:*<>-]*(?:\[[^\[\]]*\])*", re.I
+)
+# Between double quotes, sh or cmd.exe still acts on these.
+_ACTIVE = re.compile(r'["$`!%]|\\\\|\\$')
 
 
-def override(key: str, value: str | Iterable[object]) -> str:
-    """For error messages: quoted so that it survives both the shell and Hydra."""
-    if not isinstance(value, str):
+def override(key: str, value: str | Iterable[object] | None) -> str:
+    """For messages: quoted so that it survives Hydra, and both sh and cmd.exe where it can."""
+    if value is None:
+        value = "null"
+    elif not isinstance(value, str):
         value = f"[{','.join(map(str, value))}]"
-    elif not re.fullmatch(r"[A-Za-z_./][\w./:-]*", value, re.ASCII):
+    elif not _NAME.fullmatch(value) or "${" in value:
         value = _quoted(value.replace("${", "\\${"))
-    return shlex.quote(f"channel.{key}={value}")
+    word = f"channel.{key}={value}"
+    if re.fullmatch(r"[\w./:=-]+", word):
+        return word
+    return command_line([word]) if _ACTIVE.search(word) else f'"{word}"'
 
 
 def quote_override(argument: str) -> str:
@@ -33,4 +46,4 @@ def _is_matrix(value: str) -> bool:
 
 
 def _quoted(value: str) -> str:
-    return '"' + re.sub(r'(\\*)("|$)', lambda m: 2 * m[1] + '\\"' * len(m[2]), value) + '"'
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + "\\'" * len(m[2]), value) + "'"

@@ -1,201 +1,213 @@
-"""From the settings of channel=file to the two links' arrays."""
+"""From the settings of channel=file and channel=surface to the links' numbers."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._channels.files.formats import list_variables
-from pipeline._channels.files.inference import example, infer_axes
-from pipeline._channels.files.layout import ORDER, PART, arrange, check_picked, parse_axes, reshape
-from pipeline._channels.files.overrides import override
-from pipeline._channels.files.selection import Selection, Selector, select
-from pipeline._channels.files.variables import Variable, joined, obvious_link
+from pipeline._channels.files.advice import Outcome, Overrides, Unclear, advise
+from pipeline._channels.files.inference import infer_axes
+from pipeline._channels.files.layout import Axes, arrange, check_picked, parse_axes, reshape
+from pipeline._channels.files.locating import Files, Locator
+from pipeline._channels.files.names import role
+from pipeline._channels.files.paths import check_paired
+from pipeline._channels.files.selection import Selection
+from pipeline._channels.files.variables import check_entries, printable, shape_text
+from pipeline._channels.stored import Stored
+from pipeline._input.checks import section
+from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 
-_LINKS = ("ir", "er")
-_MAX_LISTED = 30
-
-
-@dataclass(frozen=True)
-class _File:
-    path: Path
-    variables: dict[str, Variable]
-
-    @property
-    def candidates(self) -> list[str]:
-        """Variables that could be a channel."""
-        return [
-            name
-            for name, variable in self.variables.items()
-            if variable.usable and not variable.half_of and np.prod(variable.shape) > 0
-        ]
-
-    def obvious(self, link: str) -> str | None:
-        names = [n for n, v in self.variables.items() if obvious_link(n) == link and not v.half_of]
-        return names[0] if len(names) == 1 else None
-
-    def listing(self) -> str:
-        shown = [(n, v) for n, v in self.variables.items() if not v.half_of]
-        lines = [f"  {_printable(n)}: {v.describe()}" for n, v in shown[:_MAX_LISTED]]
-        lines += [f"  and {len(shown) - _MAX_LISTED} more"] * (len(shown) > _MAX_LISTED)
-        return "\n".join([f"{self.path} holds:", *(lines or ["  nothing"])])
+MAX_SUGGESTED_RECEIVERS = 64
 
 
-def read_links(settings: Mapping[str, Any], base: Path) -> tuple[np.ndarray, np.ndarray, str]:
-    """Each link as (realization, rx, tx), and a line that says how they were read."""
-    axes_ir = parse_axes("axes", settings["axes"])
-    axes_er = parse_axes("er_axes", settings["er_axes"]) or axes_ir
-    if axes_er and not axes_ir:
-        raise ValueError("channel.er_axes is set, so set channel.axes for the IR too.")
+class Reading(NamedTuple):
+    """The direct paths, and the links to and from a surface. None where they are not read."""
 
-    @cache
-    def open_file(name: str) -> _File:
-        path = _resolve(base, name)
-        return _File(path, list_variables(path))
-
-    ir, er = (_select(link, settings, open_file, base) for link in _LINKS)
-    ir = reshape(ir, "shape", settings["shape"])
-    key = "shape" if settings["er_shape"] is None else "er_shape"
-    er = reshape(er, key, settings[key])
-    if not axes_ir or not axes_er:
-        axes_ir, axes_er = infer_axes(ir, er)
-    axes_ir, axes_er = ir.variable.axes or axes_ir, er.variable.axes or axes_er
-    check_picked((ir, axes_ir), (er, axes_er))
-    origin = " and ".join(
-        f"{link.link.upper()} = {_printable(link.label)} as ({', '.join(axes)})"
-        for link, axes in ((ir, axes_ir), (er, axes_er))
-    )
-    return arrange(ir, axes_ir), arrange(er, axes_er), origin
+    direct: Stored | None
+    incoming: Stored | None = None
+    outgoing: Stored | None = None
 
 
-def _select(
-    link: str, settings: Mapping[str, Any], open_file: Callable[[str], _File], base: Path
-) -> Selection:
-    prefix, file, selector = _locate(link, link, settings, open_file, base)
-    variable = file.variables[selector.name]
-    if settings[f"{link}_imag"] is not None:
-        _, other, imag = _locate(f"{link}_imag", link, settings, open_file, base)
-        if imag.subscripts not in ("", selector.subscripts):
-            raise ValueError(f"channel.{link}_imag takes the subscripts of channel.{link}.")
-        variable = joined(variable, other.variables[imag.name])
-    elif variable.half_of:
-        whole = override(link, f"{prefix}{variable.half_of}{selector.subscripts}")
-        raise ValueError(f"{selector.name} is only one part of a complex array. For both: {whole}")
-    return select(link, prefix, selector, variable)
-
-
-def _locate(
-    key: str, link: str, settings: Mapping[str, Any], open_file: Callable[[str], _File], base: Path
-) -> tuple[str, _File, Selector]:
-    """The file and the selector, with the variable's name filled in, that a key stands for."""
-    path, text = _text("path", settings["path"]), _text(key, settings[key])
-    own_file = not path
-    if own_file:
-        path, text = _split_file(key, text, base)
-    file, prefix = open_file(path), f"{path}:" * own_file
-    selector = Selector(text, (), {}, "") if text in file.variables else Selector.parse(key, text)
-    if selector.name:
-        return prefix, file, replace(selector, name=_find(key, selector.name, file, prefix, base))
-    if len(file.candidates) == 1 and (own_file or selector.subscripts or _has_extra_axes(settings)):
-        return prefix, file, replace(selector, name=file.candidates[0])
-    if key == link and (name := file.obvious(link)):
-        return prefix, file, replace(selector, name=name)
-    raise ValueError(_unnamed(key, file, prefix))
-
-
-def _has_extra_axes(settings: Mapping[str, Any]) -> bool:
-    return bool(set(parse_axes("axes", settings["axes"]) or ()) - {*ORDER, PART})
-
-
-def _split_file(key: str, text: str, base: Path) -> tuple[str, str]:
-    """FILE, FILE:VARIABLE or FILE[SUBSCRIPTS]. The file's name may itself hold : or [."""
-    if not text:
-        raise ValueError(
-            f"channel=file needs channel.path=FILE, or a file for each link: channel.ir=FILE "
-            f"channel.er=FILE. Neither channel.path nor channel.{key} is set."
-        )
-    cuts = [len(text), *(m.start() for m in reversed(list(re.finditer(r"[:\[]", text))))]
-    for cut in cuts:
-        if _exists(_resolve(base, text[:cut])):
-            return text[:cut], text[cut:].removeprefix(":")
-    raise ValueError(
-        f"channel.{key} is {text!r}, and there is no such file in {base.resolve()}. If it names "
-        "a variable, give its file as channel.path=FILE."
-    )
-
-
-def _find(key: str, name: str, file: _File, prefix: str, base: Path) -> str:
-    for spelling in (name, name.lstrip("/"), name.replace("/", "."), name.replace(".", "/")):
-        if spelling in file.variables:
-            return spelling
-    hint = ""
-    if not prefix and _exists(base / name):
-        hint = "\nFor a file for each link, leave out channel.path and name both files."
-    raise ValueError(f"channel.{key} names {name!r}, but {file.listing()}{hint}")
-
-
-def _unnamed(key: str, file: _File, prefix: str) -> str:
-    names = sorted(file.candidates, key=lambda name: np.prod(file.variables[name].shape) == 1)
-    if not names:
-        for variable in file.variables.values():
-            variable.load()  # Raises the reason why it cannot be used.
-        return f"{file.listing()}\nNone of that is an array of numbers."
-    if prefix:
-        return f"{file.listing()}\nSay which, for example: {override(key, prefix + names[0])}"
-    if len(names) == 1 or np.prod(file.variables[names[1]].shape) == 1:
-        return f"{file.listing()}\n{_divide(names[0], file.variables[names[0]])}"
-    alike = [
-        (a, b)
-        for i, a in enumerate(names[:_MAX_LISTED])
-        for b in names[i + 1 : _MAX_LISTED]
-        if file.variables[a].shape == file.variables[b].shape
-    ]
-    words = " ".join(map(override, _LINKS, alike[0] if alike else names))
-    return f"{file.listing()}\nSay which is the IR's and which the ER's, for example:\n  {words}"
-
-
-def _divide(name: str, variable: Variable) -> str:
-    """How to take both links from a file's only variable."""
-    advice = "Say which part is the IR's channel and which the ER's, counting from 0."
-    if not variable.kind and len(variable.shape) > 2:
-        values = np.broadcast_to(0, variable.shape)
-        selector = Selector(name, (), {}, "")
-        ir, er = (Selection(link, "", selector, variable, values) for link in _LINKS)
-        return f"{advice} {example(ir, er)}"
-    if variable.kind:
-        shapes = [Variable.of(cell).describe() for cell in variable.load().flat[:_MAX_LISTED]]
-        if len(set(shapes)) > 1:
-            advice = f"Its cells have unequal shapes ({', '.join(shapes)}). {advice}"
-    half = variable.shape[0] // 2 if variable.shape else 0
-    parts = ("0", "1") if variable.kind else (f":{half}", f"{half}:")
-    words = " ".join(override(k, f"{name}[{p}]") for k, p in zip(_LINKS, parts, strict=True))
-    files = "For a file for each link, give channel.ir=FILE channel.er=FILE and no channel.path."
-    return f"{advice} For example:\n  {words}\n{files}" if variable.kind or half else files
-
-
-def _text(key: str, value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | Path | None):
-        example = "channels.mat" if key == "path" else "H[0]"
-        raise ValueError(f"channel.{key} is {value!r}; expected text: {override(key, example)}")
-    return "" if value is None else str(value)
-
-
-def _resolve(base: Path, name: str) -> Path:
-    return Path.home() / name[2:] if name.startswith("~/") else base / name
-
-
-def _exists(path: Path) -> bool:
+def read_links(settings: Mapping[str, Any], base: Path) -> Reading:
+    settings, files = _flat(settings), Files(base)
     try:
-        return path.is_file()
-    except OSError:
-        return False
+        return _read(Locator(settings, files))
+    except Unclear as question:
+        raise ValueError(advise(question, partial(_attempt, settings, files))) from None
 
 
-def _printable(name: str) -> str:
-    return name if name.isprintable() else ascii(name)
+def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With a key such as groups.NAME for each named group."""
+    flat = dict(settings)
+    for key in ("groups", "surface_groups"):
+        groups = section(f"channel.{key}", flat.pop(key, None))
+        flat |= {f"{key}.{name}": groups[name] for name in sorted(groups)}
+    return flat
+
+
+def _attempt(settings: Mapping[str, Any], files: Files, added: Overrides) -> Outcome:
+    """Raise ValueError unless a sweep could run with the added settings."""
+    hops = [hop for hop in _read(Locator({**settings, **added}, files)) if hop]
+    sizes = hops[-1].sizes
+    if len(hops) > 1:
+        sizes |= {"n_tx": hops[0].sizes["n_tx"], "elements": sizes["n_tx"]}
+    limits = dict.fromkeys(("n_ir", "n_er"), MAX_RECEIVE_ANTENNAS)
+    limits |= {"n_tx": MAX_TRANSMIT_ANTENNAS, "receivers": MAX_SUGGESTED_RECEIVERS}
+    for key, limit in limits.items():
+        if sizes.get(key, 1) > limit:
+            raise ValueError(f"it has {key}={sizes[key]:,}, past the limit of {limit:,}.")
+    text = ", ".join(f"{key}={size}" for key, size in sizes.items())
+    return Outcome(text, "".join(hop.digest for hop in hops))
+
+
+def _read(locator: Locator) -> Reading:
+    settings = locator.settings
+    direct = [] if settings.get("direct") else _keys(settings, "")
+    outgoing = _keys(settings, "surface_") if "surface_in" in settings else []
+    keys = [*direct, *outgoing, *["surface_in"] * bool(outgoing)]
+    series = locator.series(keys[0])
+    parts = [f"{key}_imag" for key in keys if settings.get(f"{key}_imag") is not None]
+    for key in (*keys[1:], *parts):
+        check_paired(series, locator.series(key))
+    first = {key: _select(locator, key, 0) for key in keys}
+    axes = _axes(first, settings, several_files=len(series) > 1)
+    check_picked([(first[key], axes[key]) for key in keys])
+    links = _joined(locator, axes, series)
+    if outgoing:
+        links["surface_in"] = _fitted_to_surface(links, first["surface_in"], axes["surface_in"])
+
+    def stored(own: list[str], prefix: str = "") -> Stored | None:
+        if not own:
+            return None
+        origin = " and ".join(_origin(first[key], axes[key]) for key in own)
+        if len(series) > 1 and own[0] == keys[0]:
+            origin = f"{len(series):,} files, {series[0]} to {series[-1]}, with {origin}"
+        hop = Stored.from_arrays({key: links[key] for key in own}, settings["repeats"], prefix)
+        return replace(hop, origin=origin, doubts=_swapped([first[key] for key in own]))
+
+    incoming = stored(["surface_in"] * bool(outgoing), "surface_")
+    return Reading(stored(direct), incoming, stored(outgoing, "surface_"))
+
+
+def _keys(settings: Mapping[str, Any], prefix: str) -> list[str]:
+    groups = [key for key in settings if key.startswith(f"{prefix}groups.")]
+    return [f"{prefix}ir", f"{prefix}er", *groups]
+
+
+def _select(locator: Locator, key: str, position: int) -> Selection:
+    """`channel.shape` is for the direct paths."""
+    selection, settings = locator.select(key, position), locator.settings
+    if key.startswith("surface_"):
+        return selection
+    own = "shape" if key == "ir" or settings["er_shape"] is None else "er_shape"
+    return reshape(selection, own, settings[own])
+
+
+def _axes(
+    links: Mapping[str, Selection], settings: Mapping[str, Any], *, several_files: bool
+) -> dict[str, Axes]:
+    """Each link's axes. Those that have no key of their own follow the IR's or the ER's."""
+    keys = ("axes", "er_axes", "surface_axes", "surface_in_axes")
+    of_ir, of_er, of_out, of_in = (parse_axes(key, settings.get(key)) for key in keys)
+    if of_er and not of_ir:
+        raise ValueError("channel.er_axes is set, so set channel.axes for the IR too.")
+    of_ir = of_ir or (None if "ir" in links else of_out)
+    if not of_ir:
+        of_ir, of_er = infer_axes(*list(links.values())[:2])
+    axes = {}
+    for key, link in links.items():
+        names = of_ir if key in ("ir", "surface_ir", "surface_in") else of_er or of_ir
+        if key == "surface_in":
+            names = of_in or _incoming_axes(link, names)
+        elif key.startswith("surface_"):
+            names = of_out or names
+        if several_files and len(names) > link.values.ndim + len(link.dropped):
+            names = tuple(name for name in names if name != "realization")
+        axes[key] = link.variable.axes or names
+    return axes
+
+
+def _incoming_axes(link: Selection, of_ir: Axes) -> Axes:
+    """The elements take the place of receive antennas. One matrix serves all realizations."""
+    names = [name for name in of_ir if name in ("realization", "rx", "tx")]
+    if "rx" not in names:
+        names.insert(names.index("tx"), "rx")
+    return tuple(name for name in names if name != "realization" or link.values.ndim > 2)
+
+
+def _joined(locator: Locator, axes: Mapping[str, Axes], series: list[Path]) -> dict[str, Any]:
+    """Each link's realizations, file after file."""
+    links: dict[str, list[np.ndarray]] = {key: [] for key in axes}
+    entries = 0
+    for position, path in enumerate(series):
+        try:
+            arrays = {key: arrange(_select(locator, key, position), axes[key]) for key in axes}
+            for key, h in arrays.items():
+                links[key].append(h)
+                _check_alike(key, h, links[key][0], len(arrays[next(iter(axes))]), len(series))
+        except ValueError as error:
+            raise ValueError(f"In {path}: {error}" if position else str(error)) from None
+        entries += max(h.size for h in arrays.values())
+        check_entries(f"A link in the files up to {path}", [entries])
+    return {key: own[0] if len(own) == 1 else np.concatenate(own) for key, own in links.items()}
+
+
+def _check_alike(key: str, h: np.ndarray, first: np.ndarray, count: int, files: int) -> None:
+    if h.shape[1:] != first.shape[1:]:
+        raise ValueError(
+            f"channel.{key} is {shape_text(h.shape[1:])} as (receiver, rx, tx), but "
+            f"{shape_text(first.shape[1:])} in the first file."
+        )
+    if files > 1 and len(h) != count:
+        raise ValueError(f"channel.{key} has {len(h)} realizations, and the IR's link {count}.")
+
+
+def _fitted_to_surface(links: Mapping[str, np.ndarray], link: Selection, axes: Axes) -> np.ndarray:
+    """The link to the surface, once all links are known to fit together."""
+    h_in, (count, _, _, elements) = links["surface_in"], links["surface_ir"].shape
+    for key, h in links.items():
+        out = links.get(f"surface_{key}", h)
+        if out.shape[:3] != h.shape[:3]:
+            raise Unclear(
+                f"As (realization, receiver, rx), channel.{key} is {shape_text(h.shape[:3])} and "
+                f"channel.surface_{key} is {shape_text(out.shape[:3])}. Name the axes of the "
+                "links from the surface, whose elements are tx. No conjugate is taken.",
+                [],
+                {"surface_axes": ["<AXES>"]},
+            )
+    n_tx = links.get("ir", h_in).shape[3]
+    if h_in.shape[1:] != (1, elements, n_tx) or len(h_in) not in (1, count):
+        raise Unclear(
+            f"{link.label}, as ({', '.join(axes)}), does not fit {elements} elements, {n_tx} "
+            f"transmit antennas and {count} realizations. Name its axes, in which the elements "
+            "are rx. No conjugate is taken.",
+            [],
+            {"surface_in_axes": ["<AXES>"]},
+        )
+    return np.broadcast_to(h_in, (count, *h_in.shape[1:]))
+
+
+def _origin(link: Selection, axes: Axes) -> str:
+    title = link.key.upper() if link.key in ("ir", "er") else link.key.removeprefix("groups.")
+    return f"{title} = {printable(link.label)} as ({', '.join(axes)})"
+
+
+def _swapped(links: list[Selection]) -> tuple[str, ...]:
+    """A warning where a name speaks for the other receiver."""
+    doubts = []
+    for link in links[:2]:
+        file = Path(link.prefix.removesuffix(":"))
+        names = (link.selector.name, file.stem, file.parent.name)
+        said = next((own for own in map(role, names) if own.link), role(""))
+        meant = link.key.removeprefix("surface_")
+        if {said.link, meant} == {"ir", "er"} and (link.key != meant or not said.reflected):
+            doubts.append(
+                f"channel.{link.key} is {printable(link.label)}, which by its name is the "
+                f"{said.link.upper()}'s channel. Are the IR and the ER swapped?"
+            )
+    return tuple(doubts)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline._channels.files.overrides import override
+from pipeline._channels.files.advice import Unclear
 from pipeline._channels.files.variables import Variable, check_entries, shape_text
 
 Index = int | slice
@@ -44,7 +44,7 @@ class Selector:
 class Selection:
     """One link's numbers after the positional subscripts, before their axes have names."""
 
-    link: str
+    key: str  # Such as ir, or groups.NAME.
     prefix: str  # "FILE:" where each link has its own file.
     selector: Selector
     variable: Variable
@@ -53,11 +53,15 @@ class Selection:
     dropped: tuple[int, ...] = ()  # Positions of the axes that a subscript removed.
 
     @property
+    def name(self) -> str:
+        return f"{self.prefix}{self.selector.name}"
+
+    @property
     def label(self) -> str:
-        return f"{self.prefix}{self.selector.name}{self.selector.subscripts}"
+        return f"{self.name}{self.selector.subscripts}"
 
 
-def select(link: str, prefix: str, selector: Selector, variable: Variable) -> Selection:
+def select(key: str, prefix: str, selector: Selector, variable: Variable) -> Selection:
     name = prefix + selector.name
     values, left, cell_axes = variable.load(), list(selector.by_position), 0
     dropped: list[int] = []
@@ -68,17 +72,17 @@ def select(link: str, prefix: str, selector: Selector, variable: Variable) -> Se
         depth = values.ndim - cell_axes
         values = _subscript(name, values, left[:depth], cell_axes, dropped)
         left, cell_axes = left[depth:], values.ndim
-        values = _stack(link, name, values)
+        values = _stack(key, name, values)
     if values.dtype.kind not in "iufc":
         raise ValueError(f"{name} has a cell that is empty or holds something other than numbers.")
     if len(left) > values.ndim - cell_axes:
         raise ValueError(
-            f"channel.{link} has too many subscripts for {name}, {shape_text(values.shape)}."
+            f"channel.{key} has too many subscripts for {name}, {shape_text(values.shape)}."
         )
     values = _subscript(name, values, left, cell_axes, dropped)
     if values.size == 0:
         raise ValueError(f"{name}{selector.subscripts} is empty.")
-    return Selection(link, prefix, selector, variable, values, cell_axes, tuple(dropped))
+    return Selection(key, prefix, selector, variable, values, cell_axes, tuple(dropped))
 
 
 def take(name: str, values: np.ndarray, axis: int, index: Index) -> np.ndarray:
@@ -108,7 +112,7 @@ def _subscript(
     return values
 
 
-def _stack(link: str, name: str, cells: np.ndarray) -> np.ndarray:
+def _stack(key: str, name: str, cells: np.ndarray) -> np.ndarray:
     """Cells of one shape as an array whose leading axes are the cell array's."""
     contents = list(cells.flat)
     if not contents:
@@ -117,10 +121,11 @@ def _stack(link: str, name: str, cells: np.ndarray) -> np.ndarray:
         return np.array("")
     shapes = dict.fromkeys(Variable.of(cell).describe() for cell in contents)
     if len(shapes) > 1:
-        example = override(link, f"{name}[{','.join('0' * cells.ndim)}]")
-        raise ValueError(
+        raise Unclear(
             f"The cells of {name} have unequal shapes ({', '.join(list(shapes)[:6])}), so they "
-            f"cannot be taken together. Pick one, counting from 0: {example}"
+            "cannot be taken together. Pick one, counting from 0.",
+            [],
+            {key: f"{name}[<CELL>]"},
         )
     check_entries(name, (len(contents), contents[0].size))
     return np.stack(contents).reshape(cells.shape + contents[0].shape)

@@ -86,7 +86,8 @@ def _number(row: Row, column: int) -> complex:
         what = "is empty" if not cell else f"holds {cell[:60]!r}"
         raise ValueError(
             f"line {row.line}, column {column + 1} {what}; expected a number such as 0.3-1.2j. "
-            "A table of channels can hold no NaN, missing value or column of remarks."
+            "A table of channels can hold no NaN or missing value. If the column has remarks, "
+            "head it 'remarks'."
         )
     return value
 

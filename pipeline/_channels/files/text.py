@@ -10,8 +10,11 @@ from pathlib import Path
 from pipeline._channels.files.brackets import Line, unbracket
 from pipeline._channels.files.cells import Row, find_separator, is_complex, number, split
 from pipeline._channels.files.columns import table_variables
+from pipeline._channels.files.layout import ORDER
+from pipeline._channels.files.names import obvious_link
+from pipeline._channels.files.remarks import names_words
 from pipeline._channels.files.table import width
-from pipeline._channels.files.variables import UNNAMED, Variable, obvious_link
+from pipeline._channels.files.variables import UNNAMED, Variable
 from pipeline._input.text import read_text
 
 MAX_TABLE_BYTES = 128 * 2**20
@@ -74,7 +77,7 @@ def _sections(text: str) -> list[_Section]:
 
 def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
     """Each line that is not blank, and whether it is a row of numbers."""
-    started = False
+    started, worded = False, False  # worded: the header's first column holds words.
     for line, content in enumerate(text.split("\n"), 1):
         if not content.strip(" \t,;|\"'"):
             continue
@@ -92,7 +95,10 @@ def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
             yield line, match[2], True
             started = True
         else:
-            is_data = _is_data(content, started)
+            is_data = _is_data(content, started) or (worded and _has_numbers(content))
+            if not is_data:
+                first, *others = split(content, find_separator([content]))
+                worded = bool(others) and names_words(first)
             started |= is_data
             yield line, content, is_data
 
@@ -112,7 +118,13 @@ def _is_data(content: str, started: bool) -> bool:
         cells = split(content, find_separator([content]))
         return any(_is_measurement(cell) for cell in cells[1:]) or is_complex(cells[0])
     cells = [cell for cell in split(content, find_separator([content])) if cell]
+    if len(cells) > 1 and all(_is_measurement(cell) and is_complex(cell) for cell in cells[1:]):
+        return True
     return len(cells) > 1 and all(map(_is_measurement, cells[1:])) and " " not in cells[0]
+
+
+def _has_numbers(content: str) -> bool:
+    return any(number(cell) is not None for cell in split(content, find_separator([content])))
 
 
 def _is_measurement(cell: str) -> bool:
@@ -146,8 +158,11 @@ def _read(section: _Section, name: str, *, cut: bool) -> dict[str, Variable]:
             raise ValueError("the bracketed lists differ in length or depth.")
         return {name: Variable.of(variables[name].load().reshape(*leading, -1))}
     blocks = 1 if bracketed else _blocks(rows)
+    likely = (ORDER, ("realization", "tx", "rx"), ("rx", "tx"))
     return {
-        key: replace(table, blocks=blocks) if table.shape[0] == len(rows) else table
+        key: replace(table, blocks=blocks, likely=likely)
+        if blocks > 1 and table.shape[0] == len(rows)
+        else table
         for key, table in variables.items()
     }
 
@@ -187,9 +202,12 @@ def _check_last_cell(rows: list[Row]) -> None:
     """A file cut within its last number shows only by that number's spelling."""
     *others, last = [cell for row in rows[-50:] for cell in row.cells]
     exponent = re.compile(r"e[+-][0-9]{2,}$", re.IGNORECASE)
-    for complete in (is_complex, exponent.search):
-        if others and all(map(complete, others)) and not complete(last):
+    others = [cell for cell in others if number(cell) is not None]
+    # A row that ends before the others' remarks may have lost digits as well.
+    short = len(rows) > 1 and all(len(row.cells) > len(rows[-1].cells) for row in rows[:-1])
+    for complete in () if _WORD.search(last) or not last else (is_complex, exponent.search):
+        if short or (others and all(map(complete, others)) and not complete(last)):
             raise ValueError(
-                f"line {rows[-1].line} ends in {last!r}, unlike the other numbers, and has no line "
+                f"line {rows[-1].line} ends in {last!r}, unlike the other rows, and has no line "
                 "break: the file looks truncated. If it is whole, add a line break at its end."
             )

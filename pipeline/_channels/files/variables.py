@@ -18,10 +18,6 @@ UNNAMED = "data"  # The variable of a format that has no names.
 
 _SUFFIX = re.compile(r"(.*?)[_./ -]?(real|imag|re|im)", re.IGNORECASE)
 _PREFIX = re.compile(r"(real|imag|re|im)[_ -]?(.+)", re.IGNORECASE)
-_OBVIOUS = {
-    link: re.compile(rf"(?:h|g|ch|chan|channels?|matrix)_?(?:{letter}|{words})|{words}", re.I)
-    for link, letter, words in (("ir", "i|b", "ir|bob|main"), ("er", "e", "er|eve"))
-}
 _FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
@@ -32,17 +28,20 @@ class Variable:
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray]
     kind: str = ""  # Empty for numbers; otherwise what the listing says, such as "cell array".
+    real: bool = False  # Known to hold no complex number.
     matlab: bool = False  # MATLAB drops trailing axes of length 1 and puts realizations last.
     blocks: int = 1  # Equal groups of rows between blank lines.
     doubt: str = ""  # Why its shape alone must not decide the layout.
+    likely: tuple[tuple[str, ...], ...] | None = None  # The only layouts that the file speaks for.
     axes: tuple[str, ...] | None = None  # Where the file itself names them.
     half_of: str = ""  # The complex variable of which this is one part.
+    hidden: bool = False  # Another name for something that is listed.
 
     @classmethod
     def of(cls, values: np.ndarray) -> Variable:
         if values.dtype == object:
             return cls(values.shape, lambda: values, "cell array")
-        return cls(values.shape, lambda: values)
+        return cls(values.shape, lambda: values, real=values.dtype.kind != "c")
 
     @classmethod
     def unreadable(cls, kind: str, message: str) -> Variable:
@@ -54,6 +53,10 @@ class Variable:
         return cls((), refuse, kind)
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def usable(self) -> bool:
         return self.kind in ("", "cell array")
 
@@ -63,10 +66,8 @@ class Variable:
         return f"{shape_text(self.shape)} {self.kind}".strip()
 
 
-def obvious_link(name: str) -> str:
-    """The link, ir or er, that a name such as H_bob or data.h_er stands for; otherwise empty."""
-    last = re.split("[./]", name)[-1]
-    return next((link for link, pattern in _OBVIOUS.items() if pattern.fullmatch(last)), "")
+def printable(name: str) -> str:
+    return name if name.isprintable() else ascii(name)
 
 
 def shape_text(shape: Iterable[int]) -> str:
@@ -132,7 +133,7 @@ def pair_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
         elif list(names) == ["im"] and whole in variables:
             real, imag = variables[whole], variables[names["im"]]
             if real.shape == imag.shape and not real.kind + imag.kind:
-                paired[whole] = replace(real, load=partial(_complete, real, imag))
+                paired[whole] = replace(real, load=partial(_complete, real, imag), real=False)
                 paired[names["im"]] = replace(imag, half_of=whole)
     return paired
 
@@ -144,7 +145,7 @@ def _complete(real: Variable, imag: Variable) -> np.ndarray:
 
 
 def joined(real: Variable, imag: Variable) -> Variable:
-    return replace(real, load=lambda: join_parts(real.load(), imag.load()))
+    return replace(real, load=lambda: join_parts(real.load(), imag.load()), real=False)
 
 
 def _part_fields(dtype: np.dtype) -> tuple[str, str] | None:

@@ -3,9 +3,10 @@ import shlex
 
 import h5py
 import numpy as np
+import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from pipeline._channels import Group, Scene, parse_channel
+from pipeline._channels import Group, Scene, parse_channel, quote_override
 
 
 def scene(n_tx=4, n_ir=2, n_er=3, loss_ir_db=0, loss_er_db=0, receivers=1, groups=()):
@@ -34,10 +35,24 @@ def assert_reads(h_ir, h_er, **settings):
         np.testing.assert_array_equal(got, np.array(expected, complex, ndmin=3), strict=True)
 
 
+def suggestions(error):
+    """The settings that each suggestion in a message gives once pasted into a shell."""
+    lines = re.findall(r"""^  (["']?channel\..*)""", str(error), re.MULTILINE)
+    return [_pasted(line) for line in lines if "<" not in line]
+
+
 def suggested(error):
-    """The settings that the first suggestion in a message gives once pasted into a shell."""
-    words = shlex.split(re.search(r"(?:\n  |: )('?channel\.\w+=.*)", str(error))[1], comments=True)
-    parsed = OverridesParser.create().parse_overrides(words)
+    return suggestions(error)[0]
+
+
+def refusal(**settings):
+    with pytest.raises(ValueError) as raised:
+        read(**settings)
+    return str(raised.value)
+
+
+def _pasted(line):
+    parsed = OverridesParser.create().parse_overrides(list(map(quote_override, shlex.split(line))))
     return {item.key_or_group.removeprefix("channel."): item.value() for item in parsed}
 
 
@@ -76,3 +91,30 @@ def save_v73(path, variables):
             write(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def save_octave_hdf5(path, variables):
+    """Write as Octave's save -hdf5 does: a group with a type and a value for each variable."""
+
+    def write(parent, name, value):
+        group = parent.create_group(name)
+        group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        if isinstance(value, dict):
+            group["type"], inner = np.bytes_("scalar struct"), group.create_group("value")
+            for field, content in value.items():
+                write(inner, field, content)
+        elif isinstance(value, str):
+            group["type"], group["value"] = np.bytes_("string"), np.int8([[*value.encode()]]).T
+        elif value.dtype == object:
+            group["type"], inner = np.bytes_("cell"), group.create_group("value")
+            inner["dims"] = value.shape[::-1]
+            for n, content in enumerate(value.ravel("F")):
+                write(inner, f"_{n:0{len(str(value.size))}}", content)
+        else:
+            data, is_complex = np.ascontiguousarray(value.T), np.iscomplexobj(value)
+            group["type"] = np.bytes_("complex " * is_complex + "matrix")
+            group["value"] = data.view([("real", float), ("imag", float)]) if is_complex else data
+
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            write(file, name, value)

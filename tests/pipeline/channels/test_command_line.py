@@ -36,15 +36,15 @@ def run(tmp_path):
 
 
 def test_pasted_overrides_read_a_file_and_match_the_same_numbers_as_text(run, tmp_path):
-    h = random_channels(2, 4, 2, 3)
+    h = random_channels(2, 4, 2, 17)
     save_v73(tmp_path / "Kanäle (1).mat", {"H": h})
     words = "channel=file 'channel.path=Kanäle (1).mat' output=a"
     refusal = run(words, status=1)
-    assert "H: 2×4×2×3" in refusal
-    assert "realizations=3" in run(f"{words} {refusal.splitlines()[-1]}")
+    assert "H: 2×4×2×17" in refusal
+    assert "realizations=17" in run(f"{words} {refusal.splitlines()[-1]}")
 
     for user, name in enumerate(["bob.txt", "eve.txt"]):
-        np.savetxt(tmp_path / name, np.moveaxis(h[:, :, user], 2, 0).reshape(3, 8))
+        np.savetxt(tmp_path / name, np.moveaxis(h[:, :, user], 2, 0).reshape(17, 8))
     layout = "'channel.shape=[-1,2,4]' 'channel.axes=[realization,rx,tx]'"
     run(f"channel=file channel.ir=bob.txt channel.er=eve.txt {layout} output=b")
 

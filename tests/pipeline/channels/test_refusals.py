@@ -126,6 +126,16 @@ def test_hdf5_arrays_that_are_mostly_absent(path, shape, message):
         read(path=path)
 
 
+def test_an_hdf5_filter_that_is_not_installed_is_named(path):
+    with h5py.File(path, "w") as file:
+        file["h_er"] = H
+        packed = {"compression": 32123, "allow_unknown_filter": True}
+        data = file.create_dataset("h_ir", H.shape, complex, chunks=H.shape, **packed)
+        data.id.write_direct_chunk((0, 0), bytes(40))
+    with pytest.raises(ValueError, match=r"filter 32123, which is not installed.*hdf5plugin"):
+        read(path=path)
+
+
 def test_a_cell_that_contains_itself(path):
     with h5py.File(path, "w") as file:
         file["h_er"] = H
@@ -175,6 +185,13 @@ CONTENTS = {
     "Unpack it": gzip.compress(b"1,2"),
     "Save the sheet as CSV": workbook(),
     "save -v7": b"# Created by Octave 9\n# name: H\n 1 2\n",
+    "binary format. Save it with save -v7": b"Octave-1-L\0\4\0\0\0h_ir" + bytes(9),
+    "is JSON": b'{"h_ir": [[1, 2]], "h_er": [[3, 4]]}',
+    "JSON, which is not supported": '[\n {\n "re": 1.5,\n "im": 2\n }\n]'.encode("utf-16"),
+    "Touchstone": b"! two ports\r\n# GHz S RI R 50\r\n2.4 0.1 0.0 0.5 0.2 0.5 0.2 0.1 0.0\r\n",
+    "which ports transmit": b"[Version] 2.0\n#  s ma r 75.0 hz ! by the analyser\n2.4 0.1 0.0\n",
+    "web page": b"\n\n<!DOCTYPE html>\n<html>",
+    "Parquet": b"PAR1\x15\0",
     "git lfs pull": b"version https://git-lfs.github.com/spec/v1\nsize 5\n",
     "does not start like": bytes(range(200)),
 }

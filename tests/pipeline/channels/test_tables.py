@@ -10,7 +10,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from pipeline._channels import parse_channel
-from tests.pipeline.channels.support import assert_reads, random_channels, read, suggested
+from tests.pipeline.channels.support import (
+    assert_reads,
+    random_channels,
+    read,
+    refusal,
+    suggested,
+    suggestions,
+)
 from tests.pipeline.channels.test_files import FORMATS
 
 H = np.array([[1.5 + 2j, -0.25 - 1j, 3e-5 + 0.5j], [-4 + 0.125j, 7 - 2e-3j, 0.75 + 1j]])
@@ -141,6 +148,12 @@ REFUSED = [
     ("do not pair up", "a_re,b_im\n1.0,2.0\n"),
     ("only the first column is real", "t,h1,h2\n0.1,1.5+1j,2j\n0.2,2.5+1j,3j\n"),
     ("screen output", "H =\n\n Columns 1 through 2\n\n 1.5 2.5\n\n Column 3\n\n 3.5\n"),
+    ("column 3 holds 'n/a'", "1j,2j,n/a\n3j,4j,n/a\n"),
+    ("column 3 holds 'lost'", "tx1,tx2,tx3\n1j,2j,lost\n3j,4j,lost\n"),
+    ("column 3 holds 'lost'", "1j,2j,5j\n3j,4j,lost\n"),
+    ("holds 're'", "1.5,2.5,re\n3.5,4.5,im\n"),
+    ("looks truncated", "a,b,note\n1.5,2.5,ok\n3.5,4.2"),
+    ("'f_GHz' is not a complex amplitude", "f_GHz,a,b\n2.4,1.5,2.5\n"),
     ("no line of numbers", "just words\n"),
 ]
 
@@ -176,9 +189,9 @@ def test_many_realizations_in_one_table(saved, table, shape, axes):
 def test_blocks_are_not_taken_for_one_matrix(saved):
     h = random_channels(2, 2, 4)
     files = saved("\n".join(map(savetxt, h)))
-    with pytest.raises(ValueError, match="4×4 in 2 blocks") as refusal:
+    with pytest.raises(ValueError, match="4×4 in 2 blocks") as advice:
         read(**files)
-    assert_reads(h, h, **files, **suggested(refusal.value))
+    assert_reads(h, h, **files, **suggested(advice.value))
     assert_reads(h, h, **files, axes=["rx", "tx", "realization"])
     assert_reads(np.vstack(h), np.vstack(h), **files, axes=["rx", "tx"])
 
@@ -206,15 +219,32 @@ def test_a_header_that_speaks_against_one_matrix_is_heeded(saved, text, doubt):
         read(**saved(text))
 
 
-def test_the_overrides_offered_for_parts_and_stacks_work(saved):
-    for table, start, expected in [
-        (savetxt(H.view(float), header="I Q"), "parts in turn", H),
-        (savetxt(np.vstack(wide := random_channels(9, 2, 4))), "For 2×4", wide),
-    ]:
-        with pytest.raises(ValueError, match=start) as refusal:
-            read(**saved(table))
-        overrides = suggested(str(refusal.value).partition(start)[2])
-        assert_reads(expected, expected, **saved(table), **overrides)
+def test_parts_in_turn_are_offered_only_where_the_header_speaks_for_them(saved):
+    files = saved(savetxt(H.view(float), header="I Q"))
+    assert_reads(H, H, **files, **suggested(refusal(**files)))
+    assert not suggestions(refusal(**saved("I1,I2,Q1,Q2\n1.5,2.5,3.5,4.5\n")))
+
+
+REMARKS = [
+    f"tx1,tx2,tx3,remarks\n{TOP},door open; redo.\n{BOTTOM},\n",
+    f"tx1,tx2,tx3,Note\n{TOP}\n{BOTTOM},3\n",
+    f'tx1,tx2,tx3,weather\n{TOP},"rain, then sun"\n{BOTTOM},dry, at last\n',
+    f"comment,tx1,tx2,tx3\nfirst try,{TOP}\n,{BOTTOM}\n",
+    f"{TOP},ok\n{BOTTOM},looks fine",
+    f"first try,{TOP}\nsecond try,{BOTTOM}\n",
+    f"{TOP},Tür offen\n{BOTTOM}\n".replace(",", ";").replace(".", ","),
+    PARTS.assign(note=["ok", "see log 3"]).iloc[:, [0, 1, 6, 2, 3, 4, 5]].to_csv(sep="\t"),
+    PARTS.assign(status=["ok", "retry"]).to_csv(index=False),
+]
+
+
+@pytest.mark.parametrize("text", REMARKS, ids=range(len(REMARKS)))
+def test_a_column_of_remarks_is_passed_over(saved, text):
+    assert_reads(H, H, **saved(text))
+
+
+def test_rows_labelled_with_their_link(saved):
+    assert_reads(H, H[:1], path=saved(f"eve,{TOP}\nbob,{TOP}\nBob,{BOTTOM}\n")["ir"])
 
 
 def test_columns_named_for_the_links(saved):
@@ -258,3 +288,16 @@ def test_an_entry_a_row_in_any_order(saved):
     ]
     text = "\n".join(["TX,link,RX,trial,real,imag", *reversed(rows), ""])
     assert_reads(STACK, 2 * STACK[:, :1], path=saved(text)["ir"])
+
+
+def test_an_entry_a_row_with_remarks_receivers_and_labels_in_any_case(saved):
+    ers = random_channels(5, 2, 2, 3)
+    rows = [
+        f"{link},{n},{k},{rx},{tx},{h[n, k, rx, tx].real},{h[n, k, rx, tx].imag},{'seen' * (n % 2)}"
+        for link, h in (("bob", STACK[:, None]), ("eve", ers))
+        for n, k, rx, tx in np.ndindex(h.shape)
+    ]
+    rows[0], rows[-1] = rows[0].replace("bob", "BOB"), rows[-1].replace("eve", " Eve")
+    text = "\n".join(["link,draw,receiver,rx,tx,re,im,remark", *rows, ""])
+    assert_reads(STACK, ers.reshape(5, 4, 3), path=saved(text)["ir"])
+    assert "mislabelled" in refusal(path=saved(text.replace("BOB", "bbo"))["ir"])
