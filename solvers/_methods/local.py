@@ -13,8 +13,9 @@ from solvers._lanes.systems import lapack_for
 from solvers._methods.history import recorded
 from solvers._methods.sizes import MAX_NEWTON_UNKNOWNS
 from solvers._methods.starts import random_beams
+from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows
+from solvers._model.limits import Rows, row_powers
 from solvers._model.options import IterativeOptions
 from solvers._model.scoring import score
 from solvers._model.solution import Proposal, Status, adjoint
@@ -22,6 +23,7 @@ from solvers._model.solution import Proposal, Status, adjoint
 Beams = tuple[np.ndarray, np.ndarray]  # V and V_E, each (count, n, any)
 
 _FIRST_MU, _WARM_MU = 0.1, 0.01
+_FAINT = 0.01  # the amplitude of a random start's noise, and of its weak beams
 _NUDGE = 0.03  # to a given start, in whose zero columns the gradient would vanish
 _STEPS_A_CALL = 6  # a lane that has finished waits for this many steps at most
 _WORK_A_CALL = 4e9  # multiplications; Python sees Ctrl-C only between calls
@@ -90,9 +92,12 @@ class _Search:
 
     def begin(self, start: Beams | None) -> State:
         frame, limits, streams = self.frame, self.task.limits, self.task.streams
-        x = random_beams(frame, self.width, self.options.seed, self.options.start)
-        fullest = limits.energies(x)[:, limits.signs > 0].max(axis=1)
-        x = x * np.sqrt(0.8 / fullest)[:, None, None]
+        x = random_beams(frame, self.width, self.options.seed, self.options.start).copy()
+        if start is None:
+            # Wide starts mostly end at one and the same optimum, so further ones have one beam.
+            further = self.options.start and self.width == streams
+            x[..., 1 if further else streams :] *= _FAINT
+        x *= np.sqrt(0.8 / limits.energies(x)[:, limits.signs > 0].max(axis=1))[:, None, None]
         if start is not None:
             given = [_strongest(start[0], streams), _strongest(start[1], self.width - streams)]
             x = np.linalg.solve(self.whitening, np.concatenate(given, axis=2)) + _NUDGE * x
@@ -102,7 +107,7 @@ class _Search:
             name: np.zeros((frame.count, constraints)) for name in ("multipliers", "anchors")
         }
         numbers["mu"] += _FIRST_MU if start is None else _WARM_MU
-        return State(**numbers | vectors | {"beams": np.ascontiguousarray(x)})
+        return State(**numbers | vectors | {"beams": x})
 
     def advance(self, state: State, steps: int) -> None:
         """Take up to `steps` more steps. Between calls, the unfinished problems close ranks."""
@@ -134,7 +139,9 @@ class _Search:
         Elsewhere the frame's interior stands in: as noise, or else as nearly as the streams allow.
         """
         frame, streams = self.frame, self.task.streams
-        x = frame.repair(self.whitening @ beams)
+        loudness = 1 + squared_norm(self.task.receivers.h) + squared_norm(self.task.limits.h)
+        parts = [_tidied(part, loudness) for part in np.split(beams, [streams], axis=2)]
+        x = frame.repair(self.whitening @ np.concatenate(parts, axis=2))
         reached = frame.limits.violation(x) <= _MISS
         if not reached.all():
             rest, first = frame[np.flatnonzero(~reached)], streams if self.width > streams else 0
@@ -183,6 +190,12 @@ def _strongest(x: np.ndarray, width: int) -> np.ndarray:
         left, values, _ = np.linalg.svd(x, full_matrices=False)
         x = (left * values[:, None])[..., :width]
     return np.pad(x, ((0, 0), (0, 0), (0, width - x.shape[2])))
+
+
+def _tidied(x: np.ndarray, loudness: np.ndarray) -> np.ndarray:
+    """The same X X^H in columns of falling power. Those that nobody could hear are zero."""
+    x = x @ adjoint(np.linalg.svd(x, full_matrices=False).Vh)
+    return x * (row_powers(x.mT) * loudness[:, None] > 1e-13)[:, None]
 
 
 def _heard_part(frame: Frame, width: int) -> np.ndarray:

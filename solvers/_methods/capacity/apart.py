@@ -5,6 +5,8 @@ That is so for eavesdroppers that decode apart, and for fewer streams than the o
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers._methods import local
@@ -12,19 +14,44 @@ from solvers._methods.capacity import convex
 from solvers._methods.choosing import better_of, rates
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
-from solvers._model.solution import Proposal, adjoint
+from solvers._model.solution import Proposal, Status, adjoint
+
+_IDLE = 1e-2  # the amplitude of a stream that counts as unused, relative to the strongest
 
 
 def propose(frame: Frame, options: IterativeOptions) -> Proposal:
     return improved(frame, options, convex.propose(frame, options))
 
 
-def improved(frame: Frame, options: IterativeOptions, best: Proposal) -> Proposal:
-    """Search wherever the design is short of its bound, from that design."""
-    short = np.flatnonzero(~(best.upper_bound - rates(frame, best) <= options.tolerance))
+def improved(frame: Frame, options: IterativeOptions, given: Proposal) -> Proposal:
+    """Search wherever the design is short of its bound, which is kept with its certificate."""
+    standing, bound = rates(frame, given), np.asarray(given.upper_bound)
+    short = np.flatnonzero(~(bound - standing <= options.tolerance))
     if not len(short):
-        return best
+        return given
     part = frame[short]
     to_frame = adjoint(part.basis) / np.sqrt(part.problem.power_budget)[:, None, None]
-    start = to_frame @ best.beamformer[short], to_frame @ best.noise[short]
-    return better_of(frame, best, local.propose(part, options, noise=True, start=start), short)
+    start = to_frame @ given.beamformer[short], to_frame @ given.noise[short]
+    found = _searched(part, options, start, bound[short])
+
+    # The given design is a local optimum only if the search ends at its rate.
+    status = np.full(frame.count, given.status)
+    below = rates(part, found) < standing[short] - options.tolerance
+    status[short] = np.where(
+        below & (found.status == Status.CONVERGED), Status.FEASIBLE, found.status
+    )
+    return better_of(frame, replace(given, status=status), found, short)
+
+
+def _searched(
+    frame: Frame, options: IterativeOptions, start: local.Beams, bound: np.ndarray
+) -> Proposal:
+    """An optimum that leaves a stream unused often has a rival with more streams and less noise."""
+    found = local.propose(frame, options, noise=True, start=start)
+    amplitudes, reached = np.linalg.svd(found.beamformer, compute_uv=False), rates(frame, found)
+    idle = (amplitudes[:, -1] <= _IDLE * amplitudes[:, 0]) | (reached <= options.tolerance)
+    doubtful = idle | (found.status != Status.CONVERGED)
+    again = np.flatnonzero(doubtful & ~(bound - reached <= options.tolerance))
+    if not len(again):
+        return found
+    return better_of(frame, found, local.propose(frame[again], options, noise=True), again)

@@ -19,9 +19,10 @@ def test_capacity_reaches_the_best_known_rate_against_eavesdroppers_apart(case):
     assert solution.status == (Status.OPTIMAL if proved else Status.CONVERGED)
 
 
+@pytest.mark.parametrize("streams", ["as many as the IR has antennas", "all"])
 @pytest.mark.parametrize("case", FEASIBLE, ids=str)
-def test_newton_reaches_the_best_known_rate_without_noise(case):
-    problem = case.problem(streams=len(case.h_ir))
+def test_newton_reaches_the_best_known_rate_without_noise(case, streams):
+    problem = case.problem(streams=None if streams == "all" else len(case.h_ir))
     solution = solve(problem, "newton", starts=4)
     assert valid(problem, solution)
     assert solution.status == Status.CONVERGED
