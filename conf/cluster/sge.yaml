@@ -2,7 +2,7 @@
 kind: sge
 workers: 8  # in all
 cores: 1  # workers in each job
-memory: 2GB  # of each job
+memory: null  # of each job, such as 16GB; null: 2GB for each of its workers
 walltime: "01:00:00"  # of each job; keep the quotes
 queue: null
 account: null

@@ -7,6 +7,7 @@ import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from pipeline._input.shell import command_line, unquoted
 
 if TYPE_CHECKING:
     from pipeline._cli.session import Session
+    from pipeline._cli.watchdog import Watchdog
     from pipeline._config.settings import Settings
 
 SOME_FAILED, REFUSED, STOPPED = 1, 2, 3
@@ -36,16 +38,22 @@ exit status: 0 done, 1 done with failed solves, 2 refused, 3 stopped by a fault
 see also: %(prog)s report --help, %(prog)s verify --help, docs/configuration.md"""
 
 
-class _Advice:
-    """How to continue a run that was cut short, at whatever stage."""
+@dataclass
+class _Invocation:
+    """The command as it was given, and how to continue it if it is cut short."""
 
-    def __init__(self, prog: str, arguments: list[str]) -> None:
-        self.prog, self.arguments = prog, arguments
-        self.session: Session | None = None
-        self.recomputes = False
+    prog: str
+    arguments: list[str]
+    watchdog: Watchdog | None
+    session: Session | None = None
+    recomputes: bool = False
 
-    def __str__(self) -> str:
-        if not (self.recomputes and self.session and self.session.has_discarded):
+    def interrupted(self) -> str:
+        return f"Interrupted. {self.advice()}"
+
+    def advice(self, *, foreseen: bool = False) -> str:
+        has_discarded = self.session is not None and self.session.has_discarded
+        if not self.recomputes or not (has_discarded or foreseen):
             return "What was finished is stored, and the same command continues from there."
         kept = [word for word in self.arguments if not word.lstrip("+").startswith("recompute=")]
         command = f"{self.prog} {command_line([*kept, 'recompute=[]'])}"
@@ -55,18 +63,24 @@ class _Advice:
         )
 
 
-def main(arguments: Sequence[str] | None = None, prog: str = "python -m pipeline") -> int:
+def main(
+    arguments: Sequence[str] | None = None,
+    prog: str = "python -m pipeline",
+    watchdog: Watchdog | None = None,
+) -> int:
     arguments = unquoted(sys.argv[1:] if arguments is None else arguments)
     options = _parser(prog).parse_intermixed_args(arguments)
-    advice = _Advice(prog, arguments)
+    given = _Invocation(prog, arguments, watchdog)
+    if watchdog:
+        watchdog.farewell = given.interrupted
     try:
         with interruptible():
-            return _run(options, advice)
+            return _run(options, given)
     except ValueError as error:
         return _complain(f"Error: {error}", REFUSED)
     except KeyboardInterrupt as error:
         number = error.number if isinstance(error, Interrupted) else 2
-        return _complain(f"Interrupted. {advice}", 128 + number)
+        return _complain(given.interrupted(), 128 + number)
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:
@@ -86,7 +100,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: argparse.Namespace, advice: _Advice) -> int:
+def _run(options: argparse.Namespace, given: _Invocation) -> int:
     from pipeline._config.compose import compose_runs, preset_titles
 
     folders = [options.config_dir] if options.config_dir else []
@@ -99,7 +113,7 @@ def _run(options: argparse.Namespace, advice: _Advice) -> int:
     if not all(run.has_sweep or run.config.get("solvers") for run in runs):
         lines = [f"  {name:<20}{title}" for name, title in preset_titles().items()]
         own = "or run your own file with +sweep=path/to/file.yaml"
-        text = "\n".join([f"Name a sweep, as in: {advice.prog} +sweep=antennas", *lines, own])
+        text = "\n".join([f"Name a sweep, as in: {given.prog} +sweep=antennas", *lines, own])
         encoding = sys.stdout.encoding or "utf-8"
         print(text.replace("–", "-").encode(encoding, "replace").decode(encoding))
         return REFUSED
@@ -107,26 +121,30 @@ def _run(options: argparse.Namespace, advice: _Advice) -> int:
     from pipeline._config.settings import parse_settings
 
     with _quiet_libraries():
-        return _run_all([parse_settings(run) for run in runs], advice)
+        return _run_all([parse_settings(run) for run in runs], given)
 
 
-def _run_all(sweeps: list[Settings], advice: _Advice) -> int:
+def _run_all(sweeps: list[Settings], given: _Invocation) -> int:
     from rich.console import Console
 
     from pipeline._cli.session import Session
     from pipeline._study.task import RunError
 
-    command = f"{advice.prog} {command_line(advice.arguments)}"
-    advice.session = session = Session(Console(highlight=False), command)
-    advice.recomputes = any(settings.recompute for settings in sweeps)
+    command = f"{given.prog} {command_line(given.arguments)}"
+    given.session = session = Session(Console(highlight=False), command)
+    given.recomputes = any(settings.recompute for settings in sweeps)
+    if given.watchdog and any(settings.cluster.kind == "inline" for settings in sweeps):
+        given.watchdog.watch_from_outside(f"Interrupted. {given.advice(foreseen=True)}")
     try:
         return SOME_FAILED if session.run(sweeps) else 0
     except RunError as error:
-        return _complain(f"Error: {error}\n{advice}", STOPPED)
+        return _complain(f"Error: {error}\n{given.advice()}", STOPPED)
     except OSError as error:
         folder = (session.current or sweeps[0]).output
         fix = "Make room on the disk. " if "space" in str(error) or "uota" in str(error) else ""
-        return _complain(f"Error: cannot write to {folder}: {error}\n{fix}{advice}", STOPPED)
+        return _complain(
+            f"Error: cannot write to {folder}: {error}\n{fix}{given.advice()}", STOPPED
+        )
 
 
 @contextmanager

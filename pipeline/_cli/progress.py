@@ -86,7 +86,6 @@ class Narrator:
             self._tell(event)
 
     def finish(self) -> None:
-        self._meter.clear()
         if self._preload.is_alive():
             self._preload.join()
 
@@ -103,8 +102,8 @@ class Narrator:
             case events.ShortOfSpace(needed, free):
                 room = f"{size(needed)}, and {size(free)} are free"
                 self._say(f"Warning: the store may grow to {room}.", "yellow")
-            case events.Waiting(waited, limit):
-                self._waiting(waited, limit)
+            case events.Waiting(waited, limit, advice):
+                self._waiting(waited, limit, advice)
             case events.Compiling():
                 self._say("Compiling the solvers. Later runs find them compiled.")
             case events.Slow():
@@ -124,10 +123,11 @@ class Narrator:
         )
         self._meter.show(line, now.done, total)
 
-    def _waiting(self, waited: float, limit: float) -> None:
+    def _waiting(self, waited: float, limit: float, advice: str) -> None:
         if time.monotonic() - self._warned > max(LINE_SECONDS, waited / 2):
             self._warned, rest = time.monotonic(), duration(limit - waited)
-            self._say(f"Waiting for workers, for {rest} more at most (cluster.timeout).")
+            why = advice if waited > LINE_SECONDS else ""
+            self._say(f"Waiting for workers, for {rest} more at most (cluster.timeout).{why}")
 
     def _say(self, line: str, style: str = "") -> None:
         self._meter.clear()
@@ -144,5 +144,5 @@ def _slow(call: events.Slow, settings: Settings) -> str:
     fix = " To fail such a call and finish the rest, stop the run and add solve_timeout=SECONDS."
     return (
         f"Slow: {call.label} has been on {draws}{where} for {duration(call.seconds)}. {others}"
-        + ("" if getattr(settings, "solve_timeout", None) else fix)
+        + ("" if settings.solve_timeout else fix)
     )

@@ -50,14 +50,19 @@ class Session:
         return [s if s.dry_run else replace(s, recompute=()) for s in sweeps]
 
     def _sweep(self, settings: Settings, *, is_last: bool) -> int:
-        meter = Rewritten if self.is_notebook else Bar if self.console.is_interactive else Lines
-        narrator = Narrator(self.console, settings, meter(self.console))
+        kind = Rewritten if self.is_notebook else Bar if self.console.is_interactive else Lines
+        meter = kind(self.console)
+        narrator = Narrator(self.console, settings, meter)
         with opened(settings, self.command, narrator) as sweep:
             self.has_discarded = True
             try:
                 tally = sweep.complete(self.pools)
+            except BaseException:
+                self.pools.close()  # first of all, as the process may have little time left
+                raise
             finally:
-                narrator.finish()
+                meter.clear()
+            narrator.finish()
             announce.tally(self.console, tally)
             if is_last:
                 self.pools.close()

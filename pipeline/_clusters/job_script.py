@@ -4,18 +4,18 @@ import math
 import shlex
 import signal
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dask.utils import parse_bytes
-
-from pipeline._clusters.dask_pool import ONE_THREAD
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
+from pipeline._work.processes import ONE_THREAD
 
 _MARGIN_SECONDS = 120
 
 
+@cache
 def job_class(kind: str) -> Any:
     handler = signal.getsignal(signal.SIGINT)
     try:
@@ -24,9 +24,14 @@ def job_class(kind: str) -> Any:
         raise RunError(
             f"cluster={kind} needs two more packages: pip install dask-jobqueue cryptography"
         ) from None
+    except ValueError:
+        raise RunError(f"For cluster={kind}, import dask_jobqueue in the main thread.") from None
     finally:
-        signal.signal(signal.SIGINT, handler)  # The import replaces it.
-    return {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob, "lsf": lsf.LSFJob}[kind]
+        if signal.getsignal(signal.SIGINT) is not handler:  # The import replaces it.
+            signal.signal(signal.SIGINT, handler)
+    base = {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob, "lsf": lsf.LSFJob}[kind]
+    # Near a limit of its own, Dask pauses a worker until it has spilled data, and ours hold none.
+    return type(base.__name__, (base,), {"worker_process_memory": "0"})
 
 
 def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
@@ -34,12 +39,14 @@ def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
     margin = min(_MARGIN_SECONDS, settings.walltime // 6)
     lifetime = ["--lifetime", f"{settings.walltime - margin}s"]
     lifetime += ["--lifetime-stagger", f"{margin // 3}s"]
-    memory = settings.memory if settings.memory[-1] in "bB" else f"{settings.memory}B"
+    memory = settings.job_memory
     return {
         "job_name": "secure-swipt",
         "cores": settings.cores,
         "processes": settings.cores,
-        "memory": memory,
+        "memory": f"{memory}MiB",
+        # It would round 1.5G up to 2G.
+        **({"job_mem": f"{memory}M"} if settings.kind == "slurm" and memory % 1024 else {}),
         "walltime": _walltime(settings),
         "queue": settings.queue,
         "account" if settings.kind in ("slurm", "pbs") else "project": settings.account,
@@ -50,7 +57,7 @@ def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
         "python": shlex.quote(sys.executable),
         "death_timeout": 60,
         "worker_extra_args": [*lifetime, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-        "job_extra_directives": [*_slots(settings, memory), *settings.directives],
+        "job_extra_directives": [*_slots(settings), *settings.directives],
         "job_script_prologue": [
             f"cd {shlex.quote(str(Path.cwd()))}",
             "export " + " ".join(f"{name}={value}" for name, value in ONE_THREAD.items()),
@@ -72,7 +79,7 @@ def _walltime(settings: Cluster) -> str:
     return "{:02}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
 
 
-def _slots(settings: Cluster, memory: str) -> list[str]:
+def _slots(settings: Cluster) -> list[str]:
     """For SGE, dask-jobqueue asks for no memory. Its cores need a site's own `-pe` directive."""
-    megabytes = math.ceil(parse_bytes(memory) / settings.cores / 2**20)
+    megabytes = math.ceil(settings.job_memory / settings.cores)
     return [f"-l mem_free={megabytes}M"] if settings.kind == "sge" else []

@@ -1,11 +1,9 @@
 """Workers in the jobs of SLURM, PBS, SGE or LSF, each job replaced when it ends."""
 
-import asyncio
 import itertools
 import logging
 import math
 import shutil
-import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
@@ -13,10 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Scheduler, Security, SpecCluster
+from distributed import Client, Security
 
-from pipeline._clusters.dask_pool import DaskPool, closing, configure
+from pipeline._clusters import queue_commands
+from pipeline._clusters.dask_pool import DaskPool, configure, start_scheduler
 from pipeline._clusters.job_script import job_class, job_options
+from pipeline._clusters.open_files import allow_open_files
+from pipeline._clusters.queue_commands import Ticket
 from pipeline._clusters.signals import uninterrupted
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
@@ -31,16 +32,16 @@ log = logging.getLogger("pipeline")
 
 @dataclass
 class _Submitted:
-    job: Any
+    ticket: Ticket
     last_seen: float | None = None  # None until one of its workers has connected
 
 
 class JobPool(DaskPool):
-    """dask-jobqueue writes, submits and cancels the jobs. Keeping up their number is done here."""
+    """dask-jobqueue writes the jobs' scripts. Keeping up their number is done here."""
 
     def __init__(self, client: Client, settings: Cluster, options: dict[str, Any]) -> None:
-        advice = f" Look at the queue, and at the jobs' logs in {settings.log_directory}."
-        super().__init__(client, settings.timeout, advice)
+        self._logs = f" Look at the queue, and at the jobs' logs in {settings.log_directory}."
+        super().__init__(client, settings.timeout, self._logs)
         self._settings, self._options = settings, options
         self._wanted = math.ceil((settings.workers or 1) / settings.cores)
         self._jobs: dict[str, _Submitted] = {}
@@ -61,42 +62,41 @@ class JobPool(DaskPool):
         ended = [name for name, last in seen.items() if now - last > GRACE_SECONDS]
         self._cancel(ended + self._left_the_queue(alive))
         if self._false_starts >= MAX_FALSE_STARTS * self._wanted:
-            raise RunError(f"{self._false_starts} jobs ended before a worker came.{self.advice}")
+            raise RunError(f"{self._false_starts} jobs ended before a worker came.{self._logs}")
         if now >= self._next_submission:
             self._top_up()
         return len(workers)
 
     def _left_the_queue(self, alive: set[str]) -> list[str]:
         """Jobs without workers that SLURM no longer lists. The other systems are not asked."""
-        idle = {job.job.job_id: name for name, job in self._jobs.items() if name not in alive}
+        idle = {job.ticket: name for name, job in self._jobs.items() if name not in alive}
         now = time.monotonic()
         if self._settings.kind != "slurm" or not idle or now < self._next_query:
             return []
         self._next_query = now + min(max(2.0, (now - self._began) / 10), 60.0)
-        command = ["squeue", "--noheader", "--format=%A", f"--jobs={','.join(idle)}"]
-        try:
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=20)
-        except (OSError, subprocess.TimeoutExpired):
+        listed = queue_commands.listed(list(idle))
+        if listed is None:
             return []
-        if answer.returncode and "Invalid job id" not in answer.stderr:
-            return []
-        gone = [name for job_id, name in idle.items() if job_id not in answer.stdout.split()]
+        reasons = ", ".join(sorted(set(listed.values()) - {"None", ""}))
+        self.advice = (
+            f" SLURM holds the jobs back for: {reasons}." if reasons else ""
+        ) + self._logs
+        gone = [name for ticket, name in idle.items() if ticket not in listed]
         self._false_starts += sum(self._jobs[name].last_seen is None for name in gone)
         return gone
 
     def _top_up(self) -> None:
         count = min(self._wanted - len(self._jobs), _SUBMITTED_AT_ONCE)
         address = self._client.scheduler.address
-        with uninterrupted():
-            for name in itertools.islice(self._names, count):
-                job = job_class(self._settings.kind)(address, name=name, **self._options)
+        for name in itertools.islice(self._names, count):
+            job = job_class(self._settings.kind)(address, name=name, **self._options)
+            with uninterrupted():
                 try:
-                    self._client.sync(job.start)
-                except (RuntimeError, ValueError, OSError) as error:
-                    self._refused(str(error).rpartition("stderr:")[2].strip())
+                    self._jobs[name] = _Submitted(queue_commands.submit(job, self._settings))
+                except queue_commands.Refused as error:
+                    self._refused(str(error))
                     return
-                self._jobs[name] = _Submitted(job)
-                log.info("Submitted job %s.", job.job_id)
+            log.info("Submitted job %s.", self._jobs[name].ticket.number)
 
     def _refused(self, reason: str) -> None:
         """A limit on a user's jobs is no reason to stop while some of them are in."""
@@ -106,41 +106,23 @@ class JobPool(DaskPool):
         self._next_submission = time.monotonic() + 60
 
     def _cancel(self, names: list[str]) -> None:
-        async def cancel(jobs: list[Any]) -> None:
-            await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)
-
         with uninterrupted():
-            jobs = [self._jobs.pop(name).job for name in dict.fromkeys(names)]
-            for first in range(0, len(jobs), _SUBMITTED_AT_ONCE):
-                self._client.sync(cancel, jobs[first : first + _SUBMITTED_AT_ONCE])
+            tickets = [self._jobs.pop(name).ticket for name in dict.fromkeys(names)]
+            queue_commands.cancel(job_class(self._settings.kind).cancel_command, tickets)
 
 
 def start(settings: Cluster, stack: ExitStack) -> DaskPool:
-    command = job_class(settings.kind).submit_command
+    command = job_class(settings.kind).submit_command.split()[0]
     if shutil.which(command) is None:
         raise RunError(f"cluster={settings.kind} needs the command {command}, which is not here.")
+    allow_open_files(settings.workers or 1, stack)
     configure(stack)
     logs = Path(settings.log_directory)
     logs.mkdir(parents=True, exist_ok=True)
     security = _credentials(logs, stack) if settings.tls else None
-    scheduler = {
-        "interface": settings.interface,
-        "protocol": "tls://" if security else "tcp://",
-        "security": security,
-        "port": 0,
-        "dashboard": False,
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with uninterrupted():
-        try:
-            cluster = SpecCluster(
-                scheduler={"cls": Scheduler, "options": scheduler}, security=security
-            )
-        except (RuntimeError, ValueError, OSError) as error:
-            raise RunError(f"The scheduler did not start: {error}") from None
-        client = closing(stack, Client(closing(stack, cluster), set_as_default=False))
-        pool = JobPool(client, settings, job_options(settings, security))
-        stack.callback(pool.cancel_jobs)
+    client = start_scheduler(stack, security, interface=settings.interface)
+    pool = JobPool(client, settings, job_options(settings, security))
+    stack.callback(pool.cancel_jobs)
     return pool
 
 

@@ -1,60 +1,43 @@
 """One single-threaded worker process a core, reachable from this machine only."""
 
-import logging
-import signal
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from multiprocessing import resource_tracker
+from contextlib import ExitStack
 
-from distributed import Client, LocalCluster
+from distributed import Client
 
-from pipeline._clusters.dask_pool import ONE_THREAD, DaskPool, closing, configure
-from pipeline._clusters.pool import expected_workers
-from pipeline._clusters.signals import uninterrupted
+from pipeline._clusters.dask_pool import LOOPBACK, SETTINGS, DaskPool, configure, start_scheduler
+from pipeline._clusters.local_workers import Workers
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
 
-LOOPBACK = "127.0.0.1"
+MAX_FALSE_STARTS = 8
+_ADVICE = " cluster=inline needs none."
 
 
-def start(settings: Cluster, stack: ExitStack) -> DaskPool:
-    # Dask's own list also trims the heap at every chance, which slows NumPy down.
-    configure(stack, {"distributed.nanny.pre-spawn-environ": ONE_THREAD})
+class LocalPool(DaskPool):
+    def __init__(self, client: Client, timeout: float, workers: Workers) -> None:
+        super().__init__(client, timeout, _ADVICE, checked=False)
+        self._workers, self._false_starts = workers, 0
+
+    def _poll(self) -> int:
+        count, ended = len(self._client.cluster.scheduler.workers), self._workers.replace_dead()
+        self._false_starts = 0 if count else self._false_starts + bool(ended)
+        if self._false_starts >= MAX_FALSE_STARTS:
+            raise RunError(f"The local workers end at their start, with {ended[0]}.{_ADVICE}")
+        return count
+
+
+def start(settings: Cluster, workers: Workers, stack: ExitStack) -> DaskPool:
+    configure(stack)
     scratch = tempfile.TemporaryDirectory(prefix="secure-swipt-", ignore_cleanup_errors=True)
     stack.enter_context(scratch)
-    with uninterrupted(), _hidden_from_ctrl_c():
-        try:
-            cluster = LocalCluster(
-                n_workers=expected_workers(settings),
-                threads_per_worker=1,
-                processes=True,
-                host=LOOPBACK,
-                # An HTTP server starts in any case, and by default on every interface.
-                dashboard_address=f"{LOOPBACK}:0",
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                local_directory=scratch.name,
-                silence_logs=logging.CRITICAL,
-            )
-        except (RuntimeError, OSError) as error:
-            raise RunError(
-                f"The local workers did not start: {error} cluster=inline needs none."
-            ) from None
-        client = closing(stack, Client(closing(stack, cluster), set_as_default=False))
-    return DaskPool(client, settings.timeout, " cluster=inline needs none.", checked=False)
-
-
-@contextmanager
-def _hidden_from_ctrl_c() -> Iterator[None]:
-    """A terminal signals the workers too. They inherit this mask, and the driver stops them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # Starting it later would lift the mask.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    client = start_scheduler(stack, host=LOOPBACK)
+    stack.callback(workers.close)
+    options = {
+        "scheduler_ip": client.scheduler.address,
+        "host": LOOPBACK,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "local_directory": scratch.name,
+    }
+    workers.connect(SETTINGS, options)
+    return LocalPool(client, settings.timeout, workers)

@@ -1,23 +1,32 @@
 """Starts the cluster that the settings name."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from typing import Any
 
-from pipeline._clusters.pool import InlinePool, Pool
+from pipeline._clusters import logs
+from pipeline._clusters.local_workers import Workers
+from pipeline._clusters.open_files import allow_open_files
+from pipeline._clusters.pool import InlinePool, Pool, expected_workers
 from pipeline._clusters.signals import uninterrupted
 from pipeline._config.cluster import Cluster
+from pipeline._study.task import RunError
 
 
 class Pools:
-    """Starts a cluster when there is first work for it, and keeps it for a multirun's sweeps."""
+    """Starts a cluster when there is first work for it, and keeps it for a multirun's sweeps.
 
-    def __init__(self) -> None:
+    A user's own Dask `client` takes the cluster's place, and is left running.
+    """
+
+    def __init__(self, client: Any = None) -> None:
+        self.client = client
         self._stack = ExitStack()
         self._open: tuple[Cluster, Pool] | None = None
 
     def get(self, cluster: Cluster) -> Pool:
         if self._open is None or self._open[0] != cluster:
             self.close()
-            self._open = cluster, _start(cluster, self._stack)
+            self._open = cluster, _start(cluster, self.client, self._stack)
         return self._open[1]
 
     def close(self) -> None:
@@ -27,13 +36,37 @@ class Pools:
             self._stack.close()
 
 
-def _start(cluster: Cluster, stack: ExitStack) -> Pool:
+def _start(cluster: Cluster, client: Any, stack: ExitStack) -> Pool:
+    if client is not None:
+        from pipeline._clusters.remote import borrow
+
+        return borrow(client, cluster.timeout, stack, " Add some to the client's cluster.")
     if cluster.kind == "inline":
-        return InlinePool()
+        pool = InlinePool()
+        stack.callback(pool.desk.close)
+        return pool
+    stack.enter_context(logs.diverted(*logs.OF_DASK))  # Before Dask's import changes them.
     if cluster.kind == "local":
-        from pipeline._clusters.local import start
-    elif cluster.kind == "remote":
+        return _start_local(cluster, stack)
+    if cluster.kind == "remote":
         from pipeline._clusters.remote import start
     else:
         from pipeline._clusters.jobs import start
     return start(cluster, stack)
+
+
+def _start_local(cluster: Cluster, stack: ExitStack) -> Pool:
+    """The workers import Dask while the driver does."""
+    count = expected_workers(cluster) or 1
+    allow_open_files(count, stack)
+    workers = stack.enter_context(closing(Workers()))
+    try:
+        with uninterrupted():
+            workers.start(count)
+    except OSError as error:
+        raise RunError(
+            f"The local workers did not start: {error}. cluster=inline needs none."
+        ) from None
+    from pipeline._clusters.local import start
+
+    return start(cluster, workers, stack)

@@ -1,6 +1,7 @@
 """A scheduler that someone else started, and that stays up afterwards."""
 
 from contextlib import ExitStack
+from typing import Any
 
 from distributed import Client, Security
 
@@ -30,11 +31,27 @@ def start(settings: Cluster, stack: ExitStack) -> DaskPool:
             f"No Dask scheduler answered at {settings.address} within {settings.timeout:g} s "
             f"(cluster.timeout): {error.__cause__ or error}"
         ) from None
-    closing(stack, client)
+    advice = f" Start some with: dask worker {settings.address} --nthreads 1 --nworkers auto"
+    return borrow(closing(stack, client), settings.timeout, stack, advice)
+
+
+def check_client(client: Any) -> None:
+    if not isinstance(client, Client):
+        raise ValueError(
+            f"client is a {type(client).__name__}; expected a distributed.Client. "
+            "For a cluster or an address, give Client(...) of it."
+        )
+    if client.asynchronous or client.status != "running":
+        state = "asynchronous" if client.asynchronous else client.status
+        raise ValueError(f"client is {state}; expected a running, ordinary distributed.Client.")
+
+
+def borrow(client: Client, timeout: float, stack: ExitStack, advice: str = "") -> DaskPool:
     try:
         # Each task checks again, for the workers that join later.
         client.run(remote_call(code_digest()))
     except Exception as error:
         raise RunError(describe(error)) from None
-    advice = f" Start some with: dask worker {settings.address} --nthreads 1 --nworkers auto"
-    return DaskPool(client, settings.timeout, advice)
+    pool = DaskPool(client, timeout, advice)
+    stack.callback(pool.withdraw)
+    return pool

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -13,6 +14,7 @@ from pipeline._input import checks
 
 MAX_LOCAL_WORKERS = 1024
 MAX_WORKERS = 10_000
+MEMORY_PER_WORKER = 2048  # MiB
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
 
@@ -29,7 +31,7 @@ class Cluster:
     tls_cert: str | None = None
     tls_key: str | None = None
     cores: int = 1
-    memory: str = "2GB"
+    memory: int | None = None  # MiB
     walltime: int = 3600  # seconds
     queue: str | None = None
     account: str | None = None
@@ -38,6 +40,10 @@ class Cluster:
     log_directory: str = "outputs/cluster-logs"
     directives: tuple[str, ...] = ()
     prologue: tuple[str, ...] = ()
+
+    @property
+    def job_memory(self) -> int:
+        return self.memory or MEMORY_PER_WORKER * self.cores
 
     @staticmethod
     def parse(config: Any) -> Cluster:
@@ -93,6 +99,13 @@ def _walltime(key: str, value: Any) -> int:
     return total
 
 
+def _mebibytes(key: str, value: Any) -> int:
+    """Job queues count in powers of 1,024, whichever way the unit is spelt."""
+    text = _matching(r"(?i)(?=.*[1-9])\d{1,9}(\.\d+)? ?[MGT]i?B?", "a size such as 2GB", key, value)
+    number = text.upper().rstrip("IB")
+    return math.ceil(float(number[:-1]) * 1024 ** "MGT".index(number[-1]))
+
+
 def _file(key: str, value: Any) -> str:
     path = Path(checks.text(key, value)).expanduser()
     if not path.is_file():
@@ -107,7 +120,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "address": partial(_matching, r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", "tcp://HOST:PORT"),
     **dict.fromkeys(TLS_FILES, _file),
     "cores": partial(checks.count, low=1, high=MAX_LOCAL_WORKERS),
-    "memory": partial(_matching, r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B?", "a size such as 2GB"),
+    "memory": _mebibytes,
     "walltime": _walltime,
     **dict.fromkeys(("queue", "account", "interface"), _NAME),
     "tls": checks.flag,

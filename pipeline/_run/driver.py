@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._clusters.pool import Pool, WorkerDied
-from pipeline._clusters.signals import uninterrupted
+from pipeline._clusters.signals import raise_if_signalled, uninterrupted
 from pipeline._run.batches import Batcher
 from pipeline._run.events import Listener, Progress, Waiting
+from pipeline._run.watch import Watch
 from pipeline._store.folder import FAILURES, append_lines
 from pipeline._store.store import Store
 from pipeline._study.grid import describe_point
@@ -43,6 +44,7 @@ class Driver:
         self._flying: dict[Future[Any], Task] = {}
         self._retries: deque[Task] = deque()
         self._last_worker = time.monotonic()
+        self._watch = Watch(pool, batcher.backlogs, target.store.layout.grid, listen)
         self._reported = -math.inf
         self.done, self.worker_seconds = 0, 0.0
 
@@ -50,24 +52,32 @@ class Driver:
         """Return once every cell of the batcher's backlogs is stored."""
         self._last_worker = time.monotonic()
         try:
-            while self._retries or self._flying or self._batcher.has_work:
-                began, workers = time.monotonic(), self._count_workers()
-                self._submit(workers)
-                if self._flying:
-                    self._collect(wait(self._flying, _TICK_SECONDS, FIRST_COMPLETED).done)
-                else:
-                    time.sleep(_TICK_SECONDS)
-                self._report(workers)
-                self.worker_seconds += workers * (time.monotonic() - began)
+            with self._watch.running():
+                while self._retries or self._flying or self._batcher.has_work:
+                    self._turn()
         except KeyboardInterrupt:
-            self._collect([f for f in self._flying if f.done() and not f.exception()])
+            finished = (f for f in self._flying if f.done() and not f.cancelled())
+            self._collect([future for future in finished if not future.exception()])
             raise
+
+    def _turn(self) -> None:
+        raise_if_signalled()
+        began, workers = time.monotonic(), self._count_workers()
+        self._report(workers)
+        self._submit(workers)
+        done = wait(self._flying, _TICK_SECONDS, FIRST_COMPLETED).done
+        if done:
+            self._collect(done)
+        elif not self._flying:
+            time.sleep(_TICK_SECONDS)
+        self._watch.check(has_progress=bool(done) or not workers)
+        self.worker_seconds += workers * (time.monotonic() - began)
 
     def _report(self, workers: int) -> None:
         if time.monotonic() - self._reported < _TICK_SECONDS:
             return
         left = sum(int(backlog.costs.left.sum()) for backlog in self._batcher.backlogs.values())
-        seconds = self._batcher.seconds_left() if workers else None
+        seconds = self._batcher.seconds_left() if workers and not self._watch.has_slow else None
         sharing = max(min(workers, left), 1)
         self._listen(Progress(self.done, left, workers, seconds and seconds / sharing))
         self._reported = time.monotonic() if self.done else -math.inf
@@ -81,7 +91,7 @@ class Driver:
                 f"No worker came in {self._pool.timeout:g} s (cluster.timeout).{self._pool.advice}"
             )
         elif now - self._last_worker > min(_PATIENCE_SECONDS, self._pool.timeout / 2):
-            self._listen(Waiting(now - self._last_worker, self._pool.timeout))
+            self._listen(Waiting(now - self._last_worker, self._pool.timeout, self._pool.advice))
         return workers
 
     def _submit(self, workers: int) -> None:

@@ -1,5 +1,6 @@
 """A dry run's guess at the time, from a few real solves spread over the grid."""
 
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,10 @@ from pipeline._config.settings import Settings
 from pipeline._run.opening import stored
 from pipeline._store import folder
 from pipeline._store.store import UNSOLVED, Store
+from pipeline._study.grid import Index
 from pipeline._study.solver import Solver
-from pipeline._study.task import Cells
-from pipeline._work.compute import compute
-from pipeline._work.isolation import Child
+from pipeline._study.task import Cells, Job
+from pipeline._work.worker import Desk
 
 SAMPLED_POINTS = 5
 _SECONDS_A_POINT = 0.05
@@ -35,21 +36,24 @@ def shortfall(settings: Settings) -> Shortfall:
 
 
 def seconds_per_solve(settings: Settings, solver: Solver) -> float:
-    grid, costs = settings.grid, []
-    job, first = settings.job(solver), settings.study.at(grid.point((0,) * len(grid.axes)))
-    run = Child().compute if job.runs_user_code(first) else compute
-    for flat in np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).round().astype(int)):
-        index = tuple(map(int, np.unravel_index(flat, grid.shape)))
-        scenario, size = settings.study.at(grid.point(index)), 1
-        while True:
-            seconds = sum(r.seconds for r in run(job, Cells(index, 0, 0, size), scenario))
-            # A single solve may be infeasible, or pay for an import.
-            is_enough = seconds > _SECONDS_A_POINT * (1 if size > 1 else 40)
-            if is_enough or size >= min(settings.realizations, _MAX_CELLS):
-                break
-            size = min(size * 4, settings.realizations)
-        costs.append(seconds / size)
-    return float(np.mean(costs))
+    grid, job = settings.grid, settings.job(solver)
+    sample = np.unique(np.linspace(0, grid.size - 1, SAMPLED_POINTS).round().astype(int))
+    points = [tuple(map(int, np.unravel_index(flat, grid.shape))) for flat in sample]
+    with closing(Desk()) as desk:
+        return float(np.mean([_timed(settings, desk, job, point) for point in points]))
+
+
+def _timed(settings: Settings, desk: Desk, job: Job, point: Index) -> float:
+    scenario, size = settings.study.at(settings.grid.point(point)), 1
+    while True:
+        cells = Cells(point, 0, 0, size)
+        results = desk.compute(job, cells, scenario, apart=job.runs_user_code(scenario))
+        seconds = sum(result.seconds for result in results)
+        # A single solve may be infeasible, or pay for an import.
+        is_enough = seconds > _SECONDS_A_POINT * (1 if size > 1 else 40)
+        if is_enough or size >= min(settings.realizations, _MAX_CELLS):
+            return seconds / size
+        size = min(size * 4, settings.realizations)
 
 
 def _missing(settings: Settings, old: Store | None, label: str) -> int:

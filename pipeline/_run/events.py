@@ -33,10 +33,11 @@ class Started(Event):
 
 @dataclass(frozen=True)
 class Waiting(Event):
-    """There is no worker."""
+    """There is no worker, or none that works on this run."""
 
     waited: float  # seconds
     limit: float
+    advice: str
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class Job:
     history: bool = False
     metrics: tuple[tuple[str, UserFunction], ...] = ()
     general: bool = False  # whether each receiver's power is stored
+    timeout: float | None = None  # seconds, for each call
 
     def runs_user_code(self, scenario: Scenario) -> bool:
         return bool(self.solver.functions or self.metrics) or scenario.runs_user_code

@@ -3,19 +3,17 @@
 import pickle
 import threading
 from collections.abc import Callable
+from functools import partial
 
 from pipeline._study.scenario import Scenario
-from pipeline._study.task import Cells, Job, Outcome, Result, Task
-from pipeline._work.compute import compute
+from pipeline._study.task import Cells, Job, Outcome, Result, RunError, Task
+from pipeline._work.calls import Call, Stopwatch, followed
 from pipeline._work.isolation import Child
 
 Compute = Callable[[Job, Cells, Scenario], list[Result]]
 
-_child = Child()
-_one_at_a_time = threading.Lock()  # A remote worker may have threads, and CVXPY allows none.
 
-
-def run(task: Task, compute: Compute = compute) -> Outcome:
+def run(task: Task, compute: Compute) -> Outcome:
     outcome, spent = Outcome([], []), 0.0
     for cells, scenario in task.pieces:
         for part in cells.split(task.step):
@@ -28,10 +26,51 @@ def run(task: Task, compute: Compute = compute) -> Outcome:
     return outcome
 
 
-def run_pickled(payload: bytes) -> bytes:
+class Desk:
+    """One run's place on a worker, which may outlive the run and serve others too."""
+
+    def __init__(self) -> None:
+        self._stopwatch, self._closed = Stopwatch(), threading.Event()
+        self._child = Child(self._stopwatch, self._closed)
+        self._is_busy = False
+
+    def compute(self, job: Job, cells: Cells, scenario: Scenario, *, apart: bool) -> list[Result]:
+        self._is_busy = True
+        try:
+            if self._closed.is_set():
+                raise RunError("The run was stopped.")
+            if apart or job.timeout is not None:
+                return self._child.compute(job, cells, scenario)
+            return followed(job, cells, scenario, self._stopwatch.note)
+        finally:
+            self._is_busy = False
+            self._stopwatch.note(None)
+            if self._closed.is_set():
+                self._child.stop()
+
+    def call(self) -> Call | None:
+        """What it is working on."""
+        return self._stopwatch.read() if self._is_busy else None
+
+    def close(self) -> None:
+        """End the child, also in the middle of a call."""
+        self._closed.set()
+        if not self._is_busy:
+            self._child.stop()
+
+
+_desks: dict[str, Desk] = {}
+_one_at_a_time = threading.Lock()  # A remote worker may have threads, and CVXPY allows none.
+
+
+def desk(run_name: str) -> Desk:
+    return _desks.setdefault(run_name, Desk())
+
+
+def run_pickled(run_name: str, payload: bytes) -> bytes:
     """Users' code always runs in the child; ours only after it has lost a worker."""
     task: Task = pickle.loads(payload)
     is_users = task.job.runs_user_code(task.pieces[0][1])
     with _one_at_a_time:
-        outcome = run(task, _child.compute if is_users or task.deaths else compute)
+        outcome = run(task, partial(desk(run_name).compute, apart=is_users or task.deaths > 0))
     return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)

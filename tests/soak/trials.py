@@ -87,7 +87,7 @@ class Soak:
         self._wait_for_writes(process, self.random.randint(0, 2))
         time.sleep(self.random.uniform(0, 0.05))
         with suppress(psutil.NoSuchProcess, IndexError):
-            workers = [p for p in process.children() if "spawn_main" in " ".join(p.cmdline())]
+            workers = [p for p in process.children() if "local_workers" in " ".join(p.cmdline())]
             self.random.choice(workers).kill()
         finish(process)
         assert_same(load(self.out), self.reference(stage).results)
