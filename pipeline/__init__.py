@@ -1,23 +1,32 @@
-"""Sweeps over the solvers: run them with `python -m pipeline`, read them with these functions."""
+"""Sweeps over the solvers: run them with `run` or `python -m pipeline`, and read the results."""
 
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline._cli.from_python import run
     from pipeline._store.reading import open_results
     from pipeline._store.stored_run import stored_problem
 
-__all__ = ["open_results", "stored_problem"]
+__all__ = ["open_results", "run", "stored_problem"]
+_HOMES = {
+    "open_results": "_store.reading",
+    "run": "_cli.from_python",
+    "stored_problem": "_store.stored_run",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    from pipeline._store import stored_run
+    return getattr(import_module(f"pipeline.{_HOMES[name]}"), name)
 
-    return getattr(stored_run, name)
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def _refuse_hidden_solvers() -> None:
@@ -33,7 +42,8 @@ def _refuse_hidden_solvers() -> None:
         f"Please rename it, for example to my_{culprit.name}."
     )
     # While Python looks for the module of `python -m`, the first argument is "-m".
-    raise SystemExit(f"error: {message}") if sys.argv[:1] == ["-m"] else ImportError(message)
+    is_command = Path(next(iter(sys.argv), "")).stem in ("-m", "secure-swipt")
+    raise SystemExit(f"error: {message}") if is_command else ImportError(message)
 
 
 _refuse_hidden_solvers()

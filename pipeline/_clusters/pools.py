@@ -1,6 +1,7 @@
 """Starts the cluster that the settings name."""
 
 from contextlib import ExitStack, closing
+from importlib import import_module
 from typing import Any
 
 from pipeline._clusters import logs
@@ -48,11 +49,7 @@ def _start(cluster: Cluster, client: Any, stack: ExitStack) -> Pool:
     stack.enter_context(logs.diverted(*logs.OF_DASK))  # Before Dask's import changes them.
     if cluster.kind == "local":
         return _start_local(cluster, stack)
-    if cluster.kind == "remote":
-        from pipeline._clusters.remote import start
-    else:
-        from pipeline._clusters.jobs import start
-    return start(cluster, stack)
+    return _module("remote" if cluster.kind == "remote" else "jobs").start(cluster, stack)
 
 
 def _start_local(cluster: Cluster, stack: ExitStack) -> Pool:
@@ -67,6 +64,9 @@ def _start_local(cluster: Cluster, stack: ExitStack) -> Pool:
         raise RunError(
             f"The local workers did not start: {error}. cluster=inline needs none."
         ) from None
-    from pipeline._clusters.local import start
+    return _module("local").start(cluster, workers, stack)
 
-    return start(cluster, workers, stack)
+
+def _module(name: str) -> Any:
+    with uninterrupted():  # Half an import of Dask would spoil a notebook's kernel.
+        return import_module(f"pipeline._clusters.{name}")

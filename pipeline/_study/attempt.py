@@ -93,7 +93,8 @@ def _users_phases(
         extra["rng"] = np.random.default_rng([scenario.seed, scenario.start, content])
     began = time.perf_counter()
     try:
-        phases = np.asarray(function(problem, known, **extra))
+        with activity.calling(problem):
+            phases = np.asarray(function(problem, known, **extra))
     except (Exception, SystemExit) as error:
         raise ValueError(f"Choosing the phases raised {describe_error(error)}") from None
     seconds, shape = time.perf_counter() - began, known.h_in.shape[:1]

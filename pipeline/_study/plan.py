@@ -44,7 +44,8 @@ class Plan:
 
     def job(self, solver: Solver) -> Job:
         general = "received_power" in self.layout.variables
-        return Job(solver, self.matrices, self.history, tuple(self.metrics.items()), general)
+        metrics = tuple(self.metrics.items())
+        return Job(solver, self.matrices, self.history, metrics, general, self.solve_timeout)
 
     def stored_layout(self, old: Layout | None) -> Layout:
         """The store that holds both the old results and the wanted ones."""

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._input.errors import describe_error
 from pipeline._input.user_code import UserFunction
 from solvers import Problem, Solution
-from solvers._internal import has_design
+from solvers._internal import activity, has_design
 
 
 def measure(
@@ -30,7 +30,8 @@ def measure(
 
 def _number(function: Callable[..., Any], problem: Problem, solution: Solution) -> float:
     try:
-        returned = function(problem, solution)
+        with activity.calling(problem):
+            returned = function(problem, solution)
         value = np.asarray(returned)
     except (Exception, SystemExit) as error:
         raise ValueError(f"raised {describe_error(error)}") from None
