@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 import xarray as xr
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from pipeline._cli.terminal import say
@@ -20,7 +20,6 @@ from pipeline._reporting.vocabulary import value_of
 
 MAX_ROWS = 200
 _PRINTED_LEVELS = 10
-_UNLIMITED_WIDTH = 10_000
 
 Columns = dict[str, tuple[str, Callable[..., str]]]
 
@@ -95,37 +94,41 @@ def _print_table(console: Console, table: xr.Dataset, file_name: str) -> None:
     """Any table of the analysis, and the rules behind its numbers."""
     rows = as_rows(table)
     rows = rows[rows["n_solved"] + rows["n_pending"] > 0]
-    grid = _grid(console, table, rows.head(MAX_ROWS))
-    if _width(console, grid) > console.width:
-        grid.padding = (0, 0, 0, 0)
+    columns = _cells(table, rows.head(MAX_ROWS))
+    widths = [max(map(cell_len, column)) for column in columns.values()]
     # A narrow terminal must wrap the lines rather than have digits cut off.
-    grid.width = _width(console, grid)
-    say(console, table.attrs["title"], "bold")
-    for line in console.render_lines(grid, console.options.update_width(grid.width), pad=False):
-        text = Text.assemble(*((part.text, part.style or "") for part in line))
-        text.rstrip()
-        console.print(text, soft_wrap=True)
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= console.width else " "
+    padded = [
+        [_padded(cell, width, name in ("solver", "")) for cell in column]
+        for (name, column), width in zip(columns.items(), widths, strict=True)
+    ]
+    upper, lower, *body = (gap.join(line).rstrip() for line in zip(*padded, strict=True))
+    say(console, "\n".join(filter(None, [table.attrs["title"], upper, lower])), "bold")
+    dash = "─" if console.encoding.startswith("utf") else "-"
+    say(console, "\n".join([dash * min(cell_len(lower), console.width), *body]))
     if len(rows) > MAX_ROWS:
         say(console, f"The other {len(rows) - MAX_ROWS:,} rows are in {file_name}.")
     console.print(Text(table.attrs["rules"], "dim"))
 
 
-def _grid(console: Console, table: xr.Dataset, rows: pd.DataFrame) -> Table:
-    keys = [k for k in rows.columns if k not in table.data_vars and "follows" not in table[k].attrs]
-    columns, records = _columns(table), rows.to_dict("records")
-    notes = [caveats.row_note(table, row) for row in records]
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    for key in keys:
-        grid.add_column(_text(console, key), justify="left" if key == "solver" else "right")
-    for heading, _ in columns.values():
-        grid.add_column(heading, justify="right")
-    if any(notes):
-        grid.add_column("notes")
-    for row, note in zip(records, notes, strict=True):
-        cells = [row[key] if key == "solver" else value_of(key, row[key]) for key in keys]
-        cells += ["-" if math.isnan(row[n]) else show(row[n]) for n, (_, show) in columns.items()]
-        grid.add_row(*(_text(console, cell) for cell in (*cells, *[note] * any(notes))))
-    return grid
+def _cells(table: xr.Dataset, rows: pd.DataFrame) -> dict[str, list[str]]:
+    """The text of each column, under a heading of two lines. That of the notes has no name."""
+    columns = {}
+    for key in rows.columns:
+        if key not in table.data_vars and "follows" not in table[key].attrs:
+            show = wording.printable if key == "solver" else partial(value_of, key)
+            columns[key] = ["", wording.printable(key), *map(show, rows[key].tolist())]
+    for name, (heading, number) in _columns(table).items():
+        cells = ["-" if math.isnan(value) else number(value) for value in rows[name].tolist()]
+        columns[name] = [*heading.rpartition("\n")[::2], *cells]
+    if any(notes := [caveats.row_note(table, row) for row in rows.to_dict("records")]):
+        columns[""] = ["", "notes", *notes]
+    return columns
+
+
+def _padded(text: str, width: int, is_left: bool) -> str:
+    space = " " * (width - cell_len(text))
+    return text + space if is_left else space + text
 
 
 def _columns(table: xr.Dataset) -> Columns:
@@ -156,12 +159,3 @@ def _abridged(table: xr.Dataset) -> xr.Dataset:
         return table
     marks = round_levels(float(table[dim].max()), _PRINTED_LEVELS)
     return table.isel({dim: table[dim].isin(marks).to_numpy()})
-
-
-def _width(console: Console, grid: Table) -> int:
-    return console.measure(grid, options=console.options.update_width(_UNLIMITED_WIDTH)).maximum
-
-
-def _text(console: Console, text: str) -> Text:
-    encoded = wording.printable(text).encode(console.encoding, "replace")
-    return Text(encoded.decode(console.encoding))

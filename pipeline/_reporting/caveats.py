@@ -139,19 +139,22 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):
         yield "Tuned phases are a local optimum."
     silent = [named(label) for label, method in methods.items() if method in WITHOUT_NOISE]
+    unsaid = [name for name in silent if "no AN" not in name]
     if causes := gap_causes(table, named):
         yield from causes.values()
-    elif 0 < len(silent) < len(methods) and any("no AN" not in name for name in silent):
-        yield f"Without artificial noise: {'; '.join(silent)}."
+    elif unsaid and len(silent) < len(methods):
+        yield f"Without artificial noise: {'; '.join(unsaid)}."
 
 
 def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
     """For each solver whose gap is not simply its own shortfall, what else is in it."""
-    summary, causes = with_solver_dim(summary).transpose(..., "solver"), {}
     if not {"mean_distance", "mean_shortfall"} <= set(summary):
         return {}
+    wanted = ("mean_distance", "mean_shortfall", "mean_artificial_noise_power")
+    arrays = {name: _by_solver(summary, name) for name in wanted if name in summary}
+    causes = {}
     for index, label in enumerate(solver_labels(summary)):
-        row = {name: values.values[..., index] for name, values in summary.data_vars.items()}
+        row = {name: values[..., index] for name, values in arrays.items()}
         has_gap = row["mean_distance"] > NEGLIGIBLE_GAP
         shortfall = row["mean_shortfall"][has_gap]
         if np.allclose(shortfall, row["mean_distance"][has_gap]):
@@ -210,6 +213,11 @@ def share_range(table: xr.Dataset) -> str:
     share = feasible_share(counts(table))
     least, most = percent(float(share.min())), percent(float(share.max()))
     return least if least == most else f"{least} to {most}"
+
+
+def _by_solver(table: xr.Dataset, name: str) -> np.ndarray:
+    variable = table.variables[name]
+    return variable.set_dims([*(dim for dim in variable.dims if dim != "solver"), "solver"]).values
 
 
 def _limits(cells: xr.Dataset) -> str:

@@ -61,7 +61,8 @@ def grid_scale(key: str, values: NDArray, names: Names) -> Scale:
     gap = _DETACHED_GAP * (high - low) or 1.0
     along = np.clip(along, low - gap, high + gap)
     positions = 10**along if logarithmic else along
-    labelled = np.ones_like(joined) if _has_room(along) else ~joined
+    is_round = all(float(f"{value:.4g}") == value for value in values)
+    labelled = np.ones_like(joined) if _has_room(along) and (is_round or low == high) else ~joined
     ticks = {
         x: tick_label(key, v) for x, v in zip(positions[labelled], values[labelled], strict=True)
     }
