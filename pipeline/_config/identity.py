@@ -44,7 +44,7 @@ def folder_of(
     if config["output"] is not None:
         return Path(checks.text("output", config["output"])).expanduser()
     if metrics:
-        identity = identity | {"metrics": {name: f.code for name, f in metrics.items()}}
+        identity = identity | {"metrics": {name: [f.path, f.code] for name, f in metrics.items()}}
     stem = re.sub(r"[^\w.+-]+", "_", config["name"]).strip(".-")[:50] or "sweep"
     folder, former = (
         Path("outputs", f"{stem}-{hash_of(identity | {'channel.content': digest})[:8]}")

@@ -12,7 +12,7 @@ from pipeline._study import figure, formulas, groups, system
 from pipeline._study.schema import FORMAT_1_NAMES, NAMES
 
 MAX_VARIABLES = 100
-DATASET_NAMES = {"start", *NAMES, *getattr(figure, "DERIVED", ())}
+DATASET_NAMES = {"start", *NAMES, *figure.DERIVED}
 
 
 def check_name(section: str, name: str, taken: Collection[str]) -> None:

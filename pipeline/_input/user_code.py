@@ -20,8 +20,8 @@ from importlib.util import decode_source, resolve_name
 from pathlib import Path
 from typing import Any
 
-from pipeline._input.errors import describe_error
 from pipeline._input.importer import IMPORTER, Module
+from solvers._internal import describe_error
 
 MAX_SOURCE_BYTES = 16 * 2**20
 LIVE = "__main__"  # stands for the module of a function that travels by value

@@ -150,10 +150,8 @@ def _covers(wide: Mapping[str, Any], narrow: Mapping[str, Any]) -> bool:
 
 def _check_metrics(plan: Plan, store: Store) -> None:
     """A metric needs the designs, which are not kept, so all solvers of a folder share theirs."""
-    stored = store.record("metric_settings") if "metric_settings" in store.attributes else {}
-    then = {name: record["code"] for name, record in stored.items()}
-    now = {name: function.code for name, function in plan.metrics.items()}
-    labels = store.layout.labels
+    then = store.record("metric_settings") if "metric_settings" in store.attributes else {}
+    now, labels = _metric_records(plan), store.layout.labels
     if then == now or set(labels) <= set(plan.recompute):
         return
     changes = [

@@ -13,12 +13,11 @@ import numpy as np
 
 import solvers
 from pipeline._channels import Channels
-from pipeline._input.errors import describe_error
 from pipeline._input.named_files import served
 from pipeline._study.scenario import Scenario, surface
 from pipeline._study.solver import Solver
 from solvers import Problem, Solution
-from solvers._internal import activity
+from solvers._internal import activity, describe_error, solve_time
 
 
 @dataclass(frozen=True)
@@ -39,19 +38,12 @@ def attempt(
     phases, seconds = choose_phases(solver, scenario, channels)
     given, true = scenario.problems(channels, phases, solver.posterior)
     activity.posing(given)
-    began = time.perf_counter()
     if scenario.goal == "rate":
         solution = solvers.solve(given, method, history=history, **options)
     else:
         search = getattr(solvers, scenario.goal)
         solution = search(given, scenario.system.rate_target, method, history=history, **options)
-    return Attempt(
-        given,
-        true,
-        solution,
-        phases,
-        seconds + np.full(given.shape, (time.perf_counter() - began) / given.shape[0]),
-    )
+    return Attempt(given, true, solution, phases, seconds + solve_time(solution))
 
 
 def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:
@@ -69,7 +61,7 @@ def choose_phases(solver: Solver, scenario: Scenario, channels: Channels) -> tup
     known = surface(scenario.system, channels.surface_estimate or channels.surface)
     if solver.phase_function is None:
         tuned = solvers.tune_surface(direct, known)
-        return tuned.phases, 0.0
+        return tuned.phases, solve_time(tuned.solution)
     function = solver.phase_function.load()
     chosen = [
         _users_phases(function, direct[row], _one_surface(known, row), scenario)

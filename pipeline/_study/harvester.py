@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline._input.checks import is_number, number
-from pipeline._input.errors import describe_error
 from pipeline._input.user_code import UserFunction
+from solvers._internal import describe_error
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

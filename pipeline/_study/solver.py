@@ -24,7 +24,7 @@ _SUPPLIED = {"seed": MAX_SEED, "start": MAX_START}
 _STOPPING = ("tolerance", "max_iterations")
 _ALWAYS_RECORDED = {
     "capacity": _STOPPING,
-    "robust": (*_STOPPING, "outage"),
+    "robust": ("outage",),
     "newton": (*_STOPPING, "starts"),
     **dict.fromkeys(("ibcd", "an_ibcd", "bcd"), (*_STOPPING, "init")),
     "sdr_single": ("backend",),

@@ -98,11 +98,7 @@ def _numbers(job: Job, made: Attempt, scored: Solution, scenario: Scenario) -> d
     copied += ["transmit_power", "artificial_noise_power"]
     copied += ["promised_rate"] * (job.solver.method == "robust")
     copied += ["repaired"] * (job.solver.function is not None)
-    values = {
-        name: getattr(scored, name)
-        for name in ("status", "iterations", *copied)
-        if hasattr(scored, name)
-    }
+    values = {name: getattr(scored, name) for name in ("status", "iterations", *copied)}
     values["solve_time"] = made.seconds
     values["harvested_power"] = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
     if job.general:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._input.errors import describe_error
 from pipeline._input.user_code import UserFunction
 from solvers import Problem, Solution
-from solvers._internal import activity, has_design
+from solvers._internal import activity, describe_error, has_design
 
 
 def measure(

@@ -56,3 +56,41 @@ def scaled_channel(rng, n_tx, n_ir, n_er, gain=1.0):
 def drifting_channel(rng, n_tx, n_ir, n_er):
     """Changes with the environment, as a distribution may with NumPy's version."""
     return scaled_channel(rng, n_tx, n_ir, n_er, float(os.environ["CHANNEL_GAIN"]))
+
+
+def weighted(problem, weights):
+    return energy_beam(problem, float(np.load(weights)))
+
+
+def weighted_channel(rng, n_tx, n_ir, n_er, weights):
+    return scaled_channel(rng, n_tx, n_ir, n_er, float(np.load(weights)))
+
+
+def rounded(problem):
+    return (matched(problem) * (1 + 1e-5)).astype(np.complex64)
+
+
+def growing(problem, steps=3):
+    for step in range(steps + 1):
+        yield matched(problem) * (step + 1) / (steps + 1)
+
+
+def peak(problem, solution):
+    return np.max(np.sum(np.abs(solution.beamformer) ** 2, axis=1))
+
+
+def true_rate(problem, solution):
+    return solution.secrecy_rate
+
+
+def picky(problem, solution):
+    return 1 / int(abs(problem.h_ir[0, 0]) < 1)
+
+
+def square_law(input_mw):
+    return min(input_mw**2 / 0.01, 0.004)
+
+
+def aligned(problem, surface):
+    """Each element's path from the first antenna reaches the IR in phase with the direct one."""
+    return np.angle(problem.h_ir[0, 0]) - np.angle(surface.h_ir[0] * surface.h_in[:, 0])

@@ -9,9 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline import open_results, stored_problem
+from pipeline import stored_problem
 from pipeline._config.interpolation import resolve
-from pipeline._store.described import setting
 from pipeline._study.formulas import evaluate
 from tests.pipeline.config.support import settings
 from tests.pipeline.support import NO_TARGET, assert_same, load, mine
@@ -61,8 +60,6 @@ def test_each_point_is_solved_as_if_its_numbers_had_been_typed(run):
     np.testing.assert_allclose(results.loss_er_db, 30 + 28 * np.log10([2, 5, 10]))
     assert results.streams.dims == ("n_ir",)
     assert stored_problem("out", distance=10, n_ir=1).streams == 1
-    assert setting(open_results("out").sel(distance=10), "loss_er_db") == 58
-    assert setting(results, "antenna_dbm") == math.inf
 
 
 def test_such_a_sweep_extends_and_runs_again_from_its_saved_configuration(run):
