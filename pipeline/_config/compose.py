@@ -121,7 +121,7 @@ def _alternatives(parser: OverridesParser, argument: str, multirun: bool) -> lis
 @contextmanager
 def _hydra() -> Iterator[None]:
     """Hydra's state is global, and the caller may be a Hydra application too."""
-    state = Singleton._instances
+    state: dict[Any, Any] = Singleton._instances
     theirs = {kind: state.pop(kind) for kind in (GlobalHydra, VersionBase) if kind in state}
     try:
         with warnings.catch_warnings(), initialize_config_dir(str(CONF), version_base="1.3"):

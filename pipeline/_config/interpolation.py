@@ -9,6 +9,7 @@ from typing import Any
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline._input import checks
 from pipeline._input.plain import texts_in, with_texts
 from pipeline._study import formulas
 from pipeline._study.template import path_of
@@ -25,8 +26,8 @@ def resolve(raw: dict[str, Any]) -> dict[str, Any]:
     OmegaConf.register_new_resolver(_RESOLVER, _calc, replace=True)
     marked = with_texts(raw, lambda t: bracketed(t).replace(_CALC, f"${{{_RESOLVER}:"))
     fixed = _resolved(marked, ("grid", *_NAMING))
-    grid = fixed.get("grid") if isinstance(fixed.get("grid"), dict) else {}
-    paths = [path_of(str(key), raw) for key, values in grid.items() if values is not None]
+    grid = checks.section("grid", fixed.get("grid"))
+    paths = [path_of(key, raw) for key, values in grid.items() if values is not None]
     for path in paths:
         _put(marked, path, f"\\${{{path}}}")  # Resolves to the reference itself.
     config = _resolved(marked, [key for key in raw if key not in _NAMING]) | {

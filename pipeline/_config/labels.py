@@ -55,7 +55,7 @@ def parse_metrics(
     given = {k: v for k, v in checks.section("metrics", config).items() if v is not None}
     if len(given) > MAX_METRICS:
         raise ValueError(f"metrics has {len(given)} entries, past the limit of {MAX_METRICS}.")
-    metrics = {}
+    metrics: dict[str, UserFunction] = {}
     for name, path in sorted(given.items()):
         check_name("metrics", name, [*taken, *metrics])
         try:

@@ -166,7 +166,7 @@ def _state(value: Any) -> Any:
         return value.py_func, repr(value.targetoptions)
     if all(hasattr(type(value), name) for name in ("detach", "cpu", "numpy")):
         return (value.detach().cpu().numpy(force=True),)
-    reducer = copyreg.dispatch_table.get(type(value))  # type: ignore[attr-defined]
+    reducer = copyreg.dispatch_table.get(type(value))
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
         return (reduced,)

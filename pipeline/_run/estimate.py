@@ -32,7 +32,7 @@ def shortfall(settings: Settings) -> Shortfall:
     folder.check_free(settings.output)
     old = stored(settings)
     missing = {label: _missing(settings, old, label) for label in settings.labels}
-    return Shortfall(missing, settings.stored_layout(old and old.layout).nbytes)
+    return Shortfall(missing, settings.stored_layout(old.layout if old else None).nbytes)
 
 
 def seconds_per_solve(settings: Settings, solver: Solver) -> float:

@@ -37,7 +37,7 @@ def stored(settings: Settings, *, writable: bool = False) -> Store | None:
 
 
 def _prepare(settings: Settings, old: Store | None, listen: Listener) -> Store:
-    layout = settings.stored_layout(old and old.layout)
+    layout = settings.stored_layout(old.layout if old else None)
     attributes = records.attributes(settings, old)
     if old is not None and (updates := records.updates(old)):
         listen(Outdated(updates))

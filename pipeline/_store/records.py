@@ -60,7 +60,7 @@ def attributes(plan: Plan, old: Store | None) -> dict[str, Any]:
         else {"point": point, "values": _sample(plan.study, point)},
         "source_folders": list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
     }
-    is_format_1 = set(plan.stored_layout(old and old.layout).names) <= FORMAT_1_NAMES
+    is_format_1 = set(plan.stored_layout(old.layout if old else None).names) <= FORMAT_1_NAMES
     texts = {name: json.dumps(record) for name, record in records.items()}
     return {"format_version": 1 if is_format_1 else FORMAT_VERSION, **texts}
 
@@ -127,9 +127,10 @@ def _metric_records(plan: Plan) -> dict[str, Any]:
 
 def _requests(plan: Plan, old: Store | None) -> list[dict[str, Any]]:
     """The cells that commands have asked for. One that a later request covers is dropped."""
-    latest, earlier = _request(plan.layout), []
-    if old is not None:
-        earlier = old.record("requests") if "requests" in old.attributes else [_request(old.layout)]
+    latest = _request(plan.layout)
+    if old is None:
+        return [latest]
+    earlier = old.record("requests") if "requests" in old.attributes else [_request(old.layout)]
     for request in earlier:
         request["solvers"] = [label for label in request["solvers"] if label not in plan.recompute]
     kept = [request for request in earlier if request["solvers"] and not _covers(latest, request)]

@@ -131,7 +131,8 @@ class Store:
             )
             for dim in status.metadata.dimension_names[:-2]
         ]
-        variables, sizes = {}, {}
+        variables = {}
+        sizes: dict[str, int] = {}
         for name, array in self.arrays.items():
             dims = array.metadata.dimension_names or ()
             if "realization" in dims and name != "realization":

@@ -222,5 +222,5 @@ def stored_problem(
                 return run.system(index).problem(channels.h_ir, channels.h_er)[0]
         scenario = run.scenario(index)
         channels = scenario.draw(row, row + 1)
-        chosen = phases and choose_phases(run.solver(str(solver)), scenario, channels)[0]
+        chosen = choose_phases(run.solver(str(solver)), scenario, channels)[0] if phases else None
         return scenario.problems(channels, chosen, posterior)[0][0]

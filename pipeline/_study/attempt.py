@@ -67,7 +67,8 @@ def choose_phases(solver: Solver, scenario: Scenario, channels: Channels) -> tup
         _users_phases(function, direct[row], _one_surface(known, row), scenario)
         for row in range(len(channels.h_ir))
     ]
-    return tuple(np.array(column) for column in zip(*chosen, strict=True))
+    phases, seconds = zip(*chosen, strict=True)
+    return np.array(phases), np.array(seconds)
 
 
 def _one_surface(batch: solvers.Surface, row: int) -> solvers.Surface:
