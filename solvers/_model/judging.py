@@ -30,7 +30,8 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
     valid = has_design(status)
     scores = blanked(scores, valid)
 
-    bound = np.full(count, np.nan)
+    unknown = np.full(count, np.nan)
+    bound = unknown.copy()
     if proposal.upper_bound is not None:
         bound = np.where(valid, proposal.upper_bound, np.nan)
         # Optimality is judged on the scored rate, whatever the method believes.
@@ -42,10 +43,11 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
         "iterations": np.full(count, proposal.iterations, np.int64),
         "upper_bound": bound,
         "repaired": valid & proposal.repaired,
-        "promised_rate": np.full(count, np.nan),
+        "promised_rate": unknown.copy(),
         "reason": _reasons(status, reasons),
         "_signal_factor": designs[0],
         "_noise_factor": designs[1],
+        "_multipliers": unknown[:, None] if proposal.multipliers is None else proposal.multipliers,
         "_seconds": np.full(count, proposal.seconds),
         "_stationary": valid & (status <= Status.CONVERGED.value) & stationary,
     }
@@ -81,7 +83,7 @@ def solution_of(
     fields: dict[str, Any] = {"rate_history": None, "_certificate": None}
     for name in parts[0][1]:
         values = [(places, found[name]) for places, found in parts]
-        padding = 0 if name.endswith("_factor") else np.nan
+        padding = np.nan if name == "rate_history" else 0
         fields[name] = spread(values, problem.shape, infeasible.get(name, np.nan), padding)
     if not problem.shape:
         fields["status"] = Status(int(fields["status"]))

@@ -90,6 +90,7 @@ class Proposal:
     certificate: Callable[[], Certificate] | None = None  # builds the dense matrices
     rate_history: np.ndarray | None = None  # (count, longest), NaN after the end
     reasons: dict[int, str] = field(default_factory=dict)  # by place in the batch
+    multipliers: np.ndarray | None = None  # a convex problem's certificate's first, (count, some)
     repaired: np.ndarray | bool = False
     seconds: np.ndarray | float = 0.0  # inside a user's function
 
@@ -131,6 +132,7 @@ class Solution:
     rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
     _signal_factor: np.ndarray = field(repr=False)
     _noise_factor: np.ndarray = field(repr=False)
+    _multipliers: np.ndarray = field(repr=False)  # see Proposal; NaN if there are none
     _seconds: np.ndarray = field(repr=False)  # the method's own, for each problem
     _stationary: np.ndarray = field(repr=False)  # where the method aims at a stationary point
     _certificate: Callable[[], Certificate] | None = field(repr=False)

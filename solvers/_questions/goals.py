@@ -15,16 +15,14 @@ from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status, has_design
 from solvers._model.timing import Stopwatch
 from solvers._questions.levels import LEVELS, PROOF_MARGIN
-from solvers._questions.search import WIDTH, Chart, Outcome, Trial, narrow
-from solvers._questions.trials import Trials
+from solvers._questions.search import WIDTH, Chart, Outcome, narrow
+from solvers._questions.trials import FINEST, ROUGHEST, Trials
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MAX_RATE = 1e6
 _LEAST_SLACK = 1e-24  # as a share of the most
-# Of `capacity` in one trial after another, in bit/s/Hz. The first trials only point the way.
-_TOLERANCES = (1e-3, 1e-3, 1e-5, 1e-7, 1e-7, 1e-7, 1e-8, 1e-8, 1e-9)
 # Shares of the slack to try where the easiest level misses, since a rate need not rise with it.
 _LADDER = (0.8, 0.6, 0.4, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 
@@ -65,8 +63,8 @@ def _answer(name: str, problem: Problem, rate: ArrayLike, method: Any, options: 
     with watch:
         level = LEVELS[name](problem._flattened())
         trials = Trials(level, np.broadcast_to(goal, shape).ravel(), method, options)
-        first = _easiest(trials)
-        _search(trials, first)
+        first, outcome = _easiest(trials)
+        _search(trials, first, outcome)
         solution = _solution(problem, trials, first, _proved(trials))
     if callable(method):
         return replace(solution, _seconds=trials.seconds.reshape(shape)[()])
@@ -78,66 +76,52 @@ def _idle(trials: Trials) -> np.ndarray:
     return (trials.level.sign > 0) & (trials.goal == 0) & (trials.level.flat.energy_target == 0)
 
 
-def _attempt(
-    trials: Trials, at: np.ndarray, level: np.ndarray, number: int
-) -> tuple[Solution, np.ndarray, np.ndarray]:
-    """The solution, where it reaches the goal, and where it misses by more than its tolerance."""
-    if trials.method != "capacity" or "tolerance" in trials.options:
-        solution, reached = trials.run(at, level)
-        return solution, reached, ~reached
-    tolerance = _TOLERANCES[min(number, len(_TOLERANCES) - 1)]
-    solution, reached = trials.run(at, level, tolerance=tolerance)
-    best_case = np.minimum(solution.upper_bound, solution.secrecy_rate + tolerance)
-    doubtful = (best_case >= trials.goal[at]) & (tolerance > _TOLERANCES[-1])
-    return solution, reached, ~reached & ~doubtful
-
-
-def _easiest(trials: Trials) -> Solution:
+def _easiest(trials: Trials) -> tuple[Solution, Outcome]:
     """Solve with the whole budget, or without targets."""
     level, everywhere = trials.level.easiest, np.arange(len(trials.goal))
-    solution, reached, missed = _attempt(trials, everywhere, level, 0)
-    if len(doubtful := np.flatnonzero(~reached & ~missed)):
-        _attempt(trials, doubtful, level[doubtful], len(_TOLERANCES))
-    return solution
+    solution, outcome = trials.judge(
+        everywhere, level, trials.level.posed(everywhere, level), ROUGHEST
+    )
+    if len(doubtful := np.flatnonzero(~outcome.reached & ~outcome.missed)):
+        trials.run(doubtful, level[doubtful], np.full(len(doubtful), FINEST))
+    return solution, outcome
 
 
-def _search(trials: Trials, first: Solution) -> None:
-    level, exact = trials.level, trials.method == "capacity"
-    possible = ~np.isnan(trials.best.level) if exact else first.status != Status.INFEASIBLE.value
+def _search(trials: Trials, first: Solution, outcome: Outcome) -> None:
+    exact = trials.method == "capacity"
+    possible = trials.best.source > 0 if exact else first.status != Status.INFEASIBLE.value
     at = np.flatnonzero(possible & ~_idle(trials))
-    edge = level.edge(at)
-    whole = slack = level.sign * (level.easiest[at] - edge)
-    rate, ceiling = trials.rates(first)[at], np.full((2, len(at)), np.inf)
-    if exact or level.sign < 0:
-        # The design has power or energy to spare, and the rate is level until that is used up.
-        slack = np.maximum(np.fmin(whole, level.sign * (trials.best.level[at] - edge)), 0)
-        level_off = (slack < 0.99 * whole) | (level.sign < 0)
-        top = np.where(first.status == Status.OPTIMAL.value, first.upper_bound, np.nan)[at]
-        top = np.fmax(top, np.maximum(rate, trials.goal[at]) + 1e-9)
-        ceiling = np.where(level_off & ~np.isnan(trials.best.level[at]), [slack, top], np.inf)
-    if not exact:
-        slack, rate = _down_the_ladder(trials, at, edge, Trial(slack, rate))
-    least = np.maximum(WIDTH / 4 * edge, _LEAST_SLACK * whole)
-    chart = Chart(edge, level.sign, least, *ceiling, min(level.flat.streams, level.flat.n_ir))
-    found = ~np.isnan(trials.best.level[at])
-    at, chart = at[found], chart[found]
-
-    def attempt(slacks: np.ndarray, places: np.ndarray, number: int) -> Outcome:
-        levels = chart[places].level(slacks)
-        solution, reached, missed = _attempt(trials, at[places], levels, number + 1)
-        return Outcome(trials.rates(solution), reached, missed)
-
-    narrow(attempt, chart, trials.goal[at], Trial(slack[found], rate[found]))
-
-
-def _down_the_ladder(trials: Trials, at: np.ndarray, edge: np.ndarray, first: Trial) -> Trial:
-    slack, rate = first.slack.copy(), first.rate.copy()
+    chart, slack = _chart(trials, at, first)
+    outcome = Outcome(*(values[at] for values in outcome))
+    whole = slack.copy()
     for share in _LADDER:
-        if len(todo := np.flatnonzero(np.isnan(trials.best.level[at]))):
-            slack[todo] = share * first.slack[todo]
-            solution, _ = trials.run(at[todo], edge[todo] + trials.level.sign * slack[todo])
-            rate[todo] = trials.rates(solution)
-    return Trial(slack, rate)
+        if len(todo := np.flatnonzero(trials.best.source[at] < 0)):
+            slack[todo] = share * whole[todo]
+            lower = trials.run(at[todo], chart[todo].level(slack[todo]), np.zeros(len(todo)))
+            outcome.rate[todo] = lower.rate
+    found = np.flatnonzero(trials.best.source[at] > 0)
+    at, chart, outcome = at[found], chart[found], Outcome(*(values[found] for values in outcome))
+
+    def attempt(slacks: np.ndarray, places: np.ndarray, accuracies: np.ndarray) -> Outcome:
+        return trials.run(at[places], chart[places].level(slacks), accuracies)
+
+    narrow(attempt, chart, trials.goal[at], slack[found], outcome)
+
+
+def _chart(trials: Trials, at: np.ndarray, first: Solution) -> tuple[Chart, np.ndarray]:
+    """Also the slack of the first design, which may have left power or energy to spare."""
+    level, achieved = trials.level, trials.best.level[at]
+    edge, plateau = level.edge(at), np.full((2, len(at)), np.inf)
+    whole = slack = level.sign * (level.easiest[at] - edge)
+    if trials.method == "capacity" or level.sign < 0:
+        slack = np.maximum(np.fmin(whole, level.sign * (achieved - edge)), 0)
+        is_level = ~np.isnan(achieved) & ((slack < 0.99 * whole) | (level.sign < 0))
+        bound = np.where(first.status == Status.OPTIMAL.value, first.upper_bound, np.nan)[at]
+        top = np.fmax(bound, np.maximum(first.secrecy_rate[at], trials.goal[at]) + 1e-9)
+        plateau = np.where(is_level, [slack, top], np.inf)
+    least = np.maximum(WIDTH / 4 * edge, _LEAST_SLACK * whole)
+    streams = min(level.flat.streams, level.flat.n_ir)
+    return Chart(edge, level.sign, least, plateau[0], plateau[1], streams), slack
 
 
 def _proved(trials: Trials) -> np.ndarray:
@@ -152,7 +136,7 @@ def _proved(trials: Trials) -> np.ndarray:
         level = answer[at] * (1 - sign * 0.99 * PROOF_MARGIN)
         posed = trials.level.posed(at, level)
         # Only a problem with a list of receivers gets a certificate for being infeasible.
-        trials.judge(at, level, posed._with_receivers(posed.receivers), tolerance=_TOLERANCES[-1])
+        trials.judge(at, level, posed._with_receivers(posed.receivers), FINEST)
     return close()
 
 

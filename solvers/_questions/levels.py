@@ -1,4 +1,8 @@
-"""What each goal varies, its level, and how a problem is posed at a level."""
+"""What each goal varies, its level, and how a problem is posed at a level.
+
+A certificate's bound is a straight line in the level. Its `elasticity` is the size of its slope
+times the level, in bit/s/Hz.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from solvers._model.limits import all_levels
 from solvers._model.problem import Problem
+from solvers._model.solution import Solution
 
 PROOF_MARGIN = 1e-5  # a proof rules out a level that is better than the answer by this share
 
@@ -30,6 +36,19 @@ class Budget:
         from solvers._questions.edges import least_budget
 
         return least_budget(self.flat[at])
+
+    def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
+        """Scaling the design is like scaling all the limits, so the budget has what they leave."""
+        from solvers._model.links import as_reals, rates_and_slopes
+
+        x = np.concatenate([solution._signal_factor, solution._noise_factor], axis=2)
+        targets, ceilings = _worth(posed, solution)
+        nats = targets - ceilings
+        for sign, h in ((1, posed.h_ir), (-1, posed.h_er))[: 1 + bool(posed.n_er)]:
+            heard = h @ x
+            slopes = rates_and_slopes(heard, solution._signal_factor.shape[2])[1]
+            nats += sign * np.vecdot(as_reals(slopes), as_reals(heard))
+        return nats / np.log(2)
 
 
 class Factor:
@@ -58,9 +77,20 @@ class Factor:
 
         return largest_factor(self.posed(at, np.ones(len(at))))
 
+    def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
+        return _worth(posed, solution)[0] / np.log(2)
+
 
 Level = Budget | Factor
 LEVELS: dict[str, type[Level]] = {"least_power": Budget, "most_energy": Factor}
+
+
+def _worth(posed: Problem, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Σ multiplier × limit over the targets, and over the caps and the antenna limits."""
+    multipliers, count = solution._multipliers, len(posed.receivers)
+    levels = all_levels(posed)[:, : multipliers.shape[1]]
+    worth = multipliers[:, : levels.shape[1]] * np.where(np.isinf(levels), 0, levels)
+    return sum(worth.T[:count], np.zeros(posed.shape)), sum(worth.T[count:], np.zeros(posed.shape))
 
 
 def _targets(flat: Problem) -> np.ndarray:

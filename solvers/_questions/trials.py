@@ -11,8 +11,10 @@ import numpy as np
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution, Status
 from solvers._questions.levels import Level
+from solvers._questions.search import WIDTH, Outcome
 from solvers._solve import solve
 
+ROUGHEST, FINEST = 1e-3, 1e-10  # the tolerances of `capacity`
 _ROUNDING = 1e-10  # bit/s/Hz, by which a rate of zero may be missed
 
 
@@ -28,6 +30,10 @@ class Kept:
     @classmethod
     def empty(cls, count: int) -> Kept:
         return cls(np.full(count, -1), np.zeros(count, int), np.full(count, np.nan))
+
+    def exceeded(self, at: np.ndarray, level: np.ndarray, sign: int) -> np.ndarray:
+        """Where `level` lies further in the direction `sign` than what is kept, if anything is."""
+        return ~(sign * level <= sign * self.level[at])
 
     def take(self, solution: Solution, at: np.ndarray, level: np.ndarray, rows: np.ndarray) -> None:
         """`solution` is for the problems `at`; keep it where `rows` is true."""
@@ -50,38 +56,53 @@ class Trials:
         self.level, self.goal, self.method, self.options = level, goal, method, options
         self.best, self.proofs = Kept.empty(len(goal)), Kept.empty(len(goal))
         self.seconds = np.zeros(len(goal))
+        self.adapts = method == "capacity" and "tolerance" not in options
 
-    def rates(self, solution: Solution) -> np.ndarray:
-        return solution.promised_rate if self.method == "robust" else solution.secrecy_rate
-
-    def achieved(self, at: np.ndarray, level: np.ndarray, solution: Solution) -> np.ndarray:
-        if self.method == "robust":  # its energies are those of the estimates
-            return level
-        return self.level.achieved(at, solution.transmit_power, solution.receiver_energy)
-
-    def run(
-        self, at: np.ndarray, level: np.ndarray, **defaults: Any
-    ) -> tuple[Solution, np.ndarray]:
-        """Solve the problems `at`. Also returns where the goal is reached."""
-        return self.judge(at, level, self.level.posed(at, level), **defaults)
+    def run(self, at: np.ndarray, level: np.ndarray, accuracy: np.ndarray) -> Outcome:
+        """Solve the problems `at`; with `capacity`, to `accuracy` bit/s/Hz or better."""
+        tolerances = 10 ** np.floor(np.log10(np.clip(accuracy, FINEST, ROUGHEST) * 1.001))
+        if not self.adapts or (tolerances == tolerances[0]).all():
+            return self.judge(at, level, self.level.posed(at, level), tolerances[0])[1]
+        whole = Outcome(*np.empty((2, len(at))), *np.empty((3, len(at)), bool))
+        for tolerance in np.unique(tolerances):
+            some = np.flatnonzero(tolerances == tolerance)
+            part = self.run(at[some], level[some], tolerances[some])
+            for values, found in zip(whole, part, strict=True):
+                values[some] = found
+        return whole
 
     def judge(
-        self, at: np.ndarray, level: np.ndarray, posed: Problem, **defaults: Any
-    ) -> tuple[Solution, np.ndarray]:
-        solution = solve(posed, self.method, **defaults | self._options(at))
+        self, at: np.ndarray, level: np.ndarray, posed: Problem, tolerance: float
+    ) -> tuple[Solution, Outcome]:
+        options = self._options(at) | ({"tolerance": tolerance} if self.adapts else {})
+        solution, goal, sign = solve(posed, self.method, **options), self.goal[at], self.level.sign
         self.seconds[at] += solution._seconds
-        goal, sign = self.goal[at], self.level.sign
-        reached = self.rates(solution) >= np.where(goal > 0, goal, -_ROUNDING)
-        achieved = self.achieved(at, level, solution)
-        better = reached & ~(sign * achieved >= sign * self.best.level[at])
-        self.best.take(solution, at, achieved, better)
-        if self.method == "capacity":
-            refuted = (solution.status == Status.INFEASIBLE.value) & (posed._listed is not None)
-            closer = ~(sign * level <= sign * self.proofs.level[at])
-            self.proofs.take(
-                solution, at, level, (refuted | (solution.upper_bound < goal)) & closer
-            )
-        return solution, reached
+        rate, achieved = solution.promised_rate, level  # robust's energies are on the estimates
+        if self.method != "robust":
+            rate = solution.secrecy_rate
+            achieved = self.level.achieved(at, solution.transmit_power, solution.receiver_energy)
+        reached = rate >= np.where(goal > 0, goal, -_ROUNDING)
+        self.best.take(solution, at, achieved, reached & self.best.exceeded(at, achieved, -sign))
+        if self.method != "capacity":
+            return solution, Outcome(rate, np.nan * rate, reached, ~reached, reached & False)
+        slope, settled = self._keep_proofs(at, level, posed, solution)
+        best_case = np.minimum(solution.upper_bound, rate + tolerance)
+        doubtful = (best_case >= goal) & self.adapts & (tolerance > 2 * FINEST)
+        return solution, Outcome(rate, slope, reached, ~reached & ~doubtful, reached & settled)
+
+    def _keep_proofs(
+        self, at: np.ndarray, level: np.ndarray, posed: Problem, solution: Solution
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rate's slope, and where the bound falls below the goal within the search's width."""
+        sign, spare = self.level.sign, solution.upper_bound - self.goal[at]
+        elasticity = self.level.elasticity(posed, solution)
+        elasticity[(solution.status != Status.OPTIMAL.value) | ~(elasticity * level > 0)] = np.nan
+        settled = (spare >= 0) & (spare < WIDTH * elasticity)
+        refuted = (solution.status == Status.INFEASIBLE.value) & (posed._listed is not None)
+        ruled_out = np.where(settled, level * (1 - sign * 1.1 * spare / elasticity), level)
+        closer = (settled | refuted | (spare < 0)) & self.proofs.exceeded(at, ruled_out, sign)
+        self.proofs.take(solution, at, ruled_out, closer)
+        return elasticity / np.where(level > 0, level, 1), settled
 
     def _options(self, at: np.ndarray) -> dict[str, Any]:
         """A starting point for each problem goes with its problem."""

@@ -73,6 +73,7 @@ def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
         end.iterations,
         upper_bound=(end.bounds + _allowance(frame, end)) / np.log(2),
         certificate=partial(_certificate, frame, end),
+        multipliers=frame.multipliers(end.multipliers[:, apart:]) if frame.convex else None,
         # Against several eavesdroppers, the path's values are not the rates of any design.
         rate_history=recorded(run, end.iterations) if options.history and frame.convex else None,
     )

@@ -34,7 +34,8 @@ def propose(space: RowSpace, options: IterativeOptions) -> Proposal:
     bound = (path.outcomes[:, BOUND] + _allowance(space, path)) / np.log(2)
     if space.streams < min(space.problem.n_ir, space.n):
         best = _within_stream_limit(space, options, best, bound)
-    return replace(best, upper_bound=bound, certificate=partial(_certificate, space, path))
+    mu, certificate = path.outcomes[:, [MULTIPLIER]], partial(_certificate, space, path)
+    return replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
 
 
 def _within_stream_limit(
