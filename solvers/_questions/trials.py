@@ -14,7 +14,9 @@ from solvers._questions.levels import Level
 from solvers._questions.search import WIDTH, Outcome
 from solvers._solve import solve
 
-ROUGHEST, FINEST = 1e-3, 1e-10  # the tolerances of `capacity`
+# Of `capacity`, whose time doubles from 1e-3 to 1e-6. Each that is in use takes a call of its own.
+_TOLERANCES = np.array([1e-10, 1e-8, 1e-6, 1e-5, 1e-3])
+FINEST, ROUGHEST = _TOLERANCES[0], _TOLERANCES[-1]
 _ROUNDING = 1e-10  # bit/s/Hz, by which a rate of zero may be missed
 
 
@@ -60,7 +62,7 @@ class Trials:
 
     def run(self, at: np.ndarray, level: np.ndarray, accuracy: np.ndarray) -> Outcome:
         """Solve the problems `at`; with `capacity`, to `accuracy` bit/s/Hz or better."""
-        tolerances = 10 ** np.floor(np.log10(np.clip(accuracy, FINEST, ROUGHEST) * 1.001))
+        tolerances = _TOLERANCES[np.searchsorted(_TOLERANCES[1:], accuracy, "right")]
         if not self.adapts or (tolerances == tolerances[0]).all():
             return self.judge(at, level, self.level.posed(at, level), tolerances[0])[1]
         whole = Outcome(*np.empty((2, len(at))), *np.empty((3, len(at)), bool))
@@ -87,7 +89,7 @@ class Trials:
             return solution, Outcome(rate, np.nan * rate, reached, ~reached, reached & False)
         slope, settled = self._keep_proofs(at, level, posed, solution)
         best_case = np.minimum(solution.upper_bound, rate + tolerance)
-        doubtful = (best_case >= goal) & self.adapts & (tolerance > 2 * FINEST)
+        doubtful = (best_case >= goal) & self.adapts & (tolerance > FINEST)
         return solution, Outcome(rate, slope, reached, ~reached & ~doubtful, reached & settled)
 
     def _keep_proofs(

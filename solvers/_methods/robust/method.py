@@ -25,6 +25,7 @@ _ENTRIES = 2**20  # of the drawn channels, at a time
 def solution(problem: Problem, options: RobustOptions, solve: Callable[..., Solution]) -> Solution:
     flat = problem._flattened()
     trusting = solve(flat, "capacity", history=options.history)
+    flat = flat._with_receivers(flat.receivers)._flattened()  # so that all their numbers are arrays
     errors = _errors(flat)
     exact = np.flatnonzero(~errors.any(axis=1))
     parts = [(exact, trusting[exact]._arrays | {"promised_rate": trusting.secrecy_rate[exact]})]
@@ -117,6 +118,4 @@ def _heard(flat: Problem) -> np.ndarray:
 def _without_chances(flat: Problem) -> Problem:
     """A limit on a channel with errors is not one on its mean, which the scorer sees."""
     free = {"energy_target": np.zeros(flat.shape), "energy_cap": np.full(flat.shape, np.inf)}
-    if flat._listed is None:
-        return flat
     return flat._with_receivers([r._with(**free) if r.error[0] else r for r in flat.receivers])
