@@ -23,6 +23,7 @@ _NAMING = ("name", "output", "cluster")  # No result depends on these, so they t
 def resolve(raw: dict[str, Any]) -> dict[str, Any]:
     if not any("${" in text or text == "???" for text in texts_in(raw)):
         return raw
+    raw = _with_swept_variables(raw)
     OmegaConf.register_new_resolver(_RESOLVER, _calc, replace=True)
     marked = with_texts(raw, lambda t: bracketed(t).replace(_CALC, f"${{{_RESOLVER}:"))
     fixed = _resolved(marked, ("grid", *_NAMING))
@@ -37,6 +38,14 @@ def resolve(raw: dict[str, Any]) -> dict[str, Any]:
         _restore(config, raw, path)
     _refuse_other_followers(config, set(paths))
     return {key: config[key] for key in raw}
+
+
+def _with_swept_variables(raw: dict[str, Any]) -> dict[str, Any]:
+    """A variable that is swept and referred to needs no value of its own."""
+    texts, grid = " ".join(texts_in(raw)), raw.get("grid")
+    swept = [key for key in grid if grid[key] is not None] if isinstance(grid, dict) else []
+    used = dict.fromkeys(key for key in swept if f"${{variables.{key}}}" in texts)
+    return raw | {"variables": used | checks.section("variables", raw.get("variables"))}
 
 
 def bracketed(text: str) -> str:

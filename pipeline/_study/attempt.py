@@ -60,8 +60,9 @@ def choose_phases(solver: Solver, scenario: Scenario, channels: Channels) -> tup
     direct = scenario.problems(channels)[0]
     known = surface(scenario.system, channels.surface_estimate or channels.surface)
     if solver.phase_function is None:
-        tuned = solvers.tune_surface(direct, known)
-        return tuned.phases, solve_time(tuned.solution)
+        began = time.perf_counter() - activity.loading_seconds()
+        tuned = solvers.tune_surface(direct, known).phases
+        return tuned, (time.perf_counter() - activity.loading_seconds() - began) / len(tuned)
     function = solver.phase_function.load()
     chosen = [
         _users_phases(function, direct[row], _one_surface(known, row), scenario)

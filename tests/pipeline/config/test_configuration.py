@@ -1,6 +1,7 @@
 """Grids, fingerprints, and users' own sweep files."""
 
 import re
+import shlex
 from decimal import Decimal
 from pathlib import Path
 
@@ -213,6 +214,16 @@ def test_sizes_come_from_a_channel_file_unless_typed():
     assert found.realizations == 30
     fewer = settings(*file, "system.n_tx=2", "realizations=9")
     assert (fewer.study.system["n_tx"], fewer.realizations) == (2, 9)
+
+
+def test_the_examples_on_the_scenarios_page_are_valid():
+    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").replace("\\\n", "")
+    Path("my_module.py").write_text("def my_phases(problem, surface): ...")
+    commands = [shlex.split(line) for line in re.findall(r"^python -m pipeline (.*)", page, re.M)]
+    for n, text in enumerate(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)):
+        Path(f"{n}.yaml").write_text(text)
+        commands.append([f"+sweep={n}.yaml"])
+    assert [settings(*command).grid.size for command in commands] == [10, 3, 5, 9, 9]
 
 
 def test_the_sweep_on_the_configuration_page_is_valid():

@@ -89,7 +89,6 @@ def test_options_and_channels_follow_too(run):
 
 def test_a_built_in_option_follows_a_variable(run):
     steps = [
-        "variables.steps=1",
         "grid.steps=[1,3]",
         "options.ibcd.max_iterations=${variables.steps}",
     ]
