@@ -52,6 +52,22 @@ def gradient_of(solution: Solution) -> Gradient:
     return Gradient(h_ir, np.concatenate([h_ir[..., :0, :], *heard], axis=-2), tuple(others))
 
 
+def any_slopes(solution: Solution) -> np.ndarray:
+    """`Slopes.rows` for a flat batch of designs, whether or not they are unique.
+
+    The paper's problem needs no fit, which takes as long as its solve: its certificate has μ.
+    """
+    flat, mu = solution._problem, solution._multipliers[:, :, None]
+    signal, noise = solution._signal_factor, solution._noise_factor
+    plain = flat._listed is None and flat.antenna_power is None
+    if not plain or flat.streams < min(flat.n_ir, flat.n_tx) or np.isnan(mu).any():
+        return slopes(flat, signal, noise).rows
+    x = np.concatenate([signal, noise], axis=2)
+    heard = flat.h_ir @ x, flat.h_er @ x
+    y_ir, y_er = (rates_and_slopes(t, signal.shape[2])[1] for t in heard)
+    return np.concatenate([y_ir, mu * heard[1] - y_er], axis=1) @ adjoint(x) * (2 / np.log(2))
+
+
 def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
     """At the stationary designs of a batch that is not empty."""
     x = np.concatenate([signal, noise], axis=2)

@@ -110,8 +110,10 @@ class Cascade(NamedTuple):
 
     def turned(self, phases: np.ndarray) -> np.ndarray:
         """The outgoing rows, each element's entry turned by its phase."""
-        turns = np.empty(phases.shape, complex)
-        turns.real, turns.imag = np.cos(phases), np.sin(phases)
+        # One tangent is several times as quick as a complex exponential.
+        tangent, turns = np.tan(phases / 2), np.empty(phases.shape, complex)
+        share = 2 / (1 + tangent**2)
+        turns.real, turns.imag = share - 1, share * tangent
         return self.outgoing * turns[:, None]
 
     def rows(self, turned: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from solvers._solve import solve
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_ROUGHEST = 1e-5  # tolerance of the solves inside
 _NUDGE = 0.02  # radians; with real channels, phases of zero are stationary whatever their worth
 _ENTRIES = 2**20  # of the surfaces that are tuned together
 
@@ -83,7 +84,7 @@ def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Su
             helped = after > -np.inf
             start[stuck[helped]], rates[stuck[helped]] = moved[helped], after[helped]
     summit = ascend(
-        partial(_height, cascade),
+        partial(_height, cascade, min(options.tolerance, _ROUGHEST)),
         start,
         tolerance=options.tolerance,
         evaluations=options.max_iterations + 1,
@@ -101,19 +102,17 @@ def _rates(cascade: Cascade, phases: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(rates), -np.inf, rates)
 
 
-def _height(cascade: Cascade, phases: np.ndarray, places: np.ndarray) -> Height:
+def _height(cascade: Cascade, tolerance: float, phases: np.ndarray, places: np.ndarray) -> Height:
     """log₂(2^rate - 1), so that the tolerance is relative where the rate is small."""
-    from solvers._model.gradient import slopes
+    from solvers._model.gradient import any_slopes
 
     cascade = cascade.at(places) if len(places) < len(cascade.direct) else cascade
     turned = cascade.turned(phases)
-    posed = cascade.posed(cascade.rows(turned))
-    solution = solve(posed)
-    usable, gradient = solution.secrecy_rate > ZERO_RATE, np.zeros_like(cascade.direct)
+    rows = cascade.rows(turned)
+    solution = solve(cascade.posed(rows), tolerance=tolerance)
+    usable, gradient = solution.secrecy_rate > ZERO_RATE, np.zeros_like(rows)
     if usable.any():
-        at = slice(None) if usable.all() else usable
-        designs = solution._signal_factor[at], solution._noise_factor[at]
-        gradient[at] = slopes(posed[at], *designs).rows
+        gradient[usable] = any_slopes(solution if usable.all() else solution[usable])
     rate = np.where(usable, solution.secrecy_rate, np.nan)
     share = -np.expm1(-rate * np.log(2))
     shares = cascade.shares(turned, gradient)
