@@ -31,7 +31,7 @@ class Interrupted(KeyboardInterrupt):
 def interruptible(*, as_guest: bool = False) -> Iterator[None]:
     """Raise Interrupted on a signal. Under nohup, a closed terminal stays ignored.
 
-    A guest in the user's program takes over only the signals that have their default handler.
+    A guest in the user's program takes over Ctrl-C, and the signals that have no handler.
     """
     before = {number: signal.getsignal(number) for number in SIGNALS if _is_main_thread()}
     before = {number: old for number, old in before.items() if _may_take(number, old, as_guest)}
@@ -71,9 +71,9 @@ def raise_if_signalled() -> None:
 
 
 def _may_take(number: signal.Signals, handler: Any, as_guest: bool) -> bool:
-    if as_guest or handler is None:
-        return handler in (signal.SIG_DFL, signal.default_int_handler)
-    return handler != signal.SIG_IGN or number.name != "SIGHUP"
+    if as_guest:
+        return handler == signal.SIG_DFL or (number == signal.SIGINT and callable(handler))
+    return handler is not None and (handler != signal.SIG_IGN or number.name != "SIGHUP")
 
 
 def _is_main_thread() -> bool:

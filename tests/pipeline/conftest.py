@@ -1,4 +1,5 @@
 import shutil
+import signal
 import subprocess
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +26,35 @@ def workplace(tmp_path, monkeypatch):
     return tmp_path
 
 
+def _skip_report(patch):
+    patch.setattr(session, "write_report", lambda folder: None)
+    patch.setattr(progress, "preload", lambda: None)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Figures take most of a small sweep's time."""
+    _skip_report(monkeypatch)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python's own handler, which importing dask-jobqueue replaces."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def client():
+    """A user's own Dask client, with one worker on threads of this process."""
+    from distributed import Client
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, threads_per_worker=1, **loopback) as client:
+        yield client
+
+
 @pytest.fixture
 def run(capsys, monkeypatch, workplace):
     """Run the command in this process, inline and without the figure unless a test wants them."""
@@ -34,8 +64,7 @@ def run(capsys, monkeypatch, workplace):
             arguments = (*arguments, "cluster=inline")
         with monkeypatch.context() as patch:
             if not report:
-                patch.setattr(session, "write_report", lambda folder: None)
-                patch.setattr(progress, "preload", lambda: None)
+                _skip_report(patch)
             code = main(arguments)
         finished = Finished(code, *capsys.readouterr())
         assert code == status, finished

@@ -1,5 +1,6 @@
 """Solvers and channels as a user would write them. Tests copy this file to `mine.py`."""
 
+import hashlib
 import os
 import signal
 import time
@@ -94,3 +95,16 @@ def square_law(input_mw):
 def aligned(problem, surface):
     """Each element's path from the first antenna reaches the IR in phase with the direct one."""
     return np.angle(problem.h_ir[0, 0]) - np.angle(surface.h_ir[0] * surface.h_in[:, 0])
+
+
+def stuck(problem, how="sleep", above=2.0):
+    """Never returns where the first channel entry is strong, unless a file named gate appears."""
+    if abs(problem.h_ir[0, 0]) ** 2 > above:
+        Path(f"waiting-{os.getpid()}-{os.getppid()}").touch()
+        if how == "compiled":
+            hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 4096)
+        if how == "compiled_with_lock":
+            sum(range(10**18))
+        while not Path("gate").exists():
+            time.sleep(0.02)
+    return matched(problem)

@@ -83,11 +83,17 @@ def test_a_sweep_outlives_a_cancelled_job_over_tls(run, spawn, slurm, workplace)
     assert_same(load(), load("inline"))
 
 
-def test_an_interrupt_leaves_no_job_running_or_queued(spawn, slurm, workplace):
-    jobs = ["cluster.workers=6", "cluster.cores=2", "cluster.tls=false"]
-    driver = spawn(*gated(workplace), *SLURM, *jobs, env=slurm.environment)
+def test_little_memory_and_the_shells_filters_stall_nothing_and_no_job_is_left(
+    spawn, slurm, workplace
+):
+    jobs = ["cluster.workers=6", "cluster.cores=2", "cluster.tls=false", "cluster.memory=150MB"]
+    filters = {"SQUEUE_STATES": "RUNNING", "SQUEUE_USERS": "nobody", "SCANCEL_STATE": "RUNNING"}
+    filters |= {"SBATCH_PARTITION": "nowhere", "SBATCH_WAIT": "1"}
+    jobs += ["cluster.queue=main"]
+    driver = spawn(*gated(workplace), *SLURM, *jobs, env=slurm.environment | filters)
     wait_until(lambda: len(waiting(workplace)) == 2, driver)
     assert len(slurm.jobs("PENDING")) == 2
+    assert Path("out/run.log").read_text().count("Submitted job") == 3
     driver.send_signal(signal.SIGINT)
     finish(driver, 130)
     assert slurm.jobs() == []
@@ -98,9 +104,11 @@ def test_an_interrupt_leaves_no_job_running_or_queued(spawn, slurm, workplace):
     [
         ("cluster.queue=nowhere", "slurm refused the job: sbatch: error: invalid partition"),
         ("cluster.prologue=['exit 1']", "jobs ended before a worker came"),
+        ("cluster.directives=['--hold']", "SLURM holds the jobs back for: JobHeld"),
     ],
 )
 def test_jobs_that_cannot_start_stop_the_run(spawn, slurm, setting, message):
-    driver = spawn("solvers=[gsvd]", *SLURM, "cluster.workers=1", setting, env=slurm.environment)
+    jobs = ["cluster.workers=1", setting, *(["cluster.timeout=3"] if "hold" in setting else [])]
+    driver = spawn("solvers=[gsvd]", *SLURM, *jobs, env=slurm.environment)
     assert message in finish(driver, 3).err
     assert slurm.jobs() == []
