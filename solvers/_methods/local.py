@@ -25,6 +25,9 @@ Beams = tuple[np.ndarray, np.ndarray]  # V and V_E, each (count, n, any)
 _FIRST_MU, _WARM_MU = 0.1, 0.01
 _FAINT = 0.01  # the amplitude of a random start's noise, and of its weak beams
 _NUDGE = 0.03  # to a given start, in whose zero columns the gradient would vanish
+# Beams that hide from eavesdroppers without noise lie in curved valleys, as narrow as the power is
+# high. So the SNR starts at 30 dB or less, and rises as μ falls.
+_LOUDNESS = 100.0
 _STEPS_A_CALL = 6  # a lane that has finished waits for this many steps at most
 _WORK_A_CALL = 4e9  # multiplications; Python sees Ctrl-C only between calls
 _MISS = 1e-9  # the most by which a design may miss a limit
@@ -86,6 +89,7 @@ class _Search:
             limits._replace(h=limits.h @ whitening),
             streams,
             options.tolerance * np.log(2),
+            np.inf if noise else _LOUDNESS,
             lapack_for(unknowns),
         )
         return cls(frame, options, task, whitening, width, unknowns)

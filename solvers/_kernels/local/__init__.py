@@ -3,5 +3,6 @@
     minimise t - R_I    with    R_k - t ≤ 0 for each eavesdropper,    ±(‖h_j X‖² - 1) ≤ 0.
 
 `model` has these functions and their derivatives, `penalty` the smooth function that stands for the
-constraints, `step` one damped Newton step on their sum, and `climb` the way to the limit.
+constraints, `step` one damped Newton step on their sum, `stages` the tightening of that
+function, and `climb` the loop.
 """

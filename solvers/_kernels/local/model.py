@@ -45,6 +45,7 @@ class Setting(NamedTuple):
     streams: int  # the columns of V
     full: int  # the columns of Δ that have no zeros
     unit: Real  # of the rates, in nats
+    lapack: int
 
 
 class Values(NamedTuple):

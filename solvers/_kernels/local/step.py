@@ -23,7 +23,7 @@ from solvers._lanes.systems import factorize_system
 from solvers._lanes.trapezoids import applied, unpacked
 from solvers._lanes.triangular import solve_lower, solve_upper
 
-_RADIUS = 1.5  # the longest step, in the metric
+RADIUS = 1.5  # the longest step, in the metric
 _ESCAPE = 0.3  # the length of a step along negative curvature
 _INVERSE_ITERATIONS = 8
 _TRIALS = 9
@@ -59,13 +59,13 @@ class Move(NamedTuple):
 
 @compiled
 def newton_at(
-    setting: Setting, point: Point, penalty: Penalty, damping: Real, lanes: Mask, lapack: int
+    setting: Setting, point: Point, penalty: Penalty, damping: Real, lanes: Mask
 ) -> Newton:
     values, model = values_at(setting, point.x, point.t), model_at(setting, point.x, point.y)
     slopes = slopes_at(penalty, values.constraints)
     stiffness = secants(penalty, slopes, point.y)
     factor = system_of(setting, model, stiffness, damping)
-    definite = lanes & factorize_system(factor, lanes, lapack)
+    definite = lanes & factorize_system(factor, lanes, setting.lapack)
     gradient = model.gradient + applied(model.jacobian, slopes)
     step = zeros(gradient, gradient.rows, 1)
     assign(step, _solved(factor, scaled(real(-1), gradient)), definite)
@@ -95,7 +95,7 @@ def first_trial(
 ) -> tuple[Vector, Real]:
     """Newton's step within the barriers and the radius, and its promise. It leaves a `saddle`."""
     share = longest_step(penalty, newton.slopes, point.y, newton.multipliers)
-    share = minimum(_RADIUS / newton.length, share)
+    share = minimum(RADIUS / newton.length, share)
     step = scaled(share, newton.step)
     if any_lane(saddle):
         away = _most_negative_curvature(setting, newton)
