@@ -1,0 +1,7 @@
+from tests.stress.nonconvex import compare
+
+
+def test_capacity_ends_no_lower_than_slsqp():
+    found = compare(16, starts=1)
+    assert found.within == 1 and found.valid.all()
+    assert (found.gap >= 0).all()
