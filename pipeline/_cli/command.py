@@ -110,7 +110,7 @@ def _run(options: argparse.Namespace, given: _Invocation) -> int:
 
         print(yaml.safe_dump_all([run.config for run in runs], sort_keys=False), end="")
         return 0
-    if not all(run.has_sweep or run.config.get("solvers") for run in runs):
+    if not all(run.has_sweep or run.raw.get("solvers") for run in runs):
         lines = [f"  {name:<20}{title}" for name, title in preset_titles().items()]
         own = "or run your own file with +sweep=path/to/file.yaml"
         text = "\n".join([f"Name a sweep, as in: {given.prog} +sweep=antennas", *lines, own])

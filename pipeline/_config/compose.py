@@ -1,5 +1,7 @@
 """Hydra's part: overrides in, plain data out. Nothing of Hydra or OmegaConf leaves this module."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import warnings
@@ -8,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 from hydra import compose, initialize_config_dir
@@ -22,13 +24,21 @@ from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline._config.interpolation import explain, resolve
+from pipeline._config.grammar import explain
+from pipeline._config.keys import check_top_level
 from pipeline._config.quoting import quoted
 from pipeline._config.sweep_file import CONF, check_choice, choices, locate, read_sweep
-from pipeline._input.user_code import FunctionPath
+
+if TYPE_CHECKING:
+    from pipeline._input.user_code import FunctionPath
 
 MAX_RUNS = 1000
 _USERS_SWEEP = "users_file"
+# Nothing here uses Hydra's own settings, and reading them takes a quarter of the time.
+_WITHOUT_HYDRAS_OWN = [
+    f"~hydra/{group}"
+    for group in ("job_logging", "hydra_logging", "help", "hydra_help", "launcher", "sweeper")
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class Composed:
     @cached_property
     def config(self) -> dict[str, Any]:
         """Interpolations are resolved, unless they follow the grid."""
+        from pipeline._config.interpolation import resolve  # It loads the solvers' model.
+
         return resolve(self.raw)
 
     @property
@@ -53,7 +65,7 @@ class Composed:
         swept = {key.removeprefix("grid.") for key in added if key.startswith("grid.")}
         return self.typed | {key for key in self.written if _short_name(key) not in swept}
 
-    def with_values(self, values: Mapping[str, Any]) -> "Composed":
+    def with_values(self, values: Mapping[str, Any]) -> Composed:
         return replace(self, raw=merged(self.raw, values))
 
 
@@ -146,7 +158,7 @@ def _compose(overrides: list[Override], folders: Sequence[Path]) -> Composed:
         if override.key_or_group != "sweep":
             lines.append(_line(override))
             typed |= set(dotted_keys({override.key_or_group: override.value()}))
-    raw = _merge(lines)
+    check_top_level(raw := _merge(lines))
     return Composed(raw, frozenset(typed), frozenset(written), tuple(folders), bool(sweeps))
 
 
@@ -164,7 +176,7 @@ def _line(override: Override) -> str:
 
 def _merge(lines: list[str]) -> Any:
     try:
-        return OmegaConf.to_container(compose("config", lines))
+        return OmegaConf.to_container(compose("config", [*_WITHOUT_HYDRAS_OWN, *lines]))
     except (HydraException, OmegaConfBaseException, ValueError, TypeError) as error:
         message = explain(error).replace(f"sweep/{_USERS_SWEEP}", "the sweep's file")
         raise ValueError(message) from None

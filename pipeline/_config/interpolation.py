@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline._config.grammar import CALC, bracketed, explain, flattened
 from pipeline._input import checks
 from pipeline._input.plain import texts_in, with_texts
 from pipeline._study import formulas
 from pipeline._study.template import path_of
 
-_CALC = "${calc:"
 _RESOLVER = "secure_swipt.calc"  # The caller of `pipeline.run` may have a `calc` of their own.
 _FOLLOWING = ("system", "channel", "options", "variables")
 _NAMING = ("name", "output", "cluster")  # No result depends on these, so they take fixed values.
@@ -25,7 +24,7 @@ def resolve(raw: dict[str, Any]) -> dict[str, Any]:
         return raw
     raw = _with_swept_variables(raw)
     OmegaConf.register_new_resolver(_RESOLVER, _calc, replace=True)
-    marked = with_texts(raw, lambda t: bracketed(t).replace(_CALC, f"${{{_RESOLVER}:"))
+    marked = with_texts(raw, lambda t: bracketed(t).replace(CALC, f"${{{_RESOLVER}:"))
     fixed = _resolved(marked, ("grid", *_NAMING))
     grid = checks.section("grid", fixed.get("grid"))
     paths = [path_of(key, raw) for key, values in grid.items() if values is not None]
@@ -48,39 +47,8 @@ def _with_swept_variables(raw: dict[str, Any]) -> dict[str, Any]:
     return raw | {"variables": used | checks.section("variables", raw.get("variables"))}
 
 
-def bracketed(text: str) -> str:
-    """Quote each formula, and bracket what is put into it: with x = -3, `${x}**2` must be 9."""
-    start = text.find(_CALC)
-    if start < 0 or (end := _closing(text, start)) is None:
-        return text
-    formula = _flattened(text[start + len(_CALC) : end])
-    return f"{text[:start]}{_CALC}'{formula}'}}{bracketed(text[end + 1 :])}"
-
-
-def _flattened(formula: str) -> str:
-    formula = formula.strip().strip("'\"\\")
-    parts = []
-    while (start := formula.find("${")) >= 0 and (end := _closing(formula, start)) is not None:
-        inner = formula[start : end + 1]
-        inner = _flattened(inner[len(_CALC) : -1]) if inner.startswith(_CALC) else inner
-        is_bracketed = formula[:start].endswith("(") and formula[end + 1 :].startswith(")")
-        is_plain = is_bracketed and not formula.startswith(_CALC, start)
-        parts += [formula[:start], inner if is_plain else f"({inner})"]
-        formula = formula[end + 1 :]
-    return "".join(parts) + formula
-
-
-def _closing(text: str, start: int) -> int | None:
-    depth = 0
-    for brace in re.finditer(r"[{}]", text[start:]):
-        depth += 1 if brace[0] == "{" else -1
-        if depth == 0:
-            return start + brace.start()
-    return None
-
-
 def _calc(formula: Any) -> float | str:
-    return formulas.simplified(_flattened(str(formula)))
+    return formulas.simplified(flattened(str(formula)))
 
 
 def _resolved(marked: dict[str, Any], keys: Any) -> dict[str, Any]:
@@ -95,15 +63,6 @@ def _resolved(marked: dict[str, Any], keys: Any) -> dict[str, Any]:
         }
     except (OmegaConfBaseException, RecursionError) as error:
         raise ValueError(explain(error)) from None
-
-
-def explain(error: BaseException) -> str:
-    """Hydra's and OmegaConf's errors as one line."""
-    causes = [str(cause).strip() for cause in (error, error.__cause__) if cause]
-    reasons = ": ".join(dict.fromkeys(cause.splitlines()[0] for cause in causes if cause))
-    reasons = reasons.replace("ValueError raised while resolving interpolation: ", "")
-    key = getattr(error, "full_key", None)
-    return f"The configuration cannot be put together{f' at {key}' if key else ''}: {reasons}"
 
 
 def _holder(config: Any, path: str) -> dict[str, Any]:

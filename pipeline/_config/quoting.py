@@ -2,8 +2,7 @@
 
 import re
 
-from pipeline._channels import quote_override
-from pipeline._config.interpolation import bracketed
+from pipeline._config.grammar import bracketed
 from pipeline._config.sweep_file import CLUSTER_NAMES
 
 _KEY = r"\+*[\w.]+"
@@ -35,6 +34,10 @@ def quoted(argument: str, multirun: bool) -> str:
         # Commas outside brackets separate the values of a multirun.
         paths = re.split(r",(?![^\[]*\])", match[2]) if has_several else [match[2]]
         return f"{match[1]}={','.join(map(in_quotes, paths))}"
+    if not argument.lstrip("+").startswith("channel."):
+        return argument
+    from pipeline._channels import quote_override  # It loads NumPy, which a refusal can do without.
+
     return quote_override(argument)
 
 

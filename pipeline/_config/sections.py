@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline._channels import Source, channel_folder, parse_channel
 from pipeline._config import names, points
 from pipeline._config.axes import parse_grid
+from pipeline._config.keys import KEYS, check_top_level
 from pipeline._input import checks
 from pipeline._input.named_files import find_files
 from pipeline._input.user_code import UserFunction
@@ -22,12 +23,6 @@ from pipeline._study.template import Template
 if TYPE_CHECKING:
     from pipeline._config.compose import Composed
 
-_KEYS = (
-    *("name", "system", "channel", "goal", "variables", "grid", "zip", "solvers", "options"),
-    *("metrics", "solve_timeout", "realizations", "seed", "precision", "store", "figure"),
-    *("cluster", "output", "recompute", "dry_run"),
-)
-
 
 def top_level(composed: Composed) -> dict[str, Any]:
     """Every top-level key, with Python's functions in their places."""
@@ -36,9 +31,8 @@ def top_level(composed: Composed) -> dict[str, Any]:
         json.dumps(config)
     except TypeError as error:
         raise ValueError(f"The settings must be numbers, text and lists: {error}.") from None
-    for key in config.keys() - set(_KEYS):
-        _refuse_misplaced(key, config)
-    config = dict.fromkeys(_KEYS) | checks.section("", config, _KEYS)
+    check_top_level(config)
+    config = dict.fromkeys(KEYS) | config
     config |= {k: checks.section(k, config[k]) for k in ("channel", "variables", "grid", "metrics")}
     config["system"] = checks.section("system", config["system"], system.KEYS)
     config["system"]["groups"] = group_settings(config["system"].get("groups"))
@@ -65,18 +59,6 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     study = Study(seed, template, source, _goal(config["goal"], template, grid))
     points.check_values(study, grid)
     return config, study, grid
-
-
-def _refuse_misplaced(key: str, config: dict[str, Any]) -> None:
-    """A key at the top that belongs to a section."""
-    if key not in system.KEYS and checks.closest(key, _KEYS):
-        return
-    for section in ("system", "variables", "channel", "cluster"):
-        known = config.get(section) if isinstance(config.get(section), dict) else ()
-        if close := checks.closest(key, [str(name) for name in known or ()]):
-            can_sweep = close in system.SWEEPABLE or section == "variables"
-            swept = f" or grid.{close}" if can_sweep else ""
-            raise ValueError(f"{key} is not a setting. Did you mean {section}.{close}{swept}?")
 
 
 def _source(config: dict[str, Any], composed: Composed) -> Source:

@@ -27,7 +27,12 @@ if TYPE_CHECKING:
 
 MAX_REALIZATIONS = 10**9
 # Format 1 has none of these keys. At these values they are left out of the stored configuration.
-_UNRECORDED: dict[str, Any] = {"goal": "rate", "variables": {}, "metrics": {}, "solve_timeout": None}
+_UNRECORDED: dict[str, Any] = {
+    "goal": "rate",
+    "variables": {},
+    "metrics": {},
+    "solve_timeout": None,
+}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline._config.interpolation import bracketed
+from pipeline._config.grammar import bracketed
 from pipeline._input import checks
 from pipeline._input.text import read_text
 
