@@ -26,6 +26,7 @@ _GROWTH = 8
 _FIRST_CELLS = 16
 _SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take seconds.
 _LATE = 3
+_SHARES = 2  # A worker holds two tasks at a time.
 _EFFICIENT_STEP = 256
 _MAX_STEP = 4096
 _SCOUTS = 16
@@ -113,7 +114,7 @@ class Backlog:
         if not self.largest:
             return 1 if self.is_users else first
         affordable = seconds / max(self.recent_cost, 1e-9)
-        share = max(self.unsent / workers, affordable / _GROWTH)
+        share = max(self.unsent / (_SHARES * workers), affordable / _GROWTH)
         return max(int(min(affordable, share, self.largest * _GROWTH, MAX_TASK_CELLS)), 1)
 
 

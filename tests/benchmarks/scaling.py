@@ -3,6 +3,7 @@
 size     ten million solves against one million: time, the driver's peak memory, files; and the
          solves a second that one driver can hand out and store
 workers  two workers against one, and the share of their time spent in channels and solvers
+crowd    64 local workers on a solver that sleeps half a second: their busy share once started
 waits    --help, a refusal, and the antennas and outage presets
 """
 
@@ -14,6 +15,10 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
+
+from tests.pipeline.support import ENVIRONMENT
 
 # The driver is the process that runs the command. Its scheduler is a thread of it, and counts too.
 _MEASURED = """
@@ -30,6 +35,16 @@ try:
     runpy.run_module("pipeline", run_name="__main__")
 finally:
     print("driver kilobytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+_SLEEPER = """
+import os, time
+
+def sleep(problem):
+    began = time.time()
+    time.sleep(0.5)
+    with open(f"{os.getpid()}.times", "a") as file:
+        print(began, time.time(), file=file)
+    return [1.0] * problem.n_tx
 """
 FASTEST = ["solvers=[sdr_single]"]
 
@@ -91,6 +106,22 @@ def workers(scale):
     print(f"the driver used {two.driver_seconds / two.seconds:.1%} of a core")
 
 
+def crowd(scale):
+    """Timed by the solver itself, from the last worker's first call to the end of the last call."""
+    count = max(int(64 * scale), 2)
+    sweep = ["solvers=[sleeper.sleep]", "system.harvest_dbm=null", f"cluster.workers={count}"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "sleeper.py").write_text(_SLEEPER)
+        command = [sys.executable, "-m", "pipeline", *sweep, f"realizations={count * (40 + count)}"]
+        began = time.time()
+        subprocess.run(command, cwd=folder, env=ENVIRONMENT, stdout=subprocess.DEVNULL, check=True)
+        calls = [np.loadtxt(path, ndmin=2) for path in Path(folder).glob("*.times")]
+    start, end = max(own[0, 0] for own in calls), max(own[-1, 1] for own in calls)
+    busy = sum(np.diff(own.clip(start, end)).sum() for own in calls) / (count * (end - start))
+    print(f"{len(calls)} of {count} workers had started after {start - began:.0f} s")
+    print(f"busy {busy:.1%} of the {end - start:.0f} s that followed (at least 90%)")
+
+
 def waits(scale):
     for name, arguments in (("--help", ["--help"]), ("a refusal", ["+sweep=power", "solvers=[x]"])):
         began = time.perf_counter()
@@ -105,12 +136,12 @@ def waits(scale):
 
 
 def main():
-    parts = {"size": size, "workers": workers, "waits": waits}
+    parts = {"size": size, "workers": workers, "crowd": crowd, "waits": waits}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
-    parser.add_argument("--scale", type=float, default=1.0, help="of the numbers of solves")
+    parser.add_argument("--scale", type=float, default=1.0, help="of the solves, or the crowd")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -156,4 +157,12 @@ def test_the_wheel_runs_in_an_empty_folder(spawn, workplace):
     found = finish(spawn(where, command=(sys.executable, "-c"), **options)).out
     assert Path(found.strip()) == workplace / "installed/pipeline/conf"
     finish(spawn("+sweep=antennas", "solvers=[gsvd]", "cluster.workers=1", **options))
-    assert list(Path("empty/outputs").glob("antennas-*/figure.pdf"))
+    [figure] = Path("empty/outputs").glob("antennas-*/figure.pdf")
+
+    [script] = metadata.PathDistribution(next(Path("installed").glob("*-info"))).entry_points
+    assert (script.group, script.name) == ("console_scripts", "secure-swipt")
+    call = f"import sys, {script.module}; sys.exit({script.module}.{script.attr}())"
+    options["command"] = (sys.executable, "-P", "-c", call)
+    assert "usage: secure-swipt report" in finish(spawn("report", "--help", **options)).out
+    folder = str(figure.parent.resolve())
+    assert "Verified" in finish(spawn("verify", folder, "--sample", "5", **options)).out

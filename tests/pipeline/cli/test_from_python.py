@@ -14,6 +14,7 @@ import pytest
 import pipeline
 from tests.pipeline.support import (
     NO_TARGET,
+    ROOT,
     assert_same,
     finish,
     is_gone,
@@ -58,6 +59,15 @@ def scaled(share):
         return np.sqrt(share * problem.power_budget) * np.eye(problem.n_tx, 1)
 
     return beam
+
+
+def test_the_example_of_the_docs():
+    page = (ROOT / "docs/python.md").read_text("utf-8")
+    example = page.split("```python\n")[1].partition("```")[0]
+    exec(example.replace('"antennas",', '"antennas", cluster="inline",'), names := {})
+    rates = names["results"].secrecy_rate.mean("realization")
+    assert (rates.sel(solver="capacity") > rates.sel(solver="energy_beam")).all()
+    assert Path("antennas.pdf").exists()
 
 
 def test_a_script_needs_no_main_guard_and_is_left_as_it_was(spawn):
