@@ -10,12 +10,13 @@ from solvers._methods.user import covariance_factor, split_design
 from solvers._model.checks import as_numbers
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import adjoint
+from solvers._model.space import Space
 
 # Noise that starts at zero stays there, so a start without any gets this share of the budget.
 _NOISE_SHARE = 0.01
 
 
-def random_beams(space: RowSpace, width: int, *key: int) -> np.ndarray:
+def random_beams(space: Space, width: int, *key: int) -> np.ndarray:
     """Gaussian beams that spend the budget, the same in every problem's own coordinates."""
     words = [word for number in key for word in divmod(number, 2**32)]
     # Unlike Generator, RandomState promises the same numbers in every version of NumPy.

@@ -14,7 +14,7 @@ from solvers._methods.capacity import convex
 from solvers._methods.choosing import better_of, rates
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
-from solvers._model.solution import Proposal, Status, adjoint
+from solvers._model.solution import Proposal, Status
 
 _IDLE = 1e-2  # the amplitude of a stream that counts as unused, relative to the strongest
 
@@ -30,16 +30,12 @@ def improved(frame: Frame, options: IterativeOptions, given: Proposal) -> Propos
     if not len(short):
         return given
     part = frame[short]
-    to_frame = adjoint(part.basis) / np.sqrt(part.problem.power_budget)[:, None, None]
-    start = to_frame @ given.beamformer[short], to_frame @ given.noise[short]
-    found = _searched(part, options, start, bound[short])
+    found = _searched(part, options, local.start_of(frame, given, short), bound[short])
 
     # The given design is a local optimum only if the search ends at its rate.
-    status = np.full(frame.count, given.status)
+    status, ended = np.full(frame.count, given.status), found.status == Status.CONVERGED
     below = rates(part, found) < standing[short] - options.tolerance
-    status[short] = np.where(
-        below & (found.status == Status.CONVERGED), Status.FEASIBLE, found.status
-    )
+    status[short] = np.where(ended & below, Status.FEASIBLE, found.status)
     return better_of(frame, replace(given, status=status), found, short)
 
 
