@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.console import Console
 
 from pipeline._cli.terminal import say
+from pipeline._input.shell import unquoted
 
 __all__: list[str] = []
 
@@ -15,9 +16,9 @@ _SAMPLE = 1000
 _REFUSED, _INTERRUPTED = 2, 130
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m pipeline.verify",
+        prog=prog,
         description="Rebuild a sweep's problems, and check its rates, constraints and bounds in "
         "plain NumPy. Solves again where matrices were not stored.",
         epilog="Exit status: 0 verified, 1 a mismatch, 2 something could not be checked.",
@@ -36,18 +37,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--run-code",
         action="store_true",
-        help="run the solver and channel functions that DIR names, also outside the current folder",
+        help="run the functions that DIR names, also outside the current folder",
     )
     return parser
 
 
-def _main(arguments: Sequence[str] | None = None) -> int:
-    parser = _parser()
-    options = parser.parse_args(arguments)
+def _main(arguments: Sequence[str] | None = None, prog: str = "python -m pipeline.verify") -> int:
+    parser = _parser(prog)
+    options = parser.parse_args(unquoted(sys.argv[1:] if arguments is None else arguments))
     if options.sample < 1 or options.seed < 0:
         parser.error("--sample must be 1 or more, and --seed 0 or more")
     # Imported only now, so that --help and a usage error are quick.
-    from pipeline._verification.verdict import verify
+    from pipeline._cli.verdict import verify
 
     sample = None if options.all else options.sample
     try:

@@ -23,6 +23,7 @@ from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
 from pipeline._input.named_files import NamedFile, find_files, served
 from pipeline._input.user_code import UserFunction, hash_of
+from solvers._internal import describe_error
 
 GAIN_SAMPLE = 500
 _SUPPLIED = ("rng", "n_tx", "n_ir", "n_er")
@@ -131,7 +132,7 @@ class _Realization:
         try:
             pair = self.function(rng=rng, **arguments)
         except (Exception, SystemExit) as error:
-            raise ValueError(f"{self.what} raised {type(error).__name__}: {error}") from None
+            raise ValueError(f"{self.what} raised {describe_error(error)}") from None
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ValueError(f"{self.what} returned {type(pair).__name__}; expected (h_ir, h_er).")
         return pair[0], pair[1]

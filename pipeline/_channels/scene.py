@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +74,14 @@ class Channels:
     surface: Reflection | None = None
     surface_estimate: Reflection | None = None
     random_phases: np.ndarray | None = None
+
+    def __getitem__(self, rows: np.ndarray) -> Channels:
+        def taken(value: Any) -> Any:
+            if isinstance(value, Reflection):
+                return Reflection(*(h[rows] for h in value))
+            return value[rows] if isinstance(value, np.ndarray) else value
+
+        return Channels(**{name: taken(value) for name, value in vars(self).items()})
 
     @property
     def arrays(self) -> list[np.ndarray]:

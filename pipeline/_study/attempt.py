@@ -17,7 +17,7 @@ from pipeline._input.named_files import served
 from pipeline._study.scenario import Scenario, surface
 from pipeline._study.solver import Solver
 from solvers import Problem, Solution
-from solvers._internal import activity, describe_error, solve_time
+from solvers._internal import activity, describe_error, resolve_options, solve_time
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,10 @@ def attempt(
     if scenario.goal == "rate":
         solution = solvers.solve(given, method, history=history, **options)
     else:
+        if solver.function is None:
+            # A search adapts a tolerance that is not given, and a record has it at its default.
+            defaults = resolve_options(solver.method, {})
+            options = {k: v for k, v in options.items() if (k, v) not in defaults.items()}
         search = getattr(solvers, scenario.goal)
         solution = search(given, scenario.system.rate_target, method, history=history, **options)
     return Attempt(given, true, solution, phases, seconds + solve_time(solution))

@@ -3,30 +3,44 @@
 from __future__ import annotations
 
 import json
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
+from pipeline._channels import Channels, Reflection
 from pipeline._input.user_code import UserFunction
 from pipeline._store.store import readable
 from pipeline._store.stored_run import StoredRun
+from pipeline._study import certificates, formulas
+from pipeline._study.attempt import attempt
 from pipeline._study.grid import Index
-from pipeline._study.schema import MATRICES, SCALARS
+from pipeline._study.scenario import Scenario
+from pipeline._study.schema import VARIABLES
 from pipeline._study.solver import Solver
-from pipeline._verification.formulas import Design
-from pipeline._verification.rules import Batch, Values
+from pipeline._study.system import System
+from pipeline._study.template import Template
+from pipeline._study.version import code_digest
+from pipeline._verification.case import Case, Values
+from pipeline._verification.formulas import Design, reflected
 from pipeline._verification.windows import Window
-from solvers import Certificate
+from solvers import Problem
 
+UNREAD = ("iterations", "solve_time", "rate_history")
+_SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found to a relative 1e-5
 _CHANNEL_TOLERANCE = 1e-9  # relative
 
 
-class Evidence(NamedTuple):
-    status: np.ndarray
-    design: Design
-    certificate: Certificate | None
+class Setting(NamedTuple):
+    """What all solvers have in common in a window."""
+
+    point: Index
+    system: System
+    scenario: Scenario | None  # None where the stored channels stand in for it
+    channels: Channels
+    altered: np.ndarray  # where the stored channels differ from the sweep's
 
 
 class Archive:
@@ -34,64 +48,128 @@ class Archive:
 
     def __init__(self, run: StoredRun, *, run_code: bool) -> None:
         self.run, self._run_code = run, run_code
-        self.labels = [str(label) for label in run.results["solver"].to_numpy()]
-        self.has_matrices = "beamformer" in run.results
+        results = run.results
+        self.labels = [str(label) for label in results["solver"].to_numpy()]
+        self.metrics = list(json.loads(results.attrs.get("metric_settings", "[]")))
+        self.has_matrices = "beamformer" in results
+        self.is_outdated = json.loads(results.attrs["versions"]).get("code") != code_digest()
         self.notes: set[str] = set()
-        self._channel = json.loads(run.results.attrs["config"])["channel"]
-        self._records = json.loads(run.results.attrs["solver_settings"])
+        self._config = json.loads(results.attrs["config"])
+        self._template = Template.of(self._config)
+        self._records = json.loads(results.attrs["solver_settings"])
         self._solver = cache(self._find_solver)
         self._scenario_error = cache(self._try_scenario)
+        self._threads = cache(lambda label: ThreadpoolController())
+
+    @cached_property
+    def entries(self) -> int:
+        """About how many numbers the largest problem takes, with all its solvers."""
+        results, sizes = self.run.results, self._template.sizes(self.run.grid)
+        if self.has_matrices:
+            problems = results["status"].size // len(self.labels)
+            return sum(array.size for array in results.data_vars.values()) // problems
+        return 32 * sum(int(np.nanmax(sizes[key])) for key in ("n_tx", "n_ir", "n_er")) ** 2
 
     def read(self, window: Window) -> Values:
         """Status comes first, as a running sweep writes it last."""
         results = self.run.results
         where = dict(zip(results["status"].dims, window.point, strict=False))
         cells = results.isel(where | {"realization": slice(window.start, window.stop)})
-        names = ["status", *SCALARS.keys() - {"status"}, *(MATRICES if self.has_matrices else ())]
+        names = (VARIABLES.keys() & results.data_vars.keys()) - {"status", *UNREAD}
         with readable(self.run.folder):
-            return {name: cells[name].to_numpy() for name in names}
+            return {name: cells[name].to_numpy() for name in ("status", *names)}
 
-    def problems(self, window: Window, stored: Values) -> tuple[Batch, np.ndarray]:
-        """The rebuilt problems, and where the stored channels differ from theirs."""
-        system = self.run.system(window.point)
+    def setting(self, window: Window, stored: Values) -> Setting:
+        if "." in (harvester := self._config["system"]["harvester"]):
+            self._check_trusted(harvester)
+        point, system = window.point, self.run.system(window.point)
+        kept = self.run.stored_channels(point, stored) if self.has_matrices else None
         altered = np.zeros(window.stop - window.start, bool)
-        kept = [
-            stored[name][:, :rows, : system.n_tx]
-            for name, rows in (("h_ir", system.n_ir), ("h_er", system.n_er))
-            if self.has_matrices
-        ]
         if error := self._scenario_error():
-            if not kept or self.run.has_estimates(window.point):
+            if kept is None or self.run.has_estimates(point):
                 raise ValueError(error)
             self.notes.add(f"The stored channels were taken as they are. {error}")
-            problem = system.problem(*kept)
-            return Batch(system, problem, problem), altered
-        scenario = self.run.scenario(window.point)
+            return Setting(point, system, None, kept, altered)
+        scenario = self.run.scenario(point)
         channels = scenario.draw(window.start, window.stop)
-        for h, drawn in zip(kept, (channels.h_ir, channels.h_er), strict=False):
+        for h, drawn in zip(_true(kept), _true(channels), strict=True) if kept else ():
             change, size = (np.abs(x).max(axis=(1, 2)) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
-        return Batch(system, *scenario.problems(channels)), altered
+        return Setting(point, system, scenario, channels, altered)
 
-    def evidence(self, point: Index, label: str, batch: Batch, stored: Values) -> Evidence:
-        """The stored matrices, or else those of solving again."""
+    def case(self, label: str, setting: Setting, stored: Values) -> Case:
+        """With the stored matrices, or else with those of solving again."""
+        record, system, again = self._records[label], setting.system, None
+        swept = self._template.swept(self.run.grid.point(setting.point))
+        options = {} if "source" in record else formulas.evaluate(record["options"], swept)
         if self.has_matrices:
-            return _stored_evidence(stored, batch.given.n_tx)
-        scenario = self.run.scenario(point)
-        solution = self._solver(label).solve(batch.given, seed=scenario.seed, start=scenario.start)
-        design = Design(solution.beamformer, solution.noise_covariance)
-        return Evidence(solution.status, design, solution.certificate)
+            phases = self._stored_phases(label, setting.channels, stored)
+            problem, truth = self._problems(label, setting, phases)
+            n_tx, certificate = system.n_tx, certificates.restored(stored, problem)
+            design = Design(
+                stored["beamformer"][:, :n_tx], stored["noise_covariance"][:, :n_tx, :n_tx]
+            )
+        else:
+            again, phases = self._solve_again(label, setting)
+            problem, truth = self._problems(label, setting, phases)
+            design, certificate = (
+                Design(again.beamformer, again.noise_covariance),
+                again.certificate,
+            )
+        drift = 2 * options.get("tolerance", 0.0) + _SEARCH_DRIFT * (self.run.goal != "rate")
+        return Case(
+            system=system,
+            goal=self.run.goal,
+            method=record["method"],
+            options=options,
+            stored=stored,
+            problem=problem,
+            truth=truth,
+            matrices=design,
+            certificate=certificate,
+            phases=phases,
+            again=again,
+            drift=drift if self.is_outdated and again is not None else 0.0,
+        )
 
-    def claimed_gap(self, label: str) -> float:
-        """How close to its bound a solver must be to call its design optimal."""
-        record = self._records[label]
-        return 0.0 if "source" in record else record["options"].get("tolerance", 0.0)
+    def _solve_again(self, label: str, setting: Setting) -> tuple[Any, np.ndarray | None]:
+        solver = self._solver(label)
+        assert setting.scenario is not None
+        with self._threads(label).limit(limits=1):  # As on a worker, for the same rounding.
+            made = attempt(solver, setting.scenario, setting.channels)
+        return made.solution, made.phases
+
+    def _stored_phases(self, label: str, channels: Channels, stored: Values) -> np.ndarray | None:
+        if channels.surface is None or self.run.posing(label)[0] == "none":
+            return None
+        phases = stored["phases"][:, : channels.surface.h_in.shape[1]]
+        return np.where(np.isfinite(phases), phases, 0)
+
+    def _problems(
+        self, label: str, setting: Setting, phases: np.ndarray | None
+    ) -> tuple[Problem, Problem]:
+        """As the solver was given them, and on the true channels."""
+        system, channels = setting.system, setting.channels
+
+        def posed(h_ir: np.ndarray, h_er: np.ndarray, surface: Reflection | None) -> Problem:
+            if surface is not None and phases is not None:
+                h_ir = reflected(h_ir, surface.h_ir, phases, surface.h_in)
+                h_er = reflected(h_er, surface.h_er, phases, surface.h_in)
+            return system.problem(h_ir, h_er)
+
+        truth = posed(channels.h_ir, channels.h_er, channels.surface)
+        if channels.h_ir_estimate is None or channels.h_er_estimate is None:
+            return truth, truth
+        if self.run.posing(label)[1] and setting.scenario is not None:
+            return setting.scenario.problems(channels, phases, posterior=True)[0], truth
+        estimates = channels.h_ir_estimate, channels.h_er_estimate, channels.surface_estimate
+        return posed(*estimates), truth
 
     def _try_scenario(self) -> str:
         """Why the channels cannot be drawn again, or nothing."""
         try:
-            if self._channel["kind"] == "custom":
-                self._check_trusted(self._channel["function"])
+            for path in self.run.shared_functions:
+                self._check_trusted(path)
             self.run.scenario((0,) * len(self.run.grid.axes))
         except ValueError as error:
             return str(error)
@@ -99,36 +177,30 @@ class Archive:
 
     def _find_solver(self, label: str) -> Solver:
         solver = self.run.solver(label)
-        if solver.function is not None:
-            self._check_trusted(solver.method)
+        for function in solver.functions:
+            self._check_trusted(function.path)
         return solver
 
     def _check_trusted(self, path: str) -> None:
         """Results may come from anyone, so what they name is not run on their word alone.
 
-        Files in the current folder need no consent: `python -m` already imports from there.
+        Files in the current folder need no consent, unless that is the results' own folder.
         """
-        if self._run_code:
+        if self._run_code or path.startswith("__main__."):  # That is never found, and says why.
             return
         try:
             files = [module.file for module in UserFunction.find(path).modules]
         except ValueError:
             files = []
-        if not files or not all(file and Path(file).parent == Path.cwd() for file in files):
+        here = Path.cwd()
+        if here.resolve().is_relative_to(self.run.folder.resolve()):
+            files = []
+        if not files or not all(file and Path(file).parent == here for file in files):
             raise ValueError(
-                f"{path} is not a function of a plain module in the current folder. "
-                "If you trust its code, add --run-code."
+                f"{path} is not a function of a plain module in the current folder, outside the "
+                "results. If you trust its code, add --run-code."
             )
 
 
-def _stored_evidence(stored: Values, n_tx: int) -> Evidence:
-    def square(name: str) -> np.ndarray:
-        return stored[name][:, :n_tx, :n_tx]
-
-    multiplier = stored["certificate_multiplier"]
-    absent = np.isnan(multiplier)[:, None, None]
-    gram, covariance = (
-        np.where(absent, np.nan, square(f"certificate_{name}")) for name in ("gram", "covariance")
-    )
-    design = Design(stored["beamformer"][:, :n_tx], square("noise_covariance"))
-    return Evidence(stored["status"], design, Certificate(gram, covariance, multiplier))
+def _true(channels: Channels) -> list[np.ndarray]:
+    return [channels.h_ir, channels.h_er, *(channels.surface or ())]

@@ -5,22 +5,29 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._study.grid import Index, describe_point
+from pipeline._study.grid import describe_point
 from pipeline._study.layout import spans
 from pipeline._study.schema import VARIABLES
-from pipeline._verification import rules
-from pipeline._verification.evidence import Archive
-from pipeline._verification.rules import Batch, Breaches, Values, breaches
+from pipeline._verification.case import Breach, Case, Judgements, Values, breaches, unproved
+from pipeline._verification.chances import promise_rules
+from pipeline._verification.designs import design_rules, status_rules
+from pipeline._verification.evidence import Archive, Setting
+from pipeline._verification.proofs import Proofs
 from pipeline._verification.windows import UNSOLVED, Window
 from solvers import Status
 from solvers._internal import has_design
 
 MAX_LISTED = 20
-_MAX_BATCH = 4096
-_BATCH_ENTRIES = 2**20
+_MAX_BATCH = 1024
+_BATCH_ENTRIES = 2**21
+_IMPROVED = (
+    "capacity did not prove them, and this version ends at other designs. To replace them, repeat "
+    "the sweep's command with recompute=[{label}]"
+)
 
 
 @dataclass
@@ -31,6 +38,15 @@ class Findings:
     wrong: int = 0
     mismatches: list[str] = field(default_factory=list)  # of the first few wrong cells
     unchecked: Counter[str] = field(default_factory=Counter)  # cells, by the reason
+    unproved: Counter[str] = field(default_factory=Counter)  # checked cells, by what is left open
+
+
+class _Witness(NamedTuple):
+    """A label's proofs, for some rows of a window."""
+
+    label: str
+    rows: np.ndarray
+    proofs: Proofs
 
 
 class Inspection:
@@ -40,76 +56,75 @@ class Inspection:
 
     def check(self, window: Window) -> Iterator[int]:
         """Check a window a batch at a time, and yield the number of realizations in each."""
-        run = self._archive.run
-        system = run.system(window.point)
-        antennas = run.results.sizes.get("tx", system.n_tx) + system.n_ir + system.n_er
-        size = _BATCH_ENTRIES // (antennas**2 * len(self._archive.labels))
-        for span in spans(window.start, window.stop, min(max(size, 1), _MAX_BATCH)):
+        size = min(max(_BATCH_ENTRIES // self._archive.entries, 1), _MAX_BATCH)
+        for span in spans(window.start, window.stop, size):
             self._check_batch(Window(window.point, span.start, span.stop))
             yield span.stop - span.start
 
     def _check_batch(self, window: Window) -> None:
         stored = self._archive.read(window)
-        status, rate = stored["status"], stored["secrecy_rate"]
         # A failed solve claims nothing, and is not repeated: it may have crashed its process.
-        claims = ~np.isin(status, (*UNSOLVED, Status.FAILED))
-        self.findings.failed += int((status == Status.FAILED).sum())
+        claims = ~np.isin(stored["status"], (*UNSOLVED, Status.FAILED))
+        self.findings.failed += int((stored["status"] == Status.FAILED).sum())
         if not claims.any():
             return
         try:
-            batch, altered = self._archive.problems(window, stored)
+            setting = self._archive.setting(window, stored)
         except ValueError as error:
             self.findings.unchecked[str(error)] += int(claims.sum())
             return
-        self.findings.checked += int(claims.sum())
-        ceiling, found = np.full(altered.shape, np.inf), []
+        found: list[list[Breach]] = [[] for _ in claims]
+        witnesses = []
         for solver, label in enumerate(self._archive.labels):
             own = {name: x[solver] for name, x in stored.items() if VARIABLES[name].per_solver}
-            found.append(
-                [
-                    *breaches(altered & claims[solver], "its stored channels are not the sweep's"),
-                    *rules.status_rules(batch, own),
-                    *self._check_designs(window.point, label, batch, own, ceiling),
-                ]
-            )
+            if witness := self._check_label(label, setting, own, claims[solver], found[solver]):
+                witnesses.append(witness)
         for solver, label in enumerate(self._archive.labels):
-            above = has_design(status[solver]) & (rate[solver] > ceiling)
-            message = "its rate {} is above the proved bound {}"
-            found[solver] += breaches(above, message, rate[solver], ceiling)
+            found[solver] += self._above_a_bound(label, solver, stored, witnesses)
             self._record(window, label, found[solver])
 
-    def _check_designs(
-        self, point: Index, label: str, batch: Batch, stored: Values, ceiling: np.ndarray
-    ) -> Breaches:
-        """One solver's cells. What its certificates prove lowers `ceiling`."""
-        status = stored["status"]
-        places = np.flatnonzero(has_design(status) | (status == Status.NOT_APPLICABLE))
-        if places.size == 0:
-            return
-        batch, stored = batch[places], {name: x[places] for name, x in stored.items()}
+    def _check_label(
+        self, label: str, setting: Setting, stored: Values, claims: np.ndarray, found: list[Breach]
+    ) -> _Witness | None:
+        """One solver's cells. Adds to `found`, by their rows in the window."""
+        rows = np.flatnonzero(claims)
+        if rows.size == 0:
+            return None
+        setting = setting._replace(channels=setting.channels[rows], altered=setting.altered[rows])
         try:
-            again, design, certificate = self._archive.evidence(point, label, batch, stored)
+            case = self._archive.case(label, setting, {name: x[rows] for name, x in stored.items()})
         except ValueError as error:
-            self.findings.unchecked[str(error)] += places.size
-            self.findings.checked -= places.size
-            return
-        for row in np.flatnonzero(again != stored["status"]):
-            was, now = Status(stored["status"][row]).name, Status(again[row]).name
-            yield int(places[row]), f"is stored as {was}, but solving again gives {now}"
-        designed = has_design(again) & has_design(stored["status"])
-        proved = np.where(designed, rules.proved_bound(batch, certificate), np.nan)
-        self.findings.certificates += int((~np.isnan(proved)).sum())
-        if certificate is not None:
-            ceiling[places] = np.fmin(ceiling[places], rules.ceiling(batch, proved, certificate))
-        broken = (
-            *rules.design_rules(batch, stored, design),
-            *rules.bound_rules(
-                batch, stored, proved, certificate, self._archive.claimed_gap(label)
-            ),
-        )
-        yield from ((int(places[row]), text) for row, text in broken if designed[row])
+            self.findings.unchecked[str(error)] += rows.size
+            return None
+        proofs, superseded = Proofs(case), _superseded(case)
+        for judgement in _judgements(case, proofs, setting, self._archive.run.posing(label)[0]):
+            if not isinstance(judgement, Breach):
+                self.findings.unproved[judgement.text] += judgement.cells
+            elif not superseded[judgement.row]:
+                found.append(Breach(int(rows[judgement.row]), judgement.text))
+        self.findings.unchecked += {_IMPROVED.format(label=label): int(superseded.sum())}
+        self.findings.checked += int((~superseded).sum())
+        self.findings.certificates += int((~np.isnan(proofs.proved)).sum())
+        return _Witness(label, rows, proofs)
 
-    def _record(self, window: Window, label: str, found: list[tuple[int, str]]) -> None:
+    def _above_a_bound(
+        self, label: str, solver: int, stored: Values, witnesses: list[_Witness]
+    ) -> Iterator[Breach]:
+        """Against every bound on the same problem, which a label's phases are part of."""
+        run = self._archive.run
+        for other, rows, proofs in witnesses:
+            case, phases = proofs.case, run.posing(label)[0]
+            shared = phases == run.posing(other)[0] and phases in (None, "none", "random")
+            if case.goal != "rate" or case.is_estimate or not (shared or other == label):
+                continue
+            rate = stored["secrecy_rate"][solver, rows]
+            above = has_design(stored["status"][solver, rows]) & (rate > proofs.proved)
+            if above.any():
+                message = "its rate {} is above the proved bound {}"
+                found = breaches(above & (rate > proofs.ceiling), message, rate, proofs.proved)
+                yield from (Breach(int(rows[row]), text) for row, text in found)
+
+    def _record(self, window: Window, label: str, found: list[Breach]) -> None:
         """A line for each wrong cell, with the first rule that it breaks."""
         first = dict(reversed(found))
         self.findings.wrong += len(first)
@@ -117,3 +132,40 @@ class Inspection:
         for place in sorted(first)[: MAX_LISTED - len(self.findings.mismatches)]:
             cell = [point, f"solver={label}", f"realization={window.start + place}"]
             self.findings.mismatches.append(f"{', '.join(filter(None, cell))}: {first[place]}.")
+
+
+def _judgements(case: Case, proofs: Proofs, setting: Setting, phases: str | None) -> Judgements:
+    yield from breaches(setting.altered, "its stored channels are not the sweep's")
+    yield from _phase_rules(case, setting, phases)
+    yield from proofs.feasibility_rules()
+    yield from status_rules(case)
+    yield from design_rules(case)
+    yield from proofs.bound_rules()
+    yield from promise_rules(case)
+    if case.is_users and case.again is None and "repaired" in case.stored:
+        yield from unproved(case.designed, "whether a user's design was repaired")
+
+
+def _phase_rules(case: Case, setting: Setting, kind: str | None) -> Judgements:
+    if kind == "tuned":
+        yield from unproved(case.designed, "that tuned phases are a local optimum")
+    if kind is None or "phases" not in case.stored:
+        return
+    if case.phases is None:
+        used = ~np.isnan(case.stored["phases"]).all(axis=1)
+        yield from breaches(used, "has phases, but its label uses no surface")
+        return
+    stored = case.stored["phases"][:, : case.phases.shape[1]]
+    yield from breaches(~np.isfinite(stored), "its phases are not finite")
+    if kind == "random" and (drawn := setting.channels.random_phases) is not None:
+        yield from breaches(np.abs(stored - drawn) > 1e-9, "its phases are not the sweep's draw")
+
+
+def _superseded(case: Case) -> np.ndarray:
+    """Where another version's `capacity` stopped short of a proof, and ours does no worse."""
+    if not case.drift or case.again is None or case.method != "capacity" or case.goal != "rate":
+        return np.zeros(len(case.status), bool)
+    gain = case.design.secrecy_rate(case.true) - case.stored["secrecy_rate"]
+    differs = (np.abs(gain) > case.drift) | (case.again.status != case.status)
+    no_worse = case.is_estimate | (gain > -case.drift)
+    return case.designed & (case.status != Status.OPTIMAL) & differs & no_worse

@@ -132,13 +132,13 @@ def test_tampered_channels_are_caught(copy, capsys):
 
 
 def test_a_fault_in_the_solvers_scorer_is_caught(tmp_path, capsys, monkeypatch):
-    from solvers._model import scoring
+    from solvers._model import judging
 
-    def generous(*arguments, honest=scoring.score):
+    def generous(*arguments, honest=judging.score):
         scores = honest(*arguments)
         return scores._replace(secrecy_rate=scores.secrecy_rate + 1e-5)
 
-    monkeypatch.setattr(scoring, "score", generous)
+    monkeypatch.setattr(judging, "score", generous)
     status, output = run(capsys, sweep(tmp_path, "solvers=[gsvd]", "realizations=30"))
     assert status == 1 and output.count("secrecy_rate is stored as") == 20
     assert "more." in output
@@ -194,7 +194,7 @@ def test_a_users_solver_runs_only_from_here_or_with_consent(tmp_path, capsys, mo
     status, output = run(capsys, folder)
     assert status == 2 and "Could not check 4 results" in output and "--run-code" in output
     assert run(capsys, folder, "--run-code")[0] == 0
-    (tmp_path / "verified_solver.py").write_text(SOLVER + "# edited")
+    (tmp_path / "verified_solver.py").write_text(SOLVER + "edited = True")
     status, output = run(capsys, folder, "--run-code")
     assert status == 2 and "has changed" in output
 

@@ -1,0 +1,134 @@
+"""One solver's stored cells with all that they are judged by, and the form of a judgement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline._study.system import System
+from pipeline._verification.formulas import Design, Posed, squared_norm
+from solvers import Certificate, Problem, Solution
+from solvers._internal import has_design
+
+CONSTRAINT_SLACK = 1.001e-8  # relative: what a solver is allowed, and our own rounding
+POWER_TOLERANCE = 1e-7  # relative
+RATE_TOLERANCE = 1e-7  # bit/s/Hz
+# A dense covariance is exact to 1e-16 of the power budget, which the channel's gain magnifies.
+ROUNDING = 4e-15
+_ABSURD = 1e100
+
+Values = Mapping[str, np.ndarray]
+
+
+class Breach(NamedTuple):
+    row: int
+    text: str
+
+
+class Unproved(NamedTuple):
+    """Claims that hold as far as was checked, but that nothing proves."""
+
+    text: str
+    cells: int
+
+
+Judgements = Iterator[Breach | Unproved]
+
+
+@dataclass(frozen=True)
+class Case:
+    """Cells of one label at one grid point, none of them pending or failed."""
+
+    system: System
+    goal: str
+    method: str
+    options: Mapping[str, Any]  # empty for a user's function
+    stored: Values
+    problem: Problem  # as the solver was given it
+    truth: Problem  # the same object unless that was an estimate
+    matrices: Design  # anything at all where there is no design
+    certificate: Certificate | None
+    phases: np.ndarray | None
+    again: Solution | None = None  # where the matrices come from solving again
+    drift: float = 0.0  # bit/s/Hz by which another version's solver may end elsewhere
+
+    @cached_property
+    def given(self) -> Posed:
+        return Posed.of(self.problem)
+
+    @cached_property
+    def true(self) -> Posed:
+        return Posed.of(self.truth)
+
+    @property
+    def status(self) -> np.ndarray:
+        return self.stored["status"]
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.problem is not self.truth
+
+    @property
+    def is_users(self) -> bool:
+        return "." in self.method
+
+    @property
+    def is_robust(self) -> bool:
+        """Then the limits of a receiver with an error hold only in probability."""
+        return self.method == "robust" and self.is_estimate
+
+    @property
+    def owes_proofs(self) -> bool:
+        """Certificates about estimated channels are not stored."""
+        at_hand = self.again is not None or not self.is_estimate
+        return self.method in ("capacity", "robust") and at_hand and not self.is_robust
+
+    @cached_property
+    def designed(self) -> np.ndarray:
+        return has_design(self.status) & (self.again is None or has_design(self.again.status))
+
+    @cached_property
+    def finite(self) -> np.ndarray:
+        parts = (self.matrices.beamformer, self.matrices.noise_covariance)
+        return np.logical_and(*((np.abs(x) < _ABSURD).all(axis=(1, 2)) for x in parts))
+
+    @cached_property
+    def design(self) -> Design:
+        """Zeros where the matrices cannot be computed with."""
+        parts = (self.matrices.beamformer, self.matrices.noise_covariance)
+        return Design(*(np.where(self.finite[:, None, None], x, 0) for x in parts))
+
+    @cached_property
+    def given_rate(self) -> np.ndarray:
+        return self.design.secrecy_rate(self.given)
+
+    @cached_property
+    def rate_tolerance(self) -> np.ndarray:
+        gains = [squared_norm(h) for p in (self.given, self.true) for h in (p.h_ir, p.h_er)]
+        return RATE_TOLERANCE + ROUNDING * self.true.power_budget * np.max(gains, axis=0)
+
+
+def energy_rounding(problem: Posed) -> np.ndarray:
+    """(count, receiver)."""
+    gains = np.column_stack([squared_norm(receiver.h) for receiver in problem.receivers])
+    return ROUNDING * problem.power_budget[:, None] * gains
+
+
+def breaches(broken: np.ndarray, message: str, *values: Any) -> Iterator[Breach]:
+    """The rows where `broken` is true, each with the message and its own values.
+
+    Where it has a second axis, a row's first broken column counts.
+    """
+    columns = [np.broadcast_to(value, broken.shape) for value in values]
+    first = {place[0]: tuple(place) for place in np.argwhere(broken).tolist()[::-1]}
+    for row, place in sorted(first.items()):
+        yield Breach(row, message.format(*(f"{column[place]:.10g}" for column in columns)))
+
+
+def unproved(where: np.ndarray, text: str) -> Iterator[Unproved]:
+    if where.any():
+        yield Unproved(text, int(where.sum()))

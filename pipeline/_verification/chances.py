@@ -1,0 +1,69 @@
+"""A robust design's promises, tried on fresh draws of the channels' errors. This is no proof."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import bdtrc
+
+from pipeline._verification.case import Breach, Case, Judgements, breaches, unproved
+from pipeline._verification.formulas import Posed
+from solvers import Problem
+
+DRAWS = 500
+_FALSE_ALARM = 1e-9
+# A promise is itself set from draws, so its true outage may be a little above the wanted one.
+_ALLOWANCE = 1.25
+
+
+def promise_rules(case: Case) -> Judgements:
+    if "promised_rate" not in case.stored:
+        return
+    promised = case.stored["promised_rate"]
+    message = "promised_rate is stored as {}, but should be {}"
+    if not case.is_robust or case.again is not None:
+        expected = case.stored["secrecy_rate"] if case.method == "robust" else np.nan
+        expected = expected if case.again is None else case.again.promised_rate
+        same = np.isclose(promised, expected, 0, case.rate_tolerance + case.drift, equal_nan=True)
+        yield from breaches(case.designed & ~same, message, promised, expected)
+    if case.is_robust and case.designed.any():
+        yield from _outages(case)
+        text = f"a robust design's promises, beyond a test on {DRAWS} draws of the errors"
+        yield from unproved(case.designed, text)
+
+
+def _outages(case: Case) -> Iterator[Breach]:
+    outage, rng = case.options["outage"], np.random.default_rng(0)
+    counts = [_misses(case, row, rng) for row in np.flatnonzero(case.designed).tolist()]
+    misses = np.zeros((len(case.status), len(counts[0])), int)
+    misses[case.designed] = counts
+    allowed = min(_ALLOWANCE * outage, 1.0)
+    alone = bdtrc(misses - 1, DRAWS, allowed) < _FALSE_ALARM
+    # The cells together show an excess that is too small to be seen in one of them.
+    others = np.where(alone, 0, misses).sum(axis=0)
+    together = bdtrc(others - 1, DRAWS * len(counts), allowed) < _FALSE_ALARM
+    broken = alone | (together & (misses > allowed * DRAWS))
+    ending = f"in {{}} of {DRAWS} draws of the errors, with an outage of {outage:g}"
+    yield from breaches(broken[:, 0], f"its promised_rate is missed {ending}", misses[:, 0])
+    yield from breaches(broken[:, 1:], f"a target or a cap is missed {ending}", misses[:, 1:])
+
+
+def _misses(case: Case, row: int, rng: np.random.Generator) -> np.ndarray:
+    """How often the promise is missed, then each target, then each cap."""
+    copies = np.full(DRAWS, row)
+    drawn, design = _drawn(case.problem[copies], rng), case.design[copies]
+    rate, energy = np.maximum(design.secrecy_rate(drawn), 0), design.energies(drawn)
+    kept = rate >= case.stored["promised_rate"][row] - case.rate_tolerance[row]
+    short = energy < drawn.targets * (1 - 1e-6) * (case.goal != "most_energy")
+    return np.column_stack([~kept, short, energy > drawn.caps * (1 + 1e-6) + 1e-6]).sum(axis=0)
+
+
+def _drawn(problem: Problem, rng: np.random.Generator) -> Posed:
+    def noisy(h: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        noise = rng.normal(size=h.shape) + 1j * rng.normal(size=h.shape)
+        return h + np.sqrt(np.reshape(variance, (-1, 1, 1)) / 2) * noise
+
+    mean = Posed.of(problem)
+    pairs = zip(mean.receivers, problem.receivers, strict=True)
+    receivers = tuple(own._replace(h=noisy(own.h, given.error)) for own, given in pairs)
+    return replace(mean, h_ir=noisy(mean.h_ir, problem.ir_error), receivers=receivers)
