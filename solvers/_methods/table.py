@@ -25,7 +25,7 @@ from solvers._model.space import Space
 
 _ONLY_THE_PAPERS = (
     "This method is for one energy receiver that eavesdrops, with no cap and no antenna limit. "
-    "capacity and newton solve the general problem."
+    "capacity, newton and the baselines take the general problem."
 )
 
 
@@ -65,10 +65,10 @@ METHODS = {
     "bcd": Method("descent", "bcd", DescentOptions),
     "sdr_single": Method("sdr.single", "propose", SingleStreamOptions, stationary=True),
     "sdr_full": Method("sdr.full", "propose", stationary=True),
-    "waterfilling": Method("baselines", "waterfilling"),
-    "zero_forcing": Method("baselines", "zero_forcing"),
-    "gsvd": Method("baselines", "gsvd"),
-    "isotropic_noise": Method("baselines", "isotropic_noise", IsotropicOptions),
+    "waterfilling": Method("baselines", "waterfilling", general=True),
+    "zero_forcing": Method("baselines", "zero_forcing", general=True),
+    "gsvd": Method("baselines", "gsvd", general=True),
+    "isotropic_noise": Method("baselines", "isotropic_noise", IsotropicOptions, general=True),
     "robust": Method("robust.method", "solution", RobustOptions, general=True, layered=True),
 }
 

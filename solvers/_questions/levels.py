@@ -33,7 +33,7 @@ class Budget:
         return power
 
     def edge(self, at: np.ndarray) -> np.ndarray:
-        from solvers._questions.edges import least_budget
+        from solvers._model.edges import least_budget
 
         return least_budget(self.flat[at])
 
@@ -73,7 +73,7 @@ class Factor:
         return shares.min(axis=1)
 
     def edge(self, at: np.ndarray) -> np.ndarray:
-        from solvers._questions.edges import largest_factor
+        from solvers._model.edges import largest_factor
 
         return largest_factor(self.posed(at, np.ones(len(at))))
 

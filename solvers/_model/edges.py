@@ -47,8 +47,7 @@ def _top_gain(h: np.ndarray) -> np.ndarray:
 
 def _least_share(limits: Rows) -> np.ndarray:
     """Newton's method from below, since the targets' largest factor is concave in the budget."""
-    gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
-    share, todo = 1 / gathered[:, limits.signs < 0].min(axis=1), np.arange(len(gathered))
+    share, todo = 1 / _most_factor(limits), np.arange(len(limits.h))
     for _ in range(_NEWTON_STEPS):
         scale = np.where(np.arange(len(limits.signs)) > 0, np.sqrt(share[todo, None]), 1)
         factor, slope = _raised(_scaled(limits.at(todo), scale))
@@ -62,18 +61,34 @@ def _least_share(limits: Rows) -> np.ndarray:
     return share
 
 
+def richest_beams(limits: Rows) -> np.ndarray:
+    """The beams that deliver the largest multiple of the targets, which must all be heard."""
+    return raised(_out_of_reach(limits)[0], np.inf).beams
+
+
 def _raised(limits: Rows) -> tuple[np.ndarray, np.ndarray]:
     """The targets' largest factor, and its slope in the logarithm of the budget."""
-    targets = limits.signs < 0
+    factor, slope = np.zeros((2, len(limits.h)))
+    heard = np.flatnonzero(_most_factor(limits) > 0)
+    harder, unit = _out_of_reach(limits.at(heard))
+    found = raised(harder, np.inf)
+    factor[heard] = unit * found.bound
+    slope[heard] = (
+        unit * found.multipliers[:, 0] / found.multipliers[:, limits.signs < 0].sum(axis=1)
+    )
+    return factor, slope
+
+
+def _out_of_reach(limits: Rows) -> tuple[Rows, np.ndarray]:
+    """Targets that are raised by a factor, so that the search for room never stops early."""
+    factor = 2 * _most_factor(limits)
+    return _scaled(limits, np.where(limits.signs < 0, factor[:, None] ** -0.5, 1)), factor
+
+
+def _most_factor(limits: Rows) -> np.ndarray:
+    """No receiver gets more than all that its antennas can gather."""
     gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
-    unit = 2 * gathered[:, targets].min(axis=1)
-    factor, slope, heard = np.zeros(len(unit)), np.zeros(len(unit)), np.flatnonzero(unit > 0)
-    # With targets that are out of reach and no proof to stop at, the search runs to its end.
-    scale = np.where(targets, unit[heard, None] ** -0.5, 1)
-    found = raised(_scaled(limits.at(heard), scale), np.inf)
-    factor[heard] = found.bound
-    slope[heard] = found.multipliers[:, 0] / found.multipliers[:, targets].sum(axis=1)
-    return factor * unit, slope * unit
+    return gathered[:, limits.signs < 0].min(axis=1)
 
 
 def _scaled(limits: Rows, amplitudes: np.ndarray) -> Rows:

@@ -1,0 +1,149 @@
+"""The powers of a baseline's fixed beams, and of the energy signal beside them.
+
+In this module the power budget is 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from solvers._model.checks import squared_norm
+from solvers._model.limits import Rows, limits_of
+from solvers._model.rowspace import RowSpace
+from solvers._model.solution import Proposal, Status, adjoint
+
+if TYPE_CHECKING:
+    from solvers._model.frame import Frame
+    from solvers._model.space import Space
+
+_ROUNDING = 16 * np.finfo(float).eps
+_UNHEARD = 1e-24  # of a channel's power; what caps of zero leave of it may be mere rounding
+
+
+class Beams(NamedTuple):
+    """Parallel channels, with the rate log(1 + heard p) - log(1 + leaked p) at the power p."""
+
+    directions: np.ndarray  # (count, n_tx, beams); each column has the norm 1 or 0
+    heard: np.ndarray  # (count, beams); zero for a beam that is not to be used
+    leaked: np.ndarray
+
+
+class Scene(NamedTuple):
+    """What a baseline knows. The channels are without the directions that caps of zero forbid."""
+
+    amplitude: np.ndarray  # (count, 1, 1), the root of the problem's budget
+    h_ir: np.ndarray
+    h_er: np.ndarray  # all the eavesdroppers', or a row of zeros
+    limits: Rows  # a row of zeros stands for the budget
+    levels: np.ndarray  # (count, blocks), which each block's energy is compared with
+    energy_signal: np.ndarray  # the beams that deliver the largest multiple of the targets
+    allowed: np.ndarray | None
+
+    @classmethod
+    def of(cls, space: Space) -> Scene:
+        flat = space.problem
+        amplitude = np.sqrt(flat.power_budget)[:, None, None]
+        h_ir, nothing = flat.h_ir * amplitude, np.zeros_like(flat.h_ir[:, :1])
+        h_er = flat.h_er * amplitude if flat.n_er else nothing
+        if isinstance(space, RowSpace):
+            best = adjoint(np.linalg.svd(h_er, full_matrices=False)[2][:, :1])
+            levels = np.stack([np.ones(space.count), flat.energy_target], axis=1)
+            return cls(amplitude, h_ir, h_er, Rows.of([nothing, h_er], [1, -1]), levels, best, None)
+        rows, _, _, allowed = limits_of(flat)
+        blocks = [nothing, *map(rows.block, range(1, len(rows.signs)))]
+        limits, levels = Rows.of(blocks, rows.signs.tolist()), np.ones((space.count, len(blocks)))
+        h_ir, h_er = _within(allowed, h_ir), _within(allowed, h_er)
+        return cls(amplitude, h_ir, h_er, limits, levels, _richest(space), allowed)  # type: ignore[arg-type]
+
+    @property
+    def directions(self) -> np.ndarray | int:
+        """How many there are to send in."""
+        if self.allowed is None:
+            return self.h_ir.shape[2]
+        return np.trace(self.allowed, axis1=1, axis2=2).real.round()
+
+    def allow(self, beams: np.ndarray) -> np.ndarray:
+        return beams if self.allowed is None else self.allowed @ beams
+
+    def loads(self, beams: np.ndarray) -> np.ndarray:
+        """What each column adds to each limit's energy, (count, blocks, columns)."""
+        loads = np.add.reduceat(np.abs(self.limits.h @ beams) ** 2, self.limits.edges[:-1], axis=1)
+        loads[:, 0] = np.linalg.norm(beams, axis=1) ** 2
+        return loads
+
+
+def _within(allowed: np.ndarray | None, h: np.ndarray) -> np.ndarray:
+    if allowed is None:
+        return h
+    left = h @ allowed
+    return left * (squared_norm(left) > _UNHEARD * squared_norm(h))[:, None, None]
+
+
+def _richest(frame: Frame) -> np.ndarray:
+    from solvers._model.edges import richest_beams
+
+    if (frame.limits.signs > 0).all():
+        return np.zeros((frame.count, frame.problem.n_tx, 0), complex)
+    return frame.basis @ richest_beams(frame.limits)
+
+
+def filled(
+    scene: Scene, beams: Beams, noise: np.ndarray | None = None, signal_share: float = 1.0
+) -> Proposal:
+    """Share the power between the beams, the noise factor (of norm 1) and the energy signal."""
+    directions = scene.allow(beams.directions)
+    noise = directions[..., :0] if noise is None else noise
+    # What a unit of power on each beam adds, with the noise that goes along with it.
+    beside = scene.loads(noise).sum(axis=2, keepdims=True)
+    loads = signal_share * scene.loads(directions) + (1 - signal_share) * beside
+    supplied, targets = scene.loads(scene.energy_signal).sum(axis=2), scene.limits.signs < 0
+    cost = np.divide(targets, supplied, out=np.zeros_like(supplied), where=supplied > 0)
+    ceilings = np.where(targets, np.inf, scene.levels * (1 + _ROUNDING))
+
+    def energy_share(used: np.ndarray) -> np.ndarray:
+        return ((scene.levels - used) * cost).max(axis=1, keepdims=True, initial=0)
+
+    def fits(powers: np.ndarray) -> np.ndarray:
+        used = np.vecdot(loads, powers[:, None])
+        return (used + energy_share(used) * supplied <= ceilings).all(axis=1)
+
+    def scaled(columns: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return columns * scene.amplitude * np.sqrt(shares)[:, None, :]
+
+    powers = _poured(signal_share * beams.heard, signal_share * beams.leaked, fits)
+    noises = (
+        scaled(scene.energy_signal, energy_share(np.vecdot(loads, powers[:, None]))),
+        scaled(noise, (1 - signal_share) * powers.sum(axis=1, keepdims=True)),
+    )
+    signal = scaled(directions, signal_share * powers)
+    return Proposal(signal, Status.FEASIBLE, np.concatenate(noises, axis=2))
+
+
+def _poured(
+    heard: np.ndarray, leaked: np.ndarray, fits: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The powers at the highest water level that fits.
+
+    Beams in use have equal slopes, heard / (1 + heard p) - leaked / (1 + leaked p), so every power
+    rises with the level.
+    """
+    slopes, total = heard - leaked, np.where(heard > 0, heard + leaked, 1)
+    steepest = slopes.max(axis=1, keepdims=True)
+    relative = slopes / np.where(steepest > 0, steepest, 1)
+
+    def powers(level: np.ndarray) -> np.ndarray:
+        """Solve the quadratic for the common slope steepest / (1 + level)."""
+        k = np.maximum(relative * level[:, None] - (1 - relative), 0) / total
+        return 2 * k / (1 + np.sqrt(1 + 4 * k * leaked * (heard / total)))
+
+    # Positive floats are ordered like their bit patterns, so 63 halvings reach the last digit.
+    low = np.zeros(len(heard), np.int64)
+    high = (2 * (heard + leaked + heard * leaked).max(axis=1)).view(np.int64)
+    for _ in range(63):
+        middle = low + (high - low) // 2
+        fitting = fits(powers(middle.view(float)))
+        low, high = np.where(fitting, middle, low), np.where(fitting, high, middle)
+    return powers(low.view(float))
