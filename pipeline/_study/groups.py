@@ -58,11 +58,15 @@ class ReceiverGroup:
 
 
 def group_settings(config: Any) -> dict[str, dict[str, Any]]:
-    """Each group's settings in the order of their names. A group set to null is left out."""
-    given = {k: v for k, v in checks.section("system.groups", config).items() if v is not None}
+    """Each group's settings in the order of their names."""
+    given = checks.section("system.groups", config)
     if len(given) > MAX_GROUPS:
         raise ValueError(f"system.groups has {len(given)} groups, past the limit of {MAX_GROUPS}.")
     for name in given:
+        if given[name] is None:
+            raise ValueError(
+                f"system.groups.{name} is empty. Give it count: 1, or count: 0 to leave it out."
+            )
         if name in ("ir", "er") or not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
             raise ValueError(
                 f"system.groups.{name} needs another name: up to 40 letters, digits and "

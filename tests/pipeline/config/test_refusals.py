@@ -56,7 +56,7 @@ CASES = [
     (["seed=-1"], "seed is -1"),
     (["precision=0"], "precision is 0"),
     (["recompute=[newton]"], "recompute names newton"),
-    (["figure.kind=pie"], "figure.kind is 'pie'"),
+    (["figure.kind=pie"], "not 'pie'"),
     (["channel=ricean"], "There is no channel named ricean. Did you mean rician?"),
     (PAIR, "grid.n_tx goes up to 16, but the channels have n_tx=2"),
     ([*PAIR, "grid.n_tx=[2]", "realizations=2"], "but the channels hold 1"),

@@ -154,6 +154,7 @@ def test_each_choice_of_phases_is_scored_on_the_same_surface(run):
         (["system.antenna_dbm=[1,2]"], "has 2 entries, but system.n_tx is 4"),
         (["grid.streams=[1,null]"], "grid.streams holds null"),
         (["system.groups.er.count=1"], "system.groups.er needs another name"),
+        (["system.groups.a=null"], "system.groups.a is empty"),
         (["system.groups.a=3"], "system.groups.a is 3"),
         (["system.groups.a.loss=3"], "Did you mean system.groups.a.loss_db?"),
         (["system.groups.a={harvest_dbm:-30,cap_dbm:-30}"], "takes an input of -26.99 dBm"),
