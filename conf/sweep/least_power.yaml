@@ -9,3 +9,4 @@ solvers: [capacity, newton, isotropic_noise]
 realizations: 200
 figure:
   title: Least transmit power for a secrecy rate
+  labels: {capacity: Optimum}

@@ -35,7 +35,7 @@ CAVEATS = (
     Caveat("n_stream_limited", "s", "stream-limited", "held below capacity by the stream limit"),
     Caveat("n_uncertified", "c", "uncertified", "not certified as the global optimum"),
     Caveat("n_missed_energy", "m", "missed target", "missed the energy target"),
-    Caveat("n_missed_promise", "p", "below promise", "fell below the promised rate"),
+    Caveat("n_missed_promise", "p", "missed promise", "fell below the promised rate"),
     Caveat("n_pending", "u", "pending", "still pending"),
 )
 _DROPPED = ("n_failed", "n_not_applicable")
@@ -81,9 +81,12 @@ def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
         parts.append(
             f"at most {counted(limits.pop(), 'stream')}" if len(limits) == 1 else "stream-limited"
         )
-    method = record(table, "solvers").get(solver_labels(table)[0], {}).get("method")
-    if total["n_estimated"] and method == "capacity":
+    label = solver_labels(table)[0]
+    about = record(table, "solvers").get(label, {})
+    if total["n_estimated"] and about.get("method") == "capacity":
         parts.append("for the estimate")
+    if about.get("phases") == "tuned" and about.get("label", label) == "capacity":
+        parts.append("locally tuned phases")
     skipped = ("n_stream_limited", "n_pending", *shown_elsewhere)
     if table.attrs.get("over") == "solves":
         skipped += ("n_out_of_reach", "n_infeasible")

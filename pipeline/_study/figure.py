@@ -35,6 +35,7 @@ class FigureSettings:
     @staticmethod
     def parse(config: Any) -> FigureSettings:
         figure = checks.section("figure", config, [item.name for item in fields(FigureSettings)])
+        figure["kind"] = figure.get("kind") or None
         given = {key: value for key, value in figure.items() if value is not None}
         return FigureSettings(**{key: _parsed(key, value) for key, value in given.items()})
 

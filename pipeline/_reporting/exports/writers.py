@@ -12,7 +12,7 @@ import xarray as xr
 
 from pipeline._reporting import caveats
 from pipeline._reporting.exports.latex import as_latex
-from pipeline._reporting.statistics.recorded import keys_along
+from pipeline._reporting.statistics.recorded import keys_along, record
 from pipeline._reporting.statistics.tally import COUNTS
 from pipeline._reporting.wording import printable, with_solver_dim
 from pipeline._store.files import write_file
@@ -62,7 +62,7 @@ def _as_csv(table: xr.Dataset) -> bytes:
 def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
     """Rows with the same counts are many, so each such note is worded once."""
     causes = caveats.gap_causes(table, lambda label: "this solver")
-    columns = [*COUNTS, "solver"]
+    columns, solvers = [*COUNTS, "solver"], record(table, "solvers")
 
     @cache
     def note(*values: Any) -> str:
@@ -70,7 +70,15 @@ def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
         estimated = "designed for an estimate" * bool(row["n_estimated"])
         limit = "system.streams binds" * bool(row["n_stream_limited"])
         cause = causes.get(row["solver"], "") if row["n_designs"] else ""
-        parts = [caveats.row_note(table, row), limit, estimated, cause[:1].lower() + cause[1:-1]]
+        is_tuned = solvers.get(row["solver"], {}).get("phases") == "tuned"
+        tuned = "the phases are a local optimum" * is_tuned
+        parts = [
+            caveats.row_note(table, row),
+            limit,
+            estimated,
+            tuned,
+            cause[:1].lower() + cause[1:-1],
+        ]
         return "; ".join(filter(None, parts))
 
     return [note(*values) for values in rows[columns].itertuples(index=False)]

@@ -127,7 +127,9 @@ def _value_curves(table: xr.Dataset, names: Names, solvers: list[Curve], dim: st
         for index in range(table.sizes[dim]):
             label, style = ", ".join(_describe(table, names, {dim: index})), value_style(index)
             if len(solvers) > 1:
-                label, style = f"{solver.label}; {label}", variant(solver.style, index)
+                is_state = table[dim].dtype == bool and dim not in names.labels
+                label = f"{solver.label}, {label.lower() if is_state else label}"
+                style = variant(solver.style, index)
             curves.append(Curve(label, solver.selection | {dim: index}, style))
     return curves
 

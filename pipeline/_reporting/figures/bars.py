@@ -11,7 +11,8 @@ _LETTERS = 20
 
 
 def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
-    labels = [wrapped(plan.tagged(curve), _LETTERS) for curve in plan.curves]
+    parts = [(c.label, plan.tagged(c).removeprefix(c.label).strip()) for c in plan.curves]
+    labels = ["\n".join(wrapped(text, _LETTERS) for text in both if text) for both in parts]
     longest = max(len(line) for label in labels for line in label.splitlines())
     margin = 0.2 + 0.06 * min(longest, 1.5 * _LETTERS)
     frame = Frame(caption, [], plan.small_print(), plan.panel_titles, left_margin=margin)

@@ -23,7 +23,8 @@ def beam_figure(plan: Arrangement, caption: Caption) -> Figure:
     noisy = [c for c in plan.curves if (table["noise_power"].isel(c.selection) > floor).any()]
     legend = []
     for curve, entry in zip(plan.curves, plan.legend(), strict=True):
-        legend += [entry, (f"{curve.label}, noise", companion(curve.style))][: 1 + (curve in noisy)]
+        legend.append(entry)
+        legend += [(f"{curve.label}: artificial noise", companion(curve.style))] * (curve in noisy)
     figure, panels = new_figure(Frame(caption, legend, plan.small_print(), plan.panel_titles))
     every = angles.size // _MARKERS
     for selection, [axes] in zip(plan.panels, panels, strict=True):

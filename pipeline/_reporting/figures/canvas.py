@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -132,7 +133,7 @@ def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
 
     bottom = _top_of(figure, _add_notes(figure, frame)) if frame.caption.with_notes else 0
     top = bottom + math.ceil(count / columns) * _row_height(frame)
-    height = _top_of(figure, _add_legend(figure, frame, top)) if frame.legend else top
+    height = _top_of(figure, _add_legend(figure, frame, top + _PAD)) if frame.legend else top
     if title and not frame.caption.for_journal:
         title = wrapped(title, int(width / _LETTER_WIDTH / 1.15))
         text = figure.text(width / 2, height, title, transform=inches, ha="center", va="bottom")
@@ -153,12 +154,17 @@ def _add_notes(figure: Figure, frame: Frame) -> Artist:
 
 
 def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
-    width = figure.get_figwidth()
     # The leading space keeps matplotlib from hiding a label that starts with "_".
     labels = [" " + wrapped(label, _LEGEND_LETTERS) for label, _ in frame.legend]
-    longest = max(len(line) for label in labels for line in label.splitlines())
-    most = max(1, int(width / (_HANDLE_WIDTH + _LETTER_WIDTH * longest)))
-    rows = math.ceil(len(labels) / most)
+    columns = _legend_columns(labels, figure.get_figwidth())
+    legend = _legend(figure, frame, labels, columns, bottom)
+    while columns > 1 and legend.get_window_extent().x0 < _PAD * figure.dpi:
+        legend.remove()
+        legend = _legend(figure, frame, labels, columns := columns - 1, bottom)
+    return legend
+
+
+def _legend(figure: Figure, frame: Frame, labels: list[str], columns: int, bottom: float) -> Legend:
     return figure.legend(
         [
             Patch(**style) if "hatch" in style else Line2D([], [], **style)
@@ -166,9 +172,9 @@ def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
         ],
         labels,
         loc="lower center",
-        bbox_to_anchor=(width / 2, bottom),
+        bbox_to_anchor=(figure.get_figwidth() / 2, bottom),
         bbox_transform=figure.dpi_scale_trans,
-        ncols=math.ceil(len(labels) / rows),
+        ncols=columns,
         frameon=False,
         fontsize=8,
         borderaxespad=0,
@@ -178,6 +184,16 @@ def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
         columnspacing=1.2,
         labelspacing=0.2,
     )
+
+
+def _legend_columns(labels: Sequence[str], width: float) -> int:
+    """Those of the fewest rows that should fit, going by the number of letters."""
+    lengths = [max(map(len, label.splitlines())) for label in labels]
+    for rows in range(1, len(labels)):
+        columns = np.array_split(lengths, math.ceil(len(labels) / rows))
+        if sum(_HANDLE_WIDTH + _LETTER_WIDTH * column.max() for column in columns) <= width:
+            return len(columns)
+    return 1
 
 
 def _columns(titles: Sequence[Sequence[str]]) -> int:

@@ -33,9 +33,18 @@ def convergence_figure(
         [_runs(plan, table.isel(panel | c.selection), cells, realization) for c in plan.curves]
         for panel in plan.panels
     ]
+    iterates = [
+        any(run.size > 1 for panel in runs for run in panel[n]) for n in range(len(runs[0]))
+    ]
+    # Many starts make a bundle of lines, which dashes blur.
+    solid = {"linestyle": "-"} if sum(iterates) == 1 else {}
+    styles = [
+        curve.style | solid if it else curve.style
+        for curve, it in zip(plan.curves, iterates, strict=True)
+    ]
     legend = [
-        (label, style if any(run.size > 1 for panel in runs for run in panel[n]) else _level(style))
-        for n, (label, style) in enumerate(plan.legend(("n_infeasible",)))
+        (plan.tagged(curve, ("n_infeasible",)), style if it else _level(style))
+        for curve, style, it in zip(plan.curves, styles, iterates, strict=True)
     ]
     notes = [
         f"Realization {realization}. Each run ends at a bar. Rates are signed.",
@@ -49,7 +58,7 @@ def convergence_figure(
         notes.append(f"Shown for the first {MAX_STARTS} initial points.")
     figure, panels = new_figure(Frame(caption, legend, notes, plan.panel_titles))
     for panel, [axes] in zip(runs, panels, strict=True):
-        _draw_panel(axes, panel, [curve.style for curve in plan.curves])
+        _draw_panel(axes, panel, styles)
         axes.set_xlabel(plan.names.quantity("iteration", "Iteration"))
         axes.set_ylabel(plan.names.quantity("secrecy_rate", "Secrecy rate (bit/s/Hz)"))
     return figure
@@ -86,7 +95,8 @@ def _runs(
 
 
 def _level(style: Style) -> Style:
-    return {"color": style["color"], "linestyle": style["linestyle"], "zorder": 1.9}
+    dashes = "--" if style["linestyle"] == "-" else style["linestyle"]
+    return {"color": style["color"], "linestyle": dashes, "zorder": 1.9}
 
 
 def _draw_panel(axes: Axes, panel: list[list[NDArray]], styles: list[Style]) -> None:

@@ -1,8 +1,8 @@
 """Averages against a grid axis, over strips for feasibility and missed targets."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,14 +15,13 @@ from pipeline._reporting import caveats
 from pipeline._reporting.figures.arrangement import Arrangement, Curve
 from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
 from pipeline._reporting.figures.scales import Scale, axis_label, fit_vertical, needs_factor
-from pipeline._reporting.figures.styles import Style, companion
+from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style, companion
 from pipeline._reporting.wording import percent, with_solver_dim
 
 _MOST_MARKERS = 16
 _MOST_LABELLED_SHARES = 12
 _VISIBLE_GAP = 0.01  # of the highest rate
-_STAR: Any = (6, 2, 0)
-_SURVIVORS = "Mean over survivors", {"marker": _STAR, "color": "0.3", "linestyle": "none"}
+_POOLED: Style = {"color": "0.35", "marker": ".", "markersize": 4}
 _REGION = "All realizations feasible", {"hatch": None, "color": "0.88"}
 _CEILING = "No outage seen: 95% limit", {"marker": 11, "color": "0.3", "linestyle": "none"}
 
@@ -38,7 +37,7 @@ def curves_figure(plan: Arrangement, scale: Scale, caption: Caption, *, region: 
         strips, elsewhere = [*strips, _draw_missed], (*elsewhere, "n_missed_energy")
     companions = list(_companions(plan))
     legend = plan.legend(elsewhere) + [(c.label, c.style) for _, c in companions]
-    legend += [_SURVIVORS] * bool(caveats.has_survivors(table, table).any()) + [_REGION] * region
+    legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any()) + [_REGION] * region
     legend += [_CEILING] * bool(_is_unseen(table).any())
     frame = Frame(caption, legend, plan.small_print(elsewhere), plan.panel_titles, len(strips))
     figure, panels = new_figure(replace(frame, has_factor=needs_factor(table)))
@@ -72,7 +71,7 @@ def _companions(plan: Arrangement) -> Iterator[tuple[str, Curve]]:
             )
             yield "bound", Curve(words, curve.selection, style)
         if row["promise"].notnull().any():
-            yield "promise", Curve(f"Promised by {curve.label}", curve.selection, style)
+            yield "promise", Curve(f"{curve.label}: promised rate", curve.selection, style)
 
 
 def _is_asked(row: xr.Dataset) -> NDArray[np.bool_]:
@@ -104,7 +103,7 @@ def _draw_average(axes: Axes, scale: Scale, row: xr.Dataset, style: Style, regio
         _draw_ceilings(axes, x[is_bound], high[is_bound], colour)
     if (starred := caveats.has_survivors(row, row).to_numpy()).any():
         beside = axes.transData + ScaledTranslation(0.06, 0.06, axes.figure.dpi_scale_trans)
-        axes.scatter(x[starred], mean[starred], 16, colour, marker=_STAR, lw=0.6, transform=beside)
+        axes.scatter(x[starred], mean[starred], 16, colour, marker=STAR, lw=0.6, transform=beside)
     if region:
         is_met = (row["n_designs"] == row["n_solved"]).to_numpy()
         axes.fill_between(x, 0, mean, is_met, color=colour, alpha=0.07, lw=0)
@@ -136,7 +135,7 @@ def _draw_feasible(axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangemen
         return
     pooled = with_solver_dim(panel[["n_infeasible", "n_solved", "n_pending"]]).sum("solver")
     share, scale = caveats.feasible_share(pooled).to_numpy(), scale.at(_is_asked(pooled))
-    _draw_line(axes, scale, 100 * share, {"color": "0.35", "marker": ".", "markersize": 4})
+    _draw_line(axes, scale, 100 * share, _POOLED)
     if share.size <= _MOST_LABELLED_SHARES:
         for x, value in zip(scale.positions[share < 1], share[share < 1], strict=True):
             text, offset = percent(value).rstrip("%"), (0, -8 if value > 0.5 else 4)
@@ -154,10 +153,17 @@ def _draw_missed(axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangement)
 def _draw_shares(
     axes: Axes, scale: Scale, panel: xr.Dataset, plan: Arrangement, share: xr.DataArray
 ) -> None:
+    """Curves with equal shares would hide each other, so one grey line stands for them."""
+    alike = defaultdict(list)
     for curve in plan.curves:
-        values = 100 * share.isel(curve.selection).to_numpy()
+        alike[share.isel(curve.selection).to_numpy().tobytes()].append(curve)
+    for curve, *others in alike.values():
+        style = curve.style | {"markersize": 3}
+        if others:
+            shared = all(other.style["linestyle"] == style["linestyle"] for other in others)
+            style = _POOLED | {"linestyle": style["linestyle"] if shared else "-"}
         asked = scale.at(_is_asked(panel.isel(curve.selection)))
-        _draw_line(axes, asked, values, curve.style | {"markersize": 3})
+        _draw_line(axes, asked, 100 * share.isel(curve.selection).to_numpy(), style)
 
 
 def _label_strip(axes: Axes, label: str) -> None:

@@ -6,17 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from pipeline._reporting import caveats
 from pipeline._reporting.caveats import NEARLY_ALL
 from pipeline._reporting.figures.arrangement import Arrangement
 from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
 from pipeline._reporting.figures.scales import axis_label, is_logarithmic, tick_label
-from pipeline._reporting.figures.styles import Style
+from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style
 from pipeline._reporting.wording import percent
 
 _COLOURS = "viridis"  # It gets lighter steadily, so it also reads in greyscale.
+_DARK = 0.55  # of the colour scale
 _MOST_TICKS = 8
 _MOST_LABELLED = 8  # cells along either axis
 _BAR_ROOM, _BAR_GAP, _BAR_WIDTH = 0.62, 0.06, 0.1  # inches
@@ -33,6 +33,7 @@ def heat_map_figure(plan: Arrangement, x: str, y: str, caption: Caption) -> Figu
     ]
     legend = [(_HATCHED, {"hatch": "////", "fill": False, "lw": 0.5})] * bool(_is_thin(table).any())
     legend += [_BLANK] * bool(table["average"].isnull().any())
+    legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any())
     frame = Frame(caption, legend, plan.small_print(), titles, right_margin=_BAR_ROOM)
     figure, panels = new_figure(frame)
     norm = _norm(table)
@@ -68,20 +69,21 @@ def _norm(table: xr.Dataset) -> Normalize:
 
 def _draw_cells(axes: Axes, cells: xr.Dataset, norm: Normalize) -> None:
     values = np.ma.masked_invalid(cells["average"].to_numpy())
-    edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
+    edges = [np.arange(size + 1) - 0.5 for size in values.shape[::-1]]
     colours = axes.pcolormesh(*edges, values, norm=norm, cmap=_COLOURS, lw=0.2, ec="face")
     axes.grid(False)
     axes.tick_params(direction="out", length=2)
-    is_labelled = max(values.shape) <= _MOST_LABELLED
+    is_dark = np.ma.filled(norm(values) < _DARK, True)
     is_thin, survivors = _is_thin(cells).to_numpy(), caveats.has_survivors(cells, cells).to_numpy()
-    for row, column in np.argwhere(
-        ~np.ma.getmaskarray(values) & (is_thin | survivors | is_labelled)
-    ):
-        value = values[row, column]
-        ink = "white" if norm(float(value)) < 0.55 else "black"
-        if is_thin[row, column]:
-            corner = (column - 0.5, row - 0.5)
-            axes.add_patch(Rectangle(corner, 1, 1, hatch="////", fill=False, lw=0, ec=(ink, 0.5)))
-        text = f"{value:.3g}".replace("-", "−") * is_labelled + "*" * bool(survivors[row, column])
-        box = {"fc": colours.to_rgba(value), "lw": 0, "pad": 0.5}
-        axes.text(column, row, text, color=ink, size=6, ha="center", va="center", bbox=box)
+    for ink, inked in (("white", is_dark), ("black", ~is_dark)):
+        if (hatched := is_thin & inked).any():
+            marked = np.ma.masked_where(~hatched, hatched)
+            axes.pcolor(*edges, marked, hatch="////", facecolor="none", ec=(ink, 0.5), lw=0)
+        if (starred := survivors & inked).any():
+            rows, columns = np.nonzero(starred)
+            axes.scatter(columns + 0.3, rows + 0.3, 10, ink, marker=STAR, lw=0.5)
+    if max(values.shape) <= _MOST_LABELLED:
+        for (row, column), value in np.ma.ndenumerate(values):
+            text, ink = f"{value:#.3g}".rstrip("."), "white" if is_dark[row, column] else "black"
+            box = {"fc": colours.to_rgba(value), "lw": 0, "pad": 0.5}
+            axes.text(column, row, text, color=ink, size=6, ha="center", va="center", bbox=box)

@@ -19,6 +19,7 @@ _LEAST_TICK_GAP = 0.07  # of the axis
 _DETACHED_GAP = 0.18  # of the scale
 _LOG_SPAN = 50
 _LABEL_LETTERS = 36
+_MARKER_ROOM = 0.025  # of the axis
 _PLAIN = (0.05, 1e4)  # the largest values whose ticks fit the margin in full
 
 
@@ -121,7 +122,7 @@ def needs_factor(table: xr.Dataset) -> bool:
 
 
 def fit_vertical(panels: Sequence[Axes], table: xr.Dataset) -> None:
-    """The panels share their vertical axis. Rates start at 0."""
+    """The panels share this axis. Rates start at 0, unless that would leave half of it empty."""
     axes = panels[0]
     if is_logarithmic(table):
         seen = np.where(table["average"] > 0, table["average"], table["high"] / 1.5)
@@ -131,13 +132,14 @@ def fit_vertical(panels: Sequence[Axes], table: xr.Dataset) -> None:
         axes.set_ylim(10 ** np.floor(np.log10(0.9 * least)), top)
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
-    elif table["average"].attrs.get("units") == "bit/s/Hz":
-        axes.set_ylim(bottom=0)
-    else:
+        return
+    low, high = axes.get_ylim()
+    if table["average"].attrs.get("units") == "bit/s/Hz" and low < high / 2:
+        touches = (table["average"] < _MARKER_ROOM * high).any()
+        axes.set_ylim(bottom=-_MARKER_ROOM * high if touches else 0)
+    elif high - low < 1e-3 * (size := max(abs(low), abs(high))):
         # Rounding errors around a constant, such as a budget that is spent, make no curve.
-        low, high = axes.get_ylim()
-        if high - low < 1e-3 * (size := max(abs(low), abs(high))):
-            axes.set_ylim(low - 0.05 * size, high + 0.05 * size)
+        axes.set_ylim(low - 0.05 * size, high + 0.05 * size)
     if needs_factor(table):
         axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
 
@@ -149,7 +151,9 @@ def _has_room(along: NDArray) -> bool:
 
 def _is_geometric(values: NDArray) -> bool:
     positive = np.sort(values[np.isfinite(values) & (values > 0)])
-    if values.min() < 0 or positive.size < 3 or positive[-1] < _LOG_SPAN * positive[0]:
+    if values.min() < 0 or positive.size < 3:
         return False
+    if positive[-1] < _LOG_SPAN * positive[0]:
+        return positive.size > 4 and np.allclose(positive[1:], 2 * positive[:-1])
     steps, factors = np.diff(positive), np.diff(np.log(positive))
     return bool(factors.std() / factors.mean() < steps.std() / steps.mean())

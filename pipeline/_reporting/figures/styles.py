@@ -5,6 +5,9 @@ from typing import Any
 
 Style = dict[str, Any]
 
+STAR: Any = (6, 2, 0)
+SURVIVORS: tuple[str, Style] = "Mean over survivors", {"marker": STAR, "color": "0.3", "ls": "none"}
+
 _LONG, _DASH_DOT_DOT = (0, (6, 1.5)), (0, (4, 1.2, 1, 1.2, 1, 1.2))
 DASHES = ("-", "--", "-.", ":", _LONG, _DASH_DOT_DOT)
 # Colours that the colour-blind can tell apart, with markers that tell them apart in greyscale.
@@ -23,7 +26,7 @@ _BUILT_IN = {
     "robust": ("#CC3311", "*", "--"),
 }
 # Users' labels get filled markers. The lengths are coprime, so that few labels share a style.
-_OWN_COLOURS = ("#C1121F", "#332288", "#117733", "#E07B00", "#1F8FCB", "#882255", "#7A5CCC")
+_OWN_COLOURS = ("#C1121F", "#332288", "#009988", "#E07B00", "#1F8FCB", "#882255", "#7A5CCC")
 _OWN_MARKERS = ("o", "s", "^", "D", "v", "P", "<", "p", ">", "X", "d")
 _OWN_DASHES = ("-", "--", "-.", _LONG, _DASH_DOT_DOT)
 

@@ -56,7 +56,7 @@ CASES = {
     "both": (LOOSE | {"system": {"receivers": 3, "streams": 2}}, "uncertified", "system.streams"),
     "missed": ({"harvested_power": 1e-4}, "missed target", "missed the energy target"),
     "cap": (ERROR | {"missed_target": 1}, "missed target", "missed the energy target"),
-    "promise": (ERROR | {"promised_rate": 5.5}, "below promise", "promised rate"),
+    "promise": (ERROR | {"promised_rate": 5.5}, "missed promise", "promised rate"),
     "estimate": (ERROR, "estimate", "estimated channels"),
 }
 

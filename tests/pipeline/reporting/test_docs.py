@@ -7,7 +7,10 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
+from pipeline import analysis
+from tests import gallery
 from tests.pipeline.reporting.runs import sweep
 
 ROOT = Path(__file__).parents[3]
@@ -45,8 +48,27 @@ def test_the_tutorial(tmp_path):
 def test_the_analysis_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     sweep("antennas", "+sweep=antennas", "realizations=5")
-    [(_, code)] = fenced((ROOT / "docs/analysis.md").read_text("utf-8"))
-    exec(code, {})
+    blocks = dict(fenced((ROOT / "docs/analysis.md").read_text("utf-8")))
+    exec(blocks["python"], names := {})
+    settings = yaml.safe_load(blocks["yaml"])["figure"]
+    axes = analysis.plot(names["results"], **settings).axes[0]
+    assert axes.get_ylabel() == "Outage probability at 4 bit/s/Hz"
     rows = pd.read_csv("antennas/summary.csv").set_index(["n_tx", "solver"])
     assert f"{rows.mean_rate[8, 'capacity']:.12f}"[:-3] in capsys.readouterr().out
     assert {"table.tex", "outage.csv", "cdf.mat", "cdf.pdf"} <= {p.name for p in tmp_path.iterdir()}
+
+
+def test_the_gallery_has_every_preset_and_every_image():
+    entries = gallery.entries()
+    images = {path.stem for path in (ROOT / "docs/figures").glob("*.png")}
+    assert set(entries) == images - {"tutorial"}
+    words = {word for commands in entries.values() for command in commands for word in command}
+    assert {f"+sweep={path.stem}" for path in (ROOT / "conf/sweep").glob("*.yaml")} <= words
+
+
+def test_the_gallerys_longest_commands():
+    entries = gallery.entries()
+    gallery.make(entries["antennas"], "realizations=3", "cluster=inline", "solvers=[capacity,ibcd]")
+    assert gallery.make(entries["journal"]) == Path("antennas/figure-ergodic_rate.png")
+    assert Path("antennas/figure-ergodic_rate.txt").read_text().startswith("Means are over all")
+    assert gallery.make(entries["together"], "realizations=3", "cluster=inline").exists()

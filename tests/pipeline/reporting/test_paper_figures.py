@@ -149,7 +149,7 @@ def test_a_keys_values_can_be_the_curves():
     results = level(["capacity", "gsvd"], {"colluding": [False, True], "receivers": [1, 2]})
     figure = analysis.plot(results, curves="colluding")
     [axes] = figure.axes
-    assert axes.get_xlabel() == "Energy receivers" and legend(figure)[3] == "GSVD; Colluding"
+    assert axes.get_xlabel() == "Energy receivers" and legend(figure)[3] == "GSVD, colluding"
     assert curves(axes)[3].get_ydata().tolist() == [10.5, 14.5]
     assert len({line.get_color() for line in curves(axes)}) == 2
 
@@ -161,7 +161,8 @@ def test_a_heat_map_has_a_panel_for_each_solver_and_hatches_thin_samples():
     expected = analysis.summarize(results).mean_rate.sel(solver="b").T
     np.testing.assert_array_equal(second.collections[0].get_array(), expected)
     assert (second.get_xlabel(), second.get_title()) == ("Power budget (dBm)", "b")
-    assert [patch.get_xy() for patch in first.patches] == [(-0.5, 0.5)]
+    [hatched] = [cells for cells in first.collections if cells.get_hatch()]
+    assert np.argwhere(~hatched.get_array().mask).tolist() == [[1, 0]]
 
 
 def test_a_beam_points_at_its_receiver_and_the_noise_at_the_eavesdropper(tmp_path):
