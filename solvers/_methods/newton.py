@@ -20,6 +20,7 @@ from solvers._kernels.newton import (
 from solvers._lanes.systems import lapack_for
 from solvers._methods.choosing import better_of
 from solvers._methods.history import no_history, recorded
+from solvers._methods.sizes import SMALL_NEWTON_ORDER, SMALL_NEWTON_UNKNOWNS
 from solvers._methods.starts import random_beams
 from solvers._model.options import NewtonOptions
 from solvers._model.rowspace import RowSpace
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
 
 
 def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
+    if 2 * space.n * space.streams > SMALL_NEWTON_UNKNOWNS or space.n > SMALL_NEWTON_ORDER:
+        from solvers._methods.large import newton
+
+        return newton.propose(space, options)
     if isinstance(space, RowSpace):
         runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
     else:

@@ -1,24 +1,42 @@
-"""The sizes past which a method would not fit in memory."""
+"""Which way a problem's size leads, and the sizes past which a method would take too long.
 
+The order n is that of the matrices: n_tx if the antennas are limited, or else the dimension of the
+channels' row space.
+"""
+
+# Up to this n, `capacity`'s dense steps of O(n⁶) are faster than the steps of O(n³).
+SMALL_ORDER = 20
+# Up to this n they are still affordable, where they prove more.
+MAX_DENSE_ORDER = 32
+# Up to so many real unknowns and this n, `newton`'s dense steps are the faster.
+SMALL_NEWTON_UNKNOWNS, SMALL_NEWTON_ORDER = 1024, 64
 # A Newton system of this order takes up to 2 GB.
 MAX_NEWTON_UNKNOWNS = 4096
+# Against K eavesdroppers apart, a product with the Hessian costs K n r², for r receive antennas.
+MAX_APART_WORK = 2**25
 # The memory of CVXPY's conic solver grows with the fourth power of this.
 MAX_SDR_ORDER = 16
 
 
-def check_size(name: str, n_tx: int, n_ir: int, n_er: int, streams: int) -> None:
-    """Refuse a problem that would not fit in memory."""
-    n = min(n_tx, n_ir + n_er)
-    if name == "sdr_full" and n > MAX_SDR_ORDER:
+def check_size(
+    name: str, n_tx: int, n_ir: int, n_er: int, *, apart: int = 1, limited: bool = False
+) -> None:
+    """Refuse a problem that is too large for a method.
+
+    `apart` eavesdroppers decode apart, and `limited` says whether the antennas have limits.
+    """
+    rank = min(n_tx, n_ir + n_er)
+    if name == "sdr_full" and rank > MAX_SDR_ORDER:
         raise ValueError(
-            f"sdr_full would have matrices of order {n} with {n_tx} transmit and {n_ir} + {n_er} "
-            f"receive antennas; the limit is {MAX_SDR_ORDER}. capacity finds the same optimum."
+            f"sdr_full would have matrices of order {rank} with {n_tx} transmit and {n_ir} + "
+            f"{n_er} receive antennas; the limit is {MAX_SDR_ORDER}. capacity finds the same "
+            "optimum."
         )
-    unknowns = {"capacity": n * n, "newton": 2 * n * min(n, streams)}.get(name, 0)
-    if unknowns > MAX_NEWTON_UNKNOWNS:
-        fewer = "streams or antennas" if name == "newton" else "antennas"
+    n = n_tx if limited else rank
+    if name in ("capacity", "robust") and apart > 1 and apart * n * rank**2 > MAX_APART_WORK:
         raise ValueError(
-            f"{name} would have {unknowns} unknowns with {n_tx} transmit antennas, "
-            f"{n_ir} + {n_er} receive antennas and {streams} streams; the limit is "
-            f"{MAX_NEWTON_UNKNOWNS}. Use fewer {fewer}, or ibcd or an_ibcd."
+            f"{name} would have too much work with {apart} eavesdroppers that decode apart, "
+            f"{n_tx} transmit antennas and {n_ir} + {n_er} receive antennas: {apart} × {n} × "
+            f"{rank}² is {apart * n * rank**2:,}, and the limit is {MAX_APART_WORK:,}. Use fewer "
+            "receivers or antennas, or let the eavesdroppers collude, which is solved at any size."
         )

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # The proof must hold by this share, which the checker's rounding cannot use up.
 _SURELY = 1e-12
+_MOST_IN_LANES = 24  # coordinates; past these, one problem at a time with BLAS is faster
 
 
 class Reach(NamedTuple):
@@ -57,6 +58,11 @@ def raised(limits: Rows, surely: float, found: Found | None = None) -> Found:
     from solvers._kernels.feasibility import Found, raise_targets
 
     (count, rows, n), blocks = limits.h.shape, len(limits.signs)
+    if n > _MOST_IN_LANES and count:
+        from solvers._kernels.large.feasibility import raise_targets_alone
+
+        each = (raise_targets_alone(h, limits.edges, limits.signs, surely) for h in limits.h)
+        return Found(*map(np.array, zip(*each, strict=True)))
     beams, multipliers = np.zeros((count, n, n), complex), np.zeros((count, blocks))
     found = found or Found(beams, multipliers, np.zeros(count), np.zeros(count))
     entries = 40 * (rows + n + 2) * (n + 2) + 4 * rows**2 + 4 * (blocks + 8) ** 2

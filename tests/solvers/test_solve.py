@@ -164,11 +164,10 @@ def test_bad_options_are_named(method, options, message):
         solve(Problem(np.eye(2), np.eye(2), 1.0), method, **options)
 
 
-@pytest.mark.parametrize("method", ["capacity", "newton", "sdr_full"])
-def test_a_problem_too_large_for_a_method_is_refused(method):
+def test_a_problem_too_large_for_a_method_is_refused():
     h = np.ones((40, 100))
-    with pytest.raises(ValueError, match=f"{method} would have .* the limit is"):
-        solve(Problem(h, h, 1.0), method)
+    with pytest.raises(ValueError, match=r"sdr_full would have .* the limit is"):
+        solve(Problem(h, h, 1.0), "sdr_full")
 
 
 def test_heavy_libraries_load_only_when_they_are_needed():

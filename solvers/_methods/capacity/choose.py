@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from solvers._methods.sizes import MAX_DENSE_ORDER, SMALL_ORDER
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal
@@ -14,6 +15,21 @@ if TYPE_CHECKING:
 
 def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
     """Each way is imported only when it is taken, which spares the others' loading."""
+    if space.n <= SMALL_ORDER:
+        return _dense(space, options)
+    affordable = space.n <= MAX_DENSE_ORDER
+    if isinstance(space, RowSpace) or space.convex:
+        from solvers._methods.large import capacity
+
+        return capacity.propose(space, options, _dense if affordable else None)
+    if affordable and space.problem.n_ir == 1:
+        return _dense(space, options)
+    from solvers._methods.large import apart
+
+    return apart.propose(space, options)
+
+
+def _dense(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
     if isinstance(space, RowSpace):
         from solvers._methods.capacity import one_receiver
 

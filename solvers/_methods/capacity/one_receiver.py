@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from solvers._kernels.capacity import BOUND, CONVERGED, ITERATIONS, MULTIPLIER, SIGNALS, maximise
 from solvers._lanes.systems import lapack_for
-from solvers._methods.choosing import better_of, rates
+from solvers._methods.capacity import few_streams
 from solvers._methods.history import no_history, recorded
-from solvers._methods.sizes import MAX_NEWTON_UNKNOWNS
-from solvers._model.options import IterativeOptions, NewtonOptions
+from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Certificate, Proposal, Status, adjoint, outer
 
@@ -32,26 +31,16 @@ class _Path:
 def propose(space: RowSpace, options: IterativeOptions) -> Proposal:
     best, path = _follow(space, options, relaxed=True)
     bound = (path.outcomes[:, BOUND] + _allowance(space, path)) / np.log(2)
-    if space.streams < min(space.problem.n_ir, space.n):
-        best = _within_stream_limit(space, options, best, bound)
     mu, certificate = path.outcomes[:, [MULTIPLIER]], partial(_certificate, space, path)
-    return replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
+    best = replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
+    if space.streams < min(space.problem.n_ir, space.n):
+        return few_streams.improved(space, options, best, _along_path)
+    return best
 
 
-def _within_stream_limit(
-    space: RowSpace, options: IterativeOptions, truncated: Proposal, bound: np.ndarray
-) -> Proposal:
-    """Where the optimum needs more streams, try two local methods as well."""
-    short = np.flatnonzero(bound - rates(space, truncated) > options.tolerance)
-    if not len(short):
-        return truncated
-    best = better_of(space, truncated, _follow(space[short], options, relaxed=False)[0], short)
-    if 2 * space.n * space.streams > MAX_NEWTON_UNKNOWNS:
-        return best
-    from solvers._methods import newton
-
-    without_noise = newton.propose(space[short], NewtonOptions(**asdict(options)))
-    return better_of(space, best, without_noise, short)
+def _along_path(space: RowSpace, options: IterativeOptions) -> Proposal:
+    """A local optimum within the stream limit."""
+    return _follow(space, options, relaxed=False)[0]
 
 
 def _follow(space: RowSpace, options: IterativeOptions, relaxed: bool) -> tuple[Proposal, _Path]:

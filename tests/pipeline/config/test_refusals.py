@@ -49,7 +49,7 @@ CASES = [
     (["system.efficiency=0"], "system.efficiency is 0; expected a number in (0, 1]"),
     (["system.power_dbm=nan"], "system.power_dbm is nan"),
     (["grid.power_dbm=[20,200]"], "With power_dbm=200,"),
-    (["system.n_ir=64", "system.n_er=64", "grid.n_tx=[4,128]"], "capacity would have 16384"),
+    (["system.receivers=64", "system.n_er=4", "grid.n_tx=[4,128]"], "capacity would have too much"),
     (["realizations=0"], "realizations is 0"),
     (["realizations=1e12"], "realizations is 1000000000000.0"),
     (["realizations=1e9"], "past the limit of 10,000,000,000 solves"),
