@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pipeline import analysis, open_results, stored_problem
+from pipeline import analysis, open_results, stored_problem, verify
 from solvers import Certificate, Status, check_certificate, solve
 from tests.pipeline.support import ROOT, assert_same, load, mine, secrecy_rate
 
@@ -211,6 +211,21 @@ def test_a_format_1_store_can_be_extended_in_its_own_folder(run, format_1):
     shutil.move(format_1, folder)
     assert "Computed 8 solves" in run(f"+sweep={folder}/config.yaml", "solvers=[gsvd]").out
     assert_same(before, load(folder).isel(solver=[0, 1]))
+
+
+def test_a_format_2_store_opens_whole_and_is_found_and_extended(run):
+    """Never regenerate this archive either."""
+    with zipfile.ZipFile(Path(__file__).with_name("format_2.zip")) as archive:
+        archive.extractall()
+    folder = "outputs/sweep-244670e6"
+    before = open_results(folder).load()
+    assert len(before.data_vars) == 30
+    assert before.spies_loss_db.values.tolist() == [53, 56]
+    assert (before.used == 1).all()
+    assert verify._main([folder, "--all"]) == 0
+    assert "Nothing to compute" in run("+sweep=sweep.yaml").out
+    assert "Computed 4 solves" in run("+sweep=sweep.yaml", "solvers=[mine]", "realizations=3").out
+    assert_same(before, load(folder).isel(realization=[0, 1]))
 
 
 def test_a_newer_format_is_refused_by_name(run, format_1):
