@@ -17,6 +17,7 @@ from pipeline._reporting.exports.writers import as_rows
 from pipeline._reporting.making import Report
 from pipeline._reporting.statistics.distributions import round_levels
 from pipeline._reporting.vocabulary import value_of
+from pipeline._store.folder import report_command
 
 MAX_ROWS = 200
 _PRINTED_LEVELS = 10
@@ -67,8 +68,7 @@ def print_report(console: Console, report: Report) -> None:
     if report.removed:
         say(console, f"Removed, as the results have changed since: {', '.join(report.removed)}")
     if report.narrowing:
-        folder = str(report.source.folders[0])
-        command = command_line(["python", "-m", "pipeline.report", folder, *report.narrowing])
+        command = f"{report_command(report.source.folders[0])} {command_line(report.narrowing)}"
         say(console, "The report also covers what earlier commands asked for in this folder.")
         say(console, f"For the latest command alone: {command}")
 

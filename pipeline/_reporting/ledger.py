@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,26 +18,30 @@ if TYPE_CHECKING:
 LEDGER = ".report.json"
 TABLE_SUFFIXES = (".csv", ".tex", ".mat")
 FIGURE_SUFFIXES = (".png", ".pdf")
+_UNKNOWN = "unknown"
 _TABLES = ("summary", "difference", "outage", "cdf")
 
 
 @dataclass(frozen=True)
 class Ledger:
-    state: str = ""
-    files: tuple[str, ...] = ()
+    state: str  # empty while a run is changing the store
+    files: tuple[str, ...]
+    withdrawn: tuple[str, ...] = ()
 
     @staticmethod
     def read(folder: Path) -> Ledger:
         """A folder may come from anyone, so only names that a report could have are believed."""
         try:
             content = json.loads((folder / LEDGER).read_bytes())
-            return Ledger(str(content["state"]), tuple(filter(_is_report, content["files"])))
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            return Ledger()
+            files, gone = (
+                tuple(filter(_is_report, content[key])) for key in ("files", "withdrawn")
+            )
+            return Ledger(str(content["state"]), files, gone)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            return Ledger(_UNKNOWN, _by_their_names(folder))
 
     def write(self, folder: Path) -> None:
-        content = {"state": self.state, "files": sorted(set(self.files))}
-        write_file(folder / LEDGER, json.dumps(content).encode(), folder)
+        write_file(folder / LEDGER, json.dumps(asdict(self)).encode(), folder)
 
 
 def state_of(results: xr.Dataset) -> str:
@@ -51,26 +55,34 @@ def state_of(results: xr.Dataset) -> str:
 
 
 def enter(folder: Path, state: str, written: Iterable[str]) -> list[str]:
-    """Record a report's files. Delete those made from another state, and return their names."""
+    """Record a report's files. Delete those of another state, and name all that are gone."""
     old, names = Ledger.read(folder), tuple(written)
-    outdated = [] if old.state == state else [name for name in old.files if name not in names]
-    _delete(folder, outdated)
-    Ledger(state, (*names, *(name for name in old.files if name not in outdated))).write(folder)
-    return outdated
+    is_current = old.state in (state, _UNKNOWN)
+    outdated = {name for name in old.files if not is_current} - {*names}
+    # A figure that is drawn again may not be the one that its caption describes.
+    captions = {str(Path(name).with_suffix(".txt")) for name in names} & {*old.files} - {*names}
+    _delete(folder, outdated | captions)
+    Ledger(state, tuple(sorted({*names, *old.files} - outdated - captions))).write(folder)
+    return sorted({*outdated, *old.withdrawn} - {*names})
 
 
 def withdraw(folder: Path) -> list[Path]:
-    """Delete every report, also one that was written before folders had a ledger."""
+    """Delete every report. The ledger keeps their names, for the next one to tell of."""
+    old = Ledger.read(folder)
+    found = [name for name in old.files if (folder / name).is_file()]
+    _delete(folder, found)
+    if old.state:
+        Ledger("", (), (*old.withdrawn, *found)).write(folder)
+    return [folder / name for name in found]
+
+
+def _by_their_names(folder: Path) -> tuple[str, ...]:
+    """The reports in a sweep's folder that was written before folders had a ledger."""
     keys = [path.parent.name for path in folder.glob(f"{RESULTS}/*/zarr.json")]
     figures = ["figure", *(f"figure-{name}" for name in (*KINDS, *keys))]
     usual = [stem + suffix for stem in _TABLES for suffix in TABLE_SUFFIXES]
     usual += [stem + suffix for stem in figures for suffix in FIGURE_SUFFIXES]
-    listed = Ledger.read(folder).files
-    found = [name for name in dict.fromkeys((*listed, *usual)) if (folder / name).is_file()]
-    if found:
-        Ledger("", (*listed, *found)).write(folder)
-        _delete(folder, found)
-    return [folder / name for name in found]
+    return tuple(name for name in usual if keys and (folder / name).is_file())
 
 
 def _delete(folder: Path, names: Iterable[str]) -> None:

@@ -1,9 +1,13 @@
 """How numbers and counts are put into words, for every kind of output."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import xarray as xr
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def printable(text: object) -> str:

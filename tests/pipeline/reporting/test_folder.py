@@ -64,6 +64,14 @@ def test_a_run_that_ends_before_its_report_leaves_none(folder, run):
     assert reports(folder) == set()
 
 
+def test_a_first_run_leaves_files_that_only_look_like_reports(run, tmp_path):
+    for name in ("difference.csv", "figure-cdf.pdf"):
+        (tmp_path / name).write_text("mine")
+    run("solvers=[waterfilling]", "realizations=2", "output=.")
+    run("solvers=[waterfilling]", "realizations=3", "output=.")
+    assert reports(tmp_path) == {"difference.csv", "figure-cdf.pdf"}
+
+
 def test_a_report_of_a_later_state_removes_those_of_an_earlier_one(folder, capsys):
     finish = withhold(folder)
     reported(capsys, folder, *DIFFERENCE, "--outage", 3)
@@ -89,6 +97,13 @@ def test_a_sweep_that_ends_under_a_report_changes_none_of_it(
     assert pd.read_csv(folder / "summary.csv").n_designs.tolist() == [10, 10, 0, 0]
 
 
+def test_a_caption_goes_with_its_figure(folder, capsys):
+    reported(capsys, folder, "--journal", "--where", "realization=0..4")
+    assert "5 realizations per point" in (folder / "figure.txt").read_text()
+    reported(capsys, folder)
+    assert not (folder / "figure.txt").exists()
+
+
 def test_a_slow_report_does_not_overwrite_the_sweeps_last_one(folder):
     finish = withhold(folder)
     _reporting.withdraw_reports(folder)
@@ -108,7 +123,9 @@ def test_a_ledger_from_elsewhere_deletes_only_reports(folder, tmp_path):
         "config.yaml",
         "summary/../../figure.png",
     ]
-    (folder / ".report.json").write_text(json.dumps({"state": "other", "files": names}))
+    (folder / ".report.json").write_text(
+        json.dumps({"state": "other", "files": names, "withdrawn": []})
+    )
     assert not _reporting.write_report(folder).removed
     assert (tmp_path / "figure.png").exists() and (folder / "config.yaml").exists()
 
