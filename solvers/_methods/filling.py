@@ -39,7 +39,7 @@ class Scene(NamedTuple):
     h_er: np.ndarray  # all the eavesdroppers', or a row of zeros
     limits: Rows  # a row of zeros stands for the budget
     levels: np.ndarray  # (count, blocks), which each block's energy is compared with
-    energy_signal: np.ndarray  # the beams that deliver the largest multiple of the targets
+    energy_signal: np.ndarray  # beams that meet the targets with the most to spare
     allowed: np.ndarray | None
 
     @classmethod
@@ -56,7 +56,7 @@ class Scene(NamedTuple):
         blocks = [nothing, *map(rows.block, range(1, len(rows.signs)))]
         limits, levels = Rows.of(blocks, rows.signs.tolist()), np.ones((space.count, len(blocks)))
         h_ir, h_er = _within(allowed, h_ir), _within(allowed, h_er)
-        return cls(amplitude, h_ir, h_er, limits, levels, _richest(space), allowed)  # type: ignore[arg-type]
+        return cls(amplitude, h_ir, h_er, limits, levels, _leanest(space), allowed)  # type: ignore[arg-type]
 
     @property
     def directions(self) -> np.ndarray | int:
@@ -82,12 +82,12 @@ def _within(allowed: np.ndarray | None, h: np.ndarray) -> np.ndarray:
     return left * (squared_norm(left) > _UNHEARD * squared_norm(h))[:, None, None]
 
 
-def _richest(frame: Frame) -> np.ndarray:
-    from solvers._model.edges import richest_beams
+def _leanest(frame: Frame) -> np.ndarray:
+    from solvers._model.edges import leanest_beams
 
     if (frame.limits.signs > 0).all():
         return np.zeros((frame.count, frame.problem.n_tx, 0), complex)
-    return frame.basis @ richest_beams(frame.limits)
+    return frame.basis @ leanest_beams(frame.limits)
 
 
 def filled(

@@ -14,6 +14,7 @@ from solvers._model.problem import Problem
 
 _NEWTON_STEPS = 30
 _PRECISION = 1e-8
+_NEARLY = 0.999
 
 
 def largest_factor(flat: Problem) -> np.ndarray:
@@ -49,8 +50,7 @@ def _least_share(limits: Rows) -> np.ndarray:
     """Newton's method from below, since the targets' largest factor is concave in the budget."""
     share, todo = 1 / _most_factor(limits), np.arange(len(limits.h))
     for _ in range(_NEWTON_STEPS):
-        scale = np.where(np.arange(len(limits.signs)) > 0, np.sqrt(share[todo, None]), 1)
-        factor, slope = _raised(_scaled(limits.at(todo), scale))
+        factor, slope = _raised(_at_budget(limits.at(todo), share[todo]))
         growth = np.maximum(1 - factor, 0) / np.maximum(slope, 1e-300)
         share[todo] = np.minimum(share[todo] * (1 + growth), 1)
         # The factor is proportional to the budget for as long as no other ceiling binds.
@@ -61,9 +61,13 @@ def _least_share(limits: Rows) -> np.ndarray:
     return share
 
 
-def richest_beams(limits: Rows) -> np.ndarray:
-    """The beams that deliver the largest multiple of the targets, which must all be heard."""
-    return raised(_out_of_reach(limits)[0], np.inf).beams
+def leanest_beams(limits: Rows) -> np.ndarray:
+    """The beams of least power that deliver nearly the largest multiple of feasible targets."""
+    factor = np.maximum(_NEARLY * _raised(limits)[0], 1)
+    limits = _scaled(limits, np.where(limits.signs < 0, factor[:, None] ** -0.5, 1))
+    share = np.minimum(_least_share(limits) * (1 + 100 * _PRECISION), 1)
+    beams = raised(_out_of_reach(_at_budget(limits, share))[0], np.inf).beams
+    return beams * np.sqrt(share)[:, None, None]
 
 
 def _raised(limits: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -89,6 +93,10 @@ def _most_factor(limits: Rows) -> np.ndarray:
     """No receiver gets more than all that its antennas can gather."""
     gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
     return gathered[:, limits.signs < 0].min(axis=1)
+
+
+def _at_budget(limits: Rows, share: np.ndarray) -> Rows:
+    return _scaled(limits, np.where(np.arange(len(limits.signs)) > 0, np.sqrt(share[:, None]), 1))
 
 
 def _scaled(limits: Rows, amplitudes: np.ndarray) -> Rows:

@@ -38,7 +38,7 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
         status[status == Status.OPTIMAL.value] = Status.CONVERGED
         status[bound - scores.secrecy_rate <= options.tolerance] = Status.OPTIMAL
 
-    fields = scores._asdict() | {
+    fields: dict[str, Any] = scores._asdict() | {
         "status": status,
         "iterations": np.full(count, proposal.iterations, np.int64),
         "upper_bound": bound,

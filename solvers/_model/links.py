@@ -19,7 +19,7 @@ def rates_and_slopes(
     *batch, antennas, columns = received.shape
     count = math.prod(batch)
     rates, y = np.empty((count, 1)), np.empty((count, antennas, columns * slopes), complex)
-    t = np.require(received, complex, "CW").reshape(count, antennas, columns)
+    t = np.require(received, complex, ["C", "W"]).reshape(count, antennas, columns)
     differentiate(12 * antennas * (antennas + columns) + 16, t, streams, rates, y)
     return rates.reshape(batch), y.reshape(*batch, *y.shape[1:])
 

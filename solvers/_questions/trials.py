@@ -76,7 +76,9 @@ class Trials:
     def judge(
         self, at: np.ndarray, level: np.ndarray, posed: Problem, tolerance: float
     ) -> tuple[Solution, Outcome]:
-        options = self._options(at) | ({"tolerance": tolerance} if self.adapts else {})
+        options = self._options(at)
+        if self.adapts:
+            options["tolerance"] = tolerance
         solution, goal, sign = solve(posed, self.method, **options), self.goal[at], self.level.sign
         self.seconds[at] += solution._seconds
         rate, achieved = solution.promised_rate, level  # robust's energies are on the estimates

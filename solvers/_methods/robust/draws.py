@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class LowRate:
         return (mean - self._deviations * spread)[:, 0], slope
 
 
-def _secrecy(rates: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray | float]]:
+def _secrecy(rates: list[np.ndarray]) -> tuple[np.ndarray, list[Any]]:
     """The IR's rate less a smooth maximum of the others', and its slope in each."""
     if len(rates) <= 2:
         return rates[0] - sum(rates[1:]), [1.0, -1.0][: len(rates)]

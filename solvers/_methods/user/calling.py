@@ -206,6 +206,13 @@ def _secrecy(flat: Problem, beams: Beams) -> np.ndarray:
     return score(flat, beams.signal, beams.noise).secrecy_rate
 
 
+def _history(calls: list[_Call], results: np.ndarray) -> np.ndarray:
+    """Each call's rates, and then those of its result."""
+    lasts = np.split(results[:, None], np.cumsum([call.count for call in calls[:-1]], dtype=int))
+    rates = [np.hstack([*call.rates, last]) for call, last in zip(calls, lasts, strict=True)]
+    return stacked(rates, np.nan)
+
+
 def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:
     from solvers._methods.user.repair import repaired
 
@@ -218,18 +225,12 @@ def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:
     beams.reasons.update((index, reason) for index, reason in enumerate(own) if reason)
     beams = repaired(flat, beams)
     status[list(beams.reasons)] = Status.FAILED
-    iterations, rates = each([call.iterations for call in calls]), None
-    if history:
-        rates = [np.hstack([*call.rates, np.empty((call.count, 1))]) for call in calls]
-        ends = each([part.shape[1] - 1 for part in rates])
-        rates = stacked(rates, np.nan)
-        rates[np.arange(len(ends)), ends] = _secrecy(flat, beams)
     return Proposal(
         beams.signal,
         status,
         beams.noise,
-        iterations,
-        rate_history=rates,
+        each([call.iterations for call in calls]),
+        rate_history=_history(calls, _secrecy(flat, beams)) if history else None,
         reasons=beams.reasons,
         repaired=beams.altered,
         seconds=each([call.watch.seconds / call.count for call in calls]),

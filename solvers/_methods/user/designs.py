@@ -90,10 +90,11 @@ def stacked(arrays: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
 
 def _within_streams(v: np.ndarray, streams: int) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
     """Drop the columns that are zero, and then any directions that carry next to nothing."""
-    altered, reasons = np.zeros(len(v), bool), {}
+    altered = np.zeros(len(v), bool)
+    reasons: dict[int, str] = {}
     if v.shape[2] <= streams:
         return v, altered, reasons
-    used = v.any(axis=1)
+    used = np.asarray(v.any(axis=1))
     order = np.argsort(~used, axis=1, kind="stable")[:, None, :streams]
     signal = np.take_along_axis(v, order, axis=2)
     for index in np.flatnonzero(used.sum(axis=1) > streams).tolist():

@@ -1,0 +1,88 @@
+"""`solution.gradient` against central differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from solvers import Problem, Receiver, solve
+from tests.solvers.designs import gaussian
+
+_RNG = np.random.default_rng(3)
+H_IR, G1, G2, G3 = (gaussian(_RNG, 6, rows, 4) for rows in (2, 2, 1, 1))
+SEVERAL = [Receiver(G1, 100), Receiver(G2, 0, 3, eavesdrops=False), Receiver(G3, 40)]
+PROBLEMS = {
+    "no target": Problem(H_IR, G1, 100),
+    "a target": Problem(H_IR, G1, 100, 250),
+    "high power": Problem(H_IR, G1, 1e5, 2e5),
+    "one stream": Problem(H_IR, G1, 100, 100, streams=1),
+    "colluding": Problem(H_IR, SEVERAL, 100, colluding=True),
+    "apart": Problem(H_IR, SEVERAL, 100),
+    "apart, one antenna": Problem(H_IR[:, :1], SEVERAL, 100),
+    "antenna limits": Problem(H_IR, G1, 100, 100, antenna_power=[20, 30, 0, 40]),
+    "a cap of zero": Problem(H_IR, [Receiver(G1, 50), Receiver(G2, 0, 0, eavesdrops=False)], 100),
+    "no eavesdropper": Problem(H_IR, [Receiver(G1, 250, eavesdrops=False)], 100),
+}
+
+
+def assert_matches_differences(problem, method):
+    gradient = solve(problem, method).gradient
+    links = [problem.h_ir, *(receiver.h for receiver in problem.receivers)]
+    for moved, slope in enumerate([gradient.h_ir, *gradient.receivers]):
+        change = gaussian(np.random.default_rng(moved), *slope.shape)
+
+        def optimum(step, moved=moved, change=change):
+            h_ir, *others = (h + step * change if k == moved else h for k, h in enumerate(links))
+            receivers = [replace(r, h=h) for r, h in zip(problem.receivers, others, strict=True)]
+            limits = {"antenna_power": problem.antenna_power, "colluding": problem.colluding}
+            other = Problem(h_ir, receivers, problem.power_budget, 0, problem.streams, **limits)
+            return solve(other, method, tolerance=1e-11).secrecy_rate
+
+        expected = (optimum(1e-4) - optimum(-1e-4)) / 2e-4
+        assert np.isfinite(expected).sum() >= 4
+        predicted = (slope.conj() * change).real.sum(axis=(1, 2))
+        np.testing.assert_allclose(predicted, expected, rtol=1e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_gradient_matches_central_differences(name):
+    assert_matches_differences(PROBLEMS[name], "capacity")
+
+
+def test_a_local_optimum_without_noise_has_its_own_gradient():
+    assert_matches_differences(PROBLEMS["a target"], "newton")
+
+
+def test_a_closed_form():
+    """With one antenna the optimum is log₂((1 + P |a|²) / (1 + P |b|²))."""
+    a, b = 2 + 1j, 0.5j
+    gradient = solve(Problem([[a]], [[b]], 3)).gradient
+    assert gradient.h_ir[0, 0] == pytest.approx(6 * a / (1 + 3 * abs(a) ** 2) / np.log(2), 1e-5)
+    assert gradient.h_er[0, 0] == pytest.approx(-6 * b / (1 + 3 * abs(b) ** 2) / np.log(2), 1e-5)
+
+
+def test_h_er_stacks_the_eavesdroppers_as_the_problem_does():
+    gradient = solve(PROBLEMS["colluding"]).gradient
+    np.testing.assert_array_equal(gradient.h_er, np.concatenate(gradient.receivers[::2], axis=1))
+    np.testing.assert_array_equal(solve(PROBLEMS["colluding"][2]).gradient.h_er, gradient.h_er[2])
+
+
+TWIN = Receiver([[1, 1]], 15)
+
+
+@pytest.mark.parametrize(
+    ("problem", "arguments"),
+    [
+        (Problem([[2, 0]], [[0, 1]], 1, 2), {}),
+        (Problem([[1, 0]], [[2, 0]], 1), {}),
+        (Problem([[2, 2]], [[0, 1]], 1, 1), {}),
+        (Problem([[3, 0]], [TWIN, TWIN], 10, colluding=True), {}),
+        (Problem([[2, 1]], [[0, 1]], 1), {"method": "gsvd"}),
+        (PROBLEMS["a target"][0], {"max_iterations": 1}),
+    ],
+    ids=["infeasible", "no rate", "on the edge", "a kink", "a baseline", "cut short"],
+)
+def test_the_gradient_is_nan_where_there_is_none(problem, arguments):
+    gradient = solve(problem, **arguments).gradient
+    assert np.isnan(gradient.h_ir).all() and np.isnan(gradient.h_er).all()
+    assert (gradient.h_ir.shape, gradient.h_er.shape) == (problem.h_ir.shape, problem.h_er.shape)
