@@ -12,9 +12,13 @@ that t beats log r if F ≤ 0, where `most` is the most that the limits allow of
     F = t Σ Tr Λ_k - ρ + max(most(A - Q, ν), most(t Q - ρ A, ν)).
 
 F is convex in its terms, and they are affine in t and in y = (Λ, ν). Move from a node (t₁, y₁) to
-the next, (t₂, y₂), with y₁ weighed by 1 - θ and y₂ by θ. On the way the terms are a weighted sum of
-those at the two nodes and those of the link, (1 - θ) terms(t₂, y₁) + θ terms(t₁, y₂). So three
-tests rule out all t between. A test that fails by F passes once r is raised by F / (1 + t).
+the next, (t₂, y₂), with y₁ weighed by 1 - θ and y₂ by θ. The terms follow the Bézier curve of
+
+    (1 - θ) terms(t₁, y₁),    ((1 - θ) terms(t₂, y₁) + θ terms(t₁, y₂)) / 2,    θ terms(t₂, y₂),
+
+so a test of each of these three rules out all t between. They are affine in (Λ, ν / ρ) too. If the
+middle test fails, that gives a second curve to try, whole or in halves, quarters and so on.
+A test that fails by F passes once r is raised by F / (1 + t).
 
 Below the first node no rate is above log r (1 + t), and beyond the last none is above
 log (1 + P Tr A) / (1 + t).
@@ -32,12 +36,14 @@ from solvers.checker._model import (
     Model,
     adjoint,
     field_of,
+    in_row_space,
     most,
     root_of,
     taken,
 )
 
-_LARGEST_RATE = 300  # bit/s/Hz; r is then below LARGEST_ENTRY
+_LARGEST_RATE = 100  # bit/s/Hz, of a claim or a leak; no product can then overflow
+_MAX_HALVINGS = 8
 
 
 class _Nodes(NamedTuple):
@@ -48,6 +54,13 @@ class _Nodes(NamedTuple):
     duals: np.ndarray  # Re Λ_k + Im Λ_k, flattened and end to end
     nu: np.ndarray
     theta: np.ndarray  # of the link to the next node
+
+
+class _Multipliers(NamedTuple):
+    q: np.ndarray
+    trace: np.ndarray  # Σ Tr Λ_k
+    size: np.ndarray  # of both, for the rounding
+    nu: np.ndarray
 
 
 class _Terms(NamedTuple):
@@ -66,32 +79,58 @@ def chain_bound(model: Model, certificate: Any, batch: tuple[int, ...]) -> np.nd
 
     usable = present & (np.abs(rate) < _LARGEST_RATE) & (model.h_ir.shape[1] == 1)
     signed = np.column_stack([nodes.t, nodes.nu, np.abs(nodes.duals)])
-    proper = ((signed >= 0) & (signed < LARGEST_ENTRY)).all(axis=1)
-    proper &= _is_last(nodes) | ((nodes.theta >= 0) & (nodes.theta <= 1))
+    proper = ((signed >= 0) & (signed < LARGEST_ENTRY)).all(axis=1) & (nodes.t < 2.0**_LARGEST_RATE)
+    proper &= _is_last(nodes) | ((nodes.theta > 1 / LARGEST_ENTRY) & (nodes.theta < 1))
     usable[nodes.owner[~proper]] = False
     if usable.any():
-        nodes = _Nodes(*(part[usable[nodes.owner]] for part in nodes))
-        bound[usable] = np.log2(_proved(taken(model, nodes.owner), 2 ** rate[nodes.owner], nodes))
+        nodes = _at(nodes, usable[nodes.owner])
+        log_r = np.maximum(rate[nodes.owner] * np.log(2), EPSILON)  # ρ must be positive
+        bound[usable] = np.log2(_proved(taken(in_row_space(model), nodes.owner), log_r, nodes))
     return bound
 
 
-def _proved(model: Model, r: np.ndarray, nodes: _Nodes) -> np.ndarray:
-    """The r that each chain proves. `model` and `r` have an entry for each node."""
-    last, t, nu = _is_last(nodes), nodes.t, nodes.nu
+def _proved(model: Model, log_r: np.ndarray, nodes: _Nodes) -> np.ndarray:
+    """The r that each chain proves. `model` and `log_r` have an entry for each node."""
+    last, t, r = _is_last(nodes), nodes.t, np.exp(log_r)
+    rho, y = np.expm1(log_r) + r * t, _Multipliers(*_weighed(model, nodes.duals), nodes.nu)
     # The last node of a chain is linked to itself.
-    ahead, theta = np.arange(len(t)) + ~last, np.where(last, 0, nodes.theta)
-    y = (*_weighed(model, nodes.duals), nu)
-    forward = _terms(model, r, t[ahead], *y)
-    backward = _terms(model, r, t, *(part[ahead] for part in y))
-    link = _Terms(
-        *(((1 - theta) * a.T + theta * b.T).T for a, b in zip(forward, backward, strict=True))
-    )
-    missing = np.maximum(_shortfall(model, _terms(model, r, t, *y)), _shortfall(model, link))
+    ahead, theta = np.arange(len(t)) + ~last, np.where(last, 0.5, nodes.theta)
+    own = _terms(model, t, rho, y)
+    forward = _terms(model, t[ahead], rho[ahead], y)
+    backward = _terms(model, t, rho, _at(y, ahead))
+    between = _shortfall(model, _mixed(1 - theta, forward, theta, backward))
 
-    first = np.flatnonzero(np.roll(last, 1))
+    again, growth = between > 0, (rho[ahead] / rho)[:, None]
+    forward = forward._replace(nu=forward.nu * growth)
+    backward = backward._replace(nu=backward.nu / growth)
+    curve = (
+        _mixed(1 - theta, own, 0, own),
+        _mixed((1 - theta) / 2, forward, theta / 2, backward),
+        _mixed(0, own, theta, _at(own, ahead)),
+    )
+    between[again] = np.minimum(between[again], _shortfall_along(model, curve, again))
+
+    first, missing = np.flatnonzero(np.roll(last, 1)), np.maximum(_shortfall(model, own), between)
     within = np.maximum.reduceat(r + np.maximum(missing, 0), first)
     beyond = (1 + model.power * _squared_norm(model.h_ir))[last] / (1 + t[last])
     return np.maximum(within * (1 + t[first]), beyond)
+
+
+def _shortfall_along(
+    model: Model, curves: tuple[_Terms, ...], chosen: np.ndarray, halvings: int = _MAX_HALVINGS
+) -> np.ndarray:
+    """The shortfall of the chosen curves, their ends aside. De Casteljau's rule halves them."""
+    model, (start, middle, end) = taken(model, chosen), (_at(x, chosen) for x in curves)
+    missing = _shortfall(model, middle)
+    if halvings and (missing > 0).any():
+        early, late = _mixed(0.5, start, 0.5, middle), _mixed(0.5, middle, 0.5, end)
+        centre = _mixed(0.5, early, 0.5, late)
+        again = (missing > 0) & (_shortfall(model, centre) <= 0)
+        missing[again] = np.maximum(
+            _shortfall_along(model, (start, early, centre), again, halvings - 1),
+            _shortfall_along(model, (centre, late, end), again, halvings - 1),
+        )
+    return missing
 
 
 def _weighed(model: Model, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -108,25 +147,26 @@ def _weighed(model: Model, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     return adjoint(rows) @ rows, trace, size
 
 
-def _terms(
-    model: Model,
-    r: np.ndarray,
-    t: np.ndarray,
-    q: np.ndarray,
-    trace: np.ndarray,
-    size: np.ndarray,
-    nu: np.ndarray,
-) -> _Terms:
-    a, rho = adjoint(model.h_ir) @ model.h_ir, r * (1 + t) - 1
-    size = (1 + t) * size + (1 + np.abs(rho)) * (1 + model.power * _squared_norm(model.h_ir))
-    noise = t[:, None, None] * q - rho[:, None, None] * a
-    return _Terms(1 + t, t * trace - rho + 4 * EPSILON * size, a - q, noise, nu)
+def _terms(model: Model, t: np.ndarray, rho: np.ndarray, y: _Multipliers) -> _Terms:
+    a = adjoint(model.h_ir) @ model.h_ir
+    size = (1 + t) * y.size + (1 + rho) * (1 + model.power * _squared_norm(model.h_ir))
+    constant = t * y.trace - rho + 4 * EPSILON * size
+    noise = t[:, None, None] * y.q - rho[:, None, None] * a
+    return _Terms(1 + t, constant, a - y.q, noise, y.nu)
 
 
 def _shortfall(model: Model, terms: _Terms) -> np.ndarray:
     """F / (1 + t)."""
     top = np.maximum(most(model, terms.signal, terms.nu), most(model, terms.noise, terms.nu))
     return (terms.constant + top) / terms.leak
+
+
+def _mixed(p: Any, a: _Terms, q: Any, b: _Terms) -> _Terms:
+    return _Terms(*((p * x.T + q * y.T).T for x, y in zip(a, b, strict=True)))
+
+
+def _at(group: Any, index: np.ndarray) -> Any:
+    return group._make(part[index] for part in group)
 
 
 def _is_last(nodes: _Nodes) -> np.ndarray:

@@ -53,8 +53,21 @@ def without_forbidden_directions(model: Model) -> Model:
     _, values, right = np.linalg.svd(silent[:, closed.any(axis=0)])
     right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
     n = np.where(closed.any(axis=1)[:, None, None], adjoint(right) @ right, np.eye(right.shape[1]))
-    heard = [h @ n for h in model.eavesdroppers]
-    return model._replace(h_ir=model.h_ir @ n, eavesdroppers=heard, rows=model.rows @ n)
+    return _through(model, n)
+
+
+def in_row_space(model: Model) -> Model:
+    """The same problem in fewer coordinates: power that no channel hears only costs budget."""
+    heard = np.concatenate([model.h_ir, model.rows], axis=1)  # the eavesdroppers are among the rows
+    if heard.shape[1] >= heard.shape[2]:
+        return model
+    return _through(model, np.linalg.qr(adjoint(heard)).Q)
+
+
+def _through(model: Model, x: np.ndarray) -> Model:
+    """Every channel H as H X."""
+    heard = [h @ x for h in model.eavesdroppers]
+    return model._replace(h_ir=model.h_ir @ x, eavesdroppers=heard, rows=model.rows @ x)
 
 
 def root_of(

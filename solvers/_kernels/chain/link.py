@@ -29,7 +29,7 @@ class Links(NamedTuple):
     channels: np.ndarray
     forward: Side  # the first node's multipliers
     backward: Side
-    lowest: np.ndarray  # the least share of `backward` to try
+    given: np.ndarray  # the only share of `backward` to try, or NaN for any
 
 
 class _Terms(NamedTuple):
@@ -49,7 +49,8 @@ def join_nodes(memory: np.ndarray, links: Links, cones: Cones, shares: np.ndarra
         channels = load(space, links.channels, items)
         forward = _terms(cones, channels, links.forward, items)
         backward = _terms(cones, channels, links.backward, items)
-        low, high, found = load_number(links.lowest, items), real(1), real(np.nan)
+        given, found = load_number(links.given, items), real(np.nan)
+        low, high = maximum(given, 0), minimum(given, 1)
         going, start = live, mark(space)
         for _ in range(_MAX_CUTS):
             release(space, start)
@@ -59,7 +60,7 @@ def join_nodes(memory: np.ndarray, links: Links, cones: Cones, shares: np.ndarra
             found = where(going & passed, share, found)
             zero = at_0 / (at_0 - at_1)
             low, high = where(at_0 > at_1, zero, low), where(at_0 > at_1, high, zero)
-            going &= ~passed & (minimum(at_0, at_1) < 0) & (low < high)
+            going &= ~passed & (minimum(at_0, at_1) < 0) & (low < high) & ~(given >= 0)
             if not any_lane(going):
                 break
         store_scalar(shares, found, items, live)

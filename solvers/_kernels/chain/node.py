@@ -14,7 +14,7 @@ from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, factor_of, factor
 from solvers._kernels.chain.step import Iterate, Program, advance, centred, linearised
 from solvers._lanes.algebra import assign, copy, inner, mix, norm2, rows, scaled, stacked, zeros
 from solvers._lanes.compiling import Kernel, compiled
-from solvers._lanes.numbers import LANES, Real, any_lane, maximum, real, where
+from solvers._lanes.numbers import LANES, Mask, Real, any_lane, maximum, real, where
 from solvers._lanes.storage import Matrix, Vector, mark, release, workspace
 from solvers._lanes.transfer import (
     group_from,
@@ -30,7 +30,10 @@ _MAX_STEPS = 80
 _PATIENCE = 4  # steps without progress, once the error is below _CLOSE
 _CLOSE = 1e-5
 _ROOM = 0.2  # the share of -F that may be left unused
-_LARGE = 1e-3  # limits are eased by τ over a multiplier this much larger than a usual one
+_LEAST_DAMPING = 1e-15
+# Limits with no interior would drive their multipliers to infinity. Each is therefore eased by τ
+# over a multiplier this many times the usual size, which is less than its slack if it has any.
+_LARGE = 1e3
 
 
 class Tasks(NamedTuple):
@@ -40,7 +43,7 @@ class Tasks(NamedTuple):
     is_limit: np.ndarray  # 1 for each ν but the budget's, else 0
     start: np.ndarray  # a y strictly inside the cones; ρ is its last unknown
     tau: np.ndarray
-    goal: np.ndarray  # the relative error at which to stop
+    goal: float  # the relative error at which to stop
     rho_is_free: bool
 
 
@@ -49,7 +52,20 @@ class Answers(NamedTuple):
     roots: np.ndarray  # [L_W; L_Z], the factors of ξ W and ξ Z
     xi: np.ndarray
     error: np.ndarray
-    steps: np.ndarray
+
+
+class _Task(NamedTuple):
+    costs: Vector
+    is_limit: Vector
+    goal: float
+    rho_is_free: bool
+
+
+class _Answer(NamedTuple):
+    y: Vector
+    roots: Matrix
+    xi: Real
+    error: Real
 
 
 @Kernel
@@ -57,48 +73,54 @@ def solve_nodes(memory: np.ndarray, tasks: Tasks, cones: Cones, answers: Answers
     for first in range(0, len(tasks.t), LANES):
         space, (items, live) = workspace(memory), group_from(first, len(tasks.t))
         r = factors(cones, load(space, tasks.channels, items), load_number(tasks.t, items))
-        point = centred(
-            cones, r, load_vector(space, tasks.start, items), load_number(tasks.tau, items)
+        start, tau = load_vector(space, tasks.start, items), load_number(tasks.tau, items)
+        task = _Task(
+            load_vector(space, tasks.costs, items),
+            load_vector(space, tasks.is_limit, items),
+            tasks.goal,
+            tasks.rho_is_free,
         )
-        costs, goal = load_vector(space, tasks.costs, items), load_number(tasks.goal, items)
-        is_limit, rho = load_vector(space, tasks.is_limit, items), costs.rows - 1
-        b, e = _form(costs, tasks.rho_is_free)
+        best = _solved(cones, task, centred(cones, r, start, tau), live)
+        store_vector(answers.y, best.y, items, live)
+        store(answers.roots, best.roots, items, live)
+        store_scalar(answers.xi, best.xi, items, live)
+        store_scalar(answers.error, best.error, items, live)
 
-        best_y, best_roots, best_xi, least = (
-            copy(point.y),
-            _roots(cones, point),
-            real(1),
-            real(np.inf),
-        )
-        xi, damping, idle, steps = real(1), real(1e-15), real(0), real(0)
-        going, start = live, mark(space)
-        for _ in range(_MAX_STEPS):
-            release(space, start)
-            at, program = linearised(cones, point, damping), Program(mix(real(1), b, xi, e), e)
-            unit, roots = xi if tasks.rho_is_free else real(1), _roots(cones, point)
-            scale = 1 + point.y[rho]
-            error = (at.gap + _infeasibility(program, point, at.slopes)) / scale
-            better = going & at.inside & ((error < least) | (least > _CLOSE))
-            assign(best_y, point.y, better)
-            assign(best_roots, roots, better)
-            best_xi, least = where(better, unit, best_xi), where(better, error, least)
-            idle = where(better, 0, idle + 1)
 
-            room = -_ROOM * inner(costs, point.y) / scale
-            going &= at.inside & (error > maximum(room, goal)) & (idle < _PATIENCE)
-            if not any_lane(going):
-                break
-            usual = scale * (abs(unit) + at.slopes[rho]) / (abs(unit) + norm2(roots))
-            ease = scaled(_LARGE / usual, is_limit)
-            xi += advance(cones, program, ease, point, at, going & at.solvable)
-            damping = where(at.solvable, damping, 30 * damping)
-            steps += where(going, 1, 0)
+@compiled
+def _solved(cones: Cones, task: _Task, point: Iterate, going: Mask) -> _Answer:
+    """Follow the central path. Rounding can spoil its end, so the best iterate is kept."""
+    (b, e), rho = _form(task.costs, task.rho_is_free), task.costs.rows - 1
+    best = _Answer(copy(point.y), _roots(cones, point), real(1), real(np.inf))
+    xi, damping, idle, start = real(1), real(_LEAST_DAMPING), real(0), mark(b)
+    for _ in range(_MAX_STEPS):
+        release(b, start)
+        at, program = linearised(cones, point, damping), Program(mix(real(1), b, xi, e), e)
+        unit, roots = xi if task.rho_is_free else real(1), _roots(cones, point)
+        scale = 1 + point.y[rho]
+        error = (at.gap + _infeasibility(program, point, at.slopes)) / scale
+        better = going & at.inside & ((error < best.error) | (best.error > _CLOSE))
+        best = _kept(best, _Answer(point.y, roots, unit, error), better)
+        idle = where(better, 0, idle + 1)
 
-        store_vector(answers.y, best_y, items, live)
-        store(answers.roots, best_roots, items, live)
-        store_scalar(answers.xi, best_xi, items, live)
-        store_scalar(answers.error, least, items, live)
-        store_scalar(answers.steps, steps, items, live)
+        room = -_ROOM * inner(task.costs, point.y) / scale
+        going &= at.inside & (error > maximum(room, task.goal)) & (idle < _PATIENCE)
+        if not any_lane(going):
+            break
+        usual = scale * (abs(unit) + at.slopes[rho]) / (abs(unit) + norm2(roots))
+        ease = scaled(1 / (_LARGE * usual), task.is_limit)
+        xi += advance(cones, program, ease, point, at, going & at.solvable)
+        damping = where(at.solvable, damping, 30 * damping)
+    return best
+
+
+@compiled
+def _kept(old: _Answer, new: _Answer, lanes: Mask) -> _Answer:
+    """`old`, overwritten with `new` in `lanes`."""
+    assign(old.y, new.y, lanes)
+    assign(old.roots, new.roots, lanes)
+    xi, error = where(lanes, new.xi, old.xi), where(lanes, new.error, old.error)
+    return _Answer(old.y, old.roots, xi, error)
 
 
 @compiled

@@ -45,7 +45,7 @@ _MAX_BACKTRACKS = 40
 
 class Program(NamedTuple):
     b: Vector
-    e: Vector
+    e: Vector  # its last entry is not zero
 
 
 class Iterate(NamedTuple):
@@ -154,6 +154,7 @@ def _direction(
     side, e = solve_lower(at.system, side), solve_lower(at.system, program.e)
     d_xi, d_y = inner(e, side) / norm2(e), zeros(e, e.rows + 1, 1)
     paste(d_y, 0, 0, solve_upper(at.system, mix(real(1), side, -d_xi, e)))
+    d_y[e.rows - 1] -= inner(program.e, d_y) / program.e[e.rows - 1]  # rounding must not move e·y
     slacks, multipliers = squares(cones, pulls), squares(cones, pulls)
     dual_step = primal_step = where(lanes, 1, 0)
     start = mark(e)

@@ -37,7 +37,8 @@ def _dense(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
     if not space.convex and space.problem.n_ir == 1:
         from solvers._methods.capacity import chain
 
-        return chain.propose(space, options)
+        if chain.suits(space):
+            return chain.propose(space, options)
     if not space.convex or space.streams < min(space.problem.n_ir, space.n):
         from solvers._methods.capacity import apart
 

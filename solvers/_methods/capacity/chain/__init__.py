@@ -7,103 +7,102 @@ other t does better. Where the chain meets a higher peak, the search goes on fro
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from solvers._methods.capacity.chain.cover import Nodes, cover, joined
+from solvers._methods.capacity.chain.bounds import Bounds
+from solvers._methods.capacity.chain.cover import Claims, cover
 from solvers._methods.capacity.chain.designs import Designs
+from solvers._methods.capacity.chain.layout import work_of
+from solvers._methods.capacity.chain.nodes import Nodes
 from solvers._methods.capacity.chain.peak import climb
-from solvers._methods.capacity.chain.programs import RHO, Programs
+from solvers._methods.capacity.chain.programs import Programs
+from solvers._methods.choosing import better_of
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
-from solvers._model.proofs import no_chains
-from solvers._model.solution import Certificate, Proposal, Status, certificate_of
+from solvers._model.solution import Proposal
 
 _LEAST_GAP = 1e-9  # nats
-_MAX_ATTEMPTS = 30
-_WIDENING = 10  # of the gap, after an attempt that found neither a chain nor a better design
+_WIDEST_GAP = 100  # more than any rate
+_MAX_RESTARTS = 8
+_MAX_WORK = 4e7  # a batch of up to 16 problems then takes about ten seconds
+
+
+def suits(frame: Frame) -> bool:
+    """Whether the problems are of this kind, and their programs small enough."""
+    return not frame.convex and frame.problem.n_ir == 1 and work_of(frame) <= _MAX_WORK
 
 
 def propose(frame: Frame, options: IterativeOptions) -> Proposal:
-    programs = Programs.of(frame)
-    designs = Designs(frame, _first_guess(programs))
-    with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
-        claims, nodes = _prove(programs, designs, options)
-    claims /= np.log(2)
-    # Where the rate hardly depends on t a chain is long, but the convex bound is often tight.
-    short = np.flatnonzero(~(claims - designs.rate / np.log(2) <= options.tolerance))
-    bound, tangents = claims.copy(), None
-    if len(short):
-        from solvers._methods.capacity import convex
-
-        tangents = convex.propose(frame[short], options)
-        bound[short] = np.fmin(claims[short], np.asarray(tangents.upper_bound))
-    return Proposal(
-        designs.signal,
-        np.where(designs.trials < options.max_iterations, Status.CONVERGED, Status.ITERATION_LIMIT),
-        designs.noise,
-        designs.trials,
-        upper_bound=bound,
-        certificate=partial(_certificate, frame, claims, nodes, short, tangents),
-        rate_history=designs.history() if options.history else None,
-    )
-
-
-def _first_guess(programs: Programs) -> np.ndarray:
-    """Jamming makes t about 1, unless the eavesdroppers are weak."""
-    return np.clip(programs.dual_gains.max(axis=1) / 20, _LEAST_GAP, 1)
-
-
-def _prove(
-    programs: Programs, designs: Designs, options: IterativeOptions
-) -> tuple[np.ndarray, Nodes]:
-    """Improve `designs`, and return the rates proved, in nats, with their chains."""
+    search = _Search(frame, options)
     gap = 0.95 * max(options.tolerance * np.log(2), _LEAST_GAP)
-    todo, t = np.arange(len(designs.t)), designs.t.copy()
-    gaps, claims, chains = np.full(len(t), gap), np.full(len(t), np.nan), []
-    for attempt in range(_MAX_ATTEMPTS):
-        before, steps = designs.rate[todo], options.max_iterations - designs.trials[todo]
-        for trial in climb(programs, todo, t[todo], steps, 0.05 * gap):
-            designs.offer(trial)
-        if attempt:
-            gaps[todo] *= np.where(designs.rate[todo] - before > 0.3 * gaps[todo], 1, _WIDENING)
-        claims[todo] = designs.rate[todo] + gaps[todo]
-        nodes, whole = cover(programs, todo, claims, designs.t, gaps)
-        chains.append(nodes.at(whole[nodes.owner]))
-        todo, weak = todo[~whole[todo]], nodes.at(~whole[nodes.owner] & (nodes.t > 0))
-        if not len(todo):
-            break
-        t[todo] = _weakest(weak)
-    claims[todo] = np.nan
-    return claims, joined(*chains)
-
-
-def _weakest(nodes: Nodes) -> np.ndarray:
-    """The t of each owner's node with the least room, in the owners' order."""
-    order = np.lexsort((nodes.room, nodes.owner))
-    return nodes.t[order[np.unique(nodes.owner[order], return_index=True)[1]]]
-
-
-def _certificate(
-    frame: Frame, claims: np.ndarray, nodes: Nodes, short: np.ndarray, tangents: Proposal | None
-) -> Certificate:
-    nodes = nodes.at(np.lexsort((nodes.t, nodes.owner)))
-    at = nodes.owner, np.arange(len(nodes.t)) - np.searchsorted(nodes.owner, nodes.owner)
-    budget = RHO - len(frame.limits.signs)
-    parts = no_chains(frame.problem, frame.count) | {"chain_rate": claims}
-    parts["chain_nodes"][at], parts["chain_links"][at] = nodes.t, nodes.share
-    parts["chain_duals"][at] = nodes.y[:, :budget]
-    parts["chain_multipliers"][at] = frame[nodes.owner].multipliers(nodes.y[:, budget:RHO])
-
-    apart, square = len(frame.eavesdroppers.signs), (frame.problem.n_tx,) * 2
-    parts |= {
-        "enhanced_gram": np.full((frame.count, apart, *square), np.nan, complex),
-        "covariance": np.full((frame.count, *square), np.nan, complex),
-        "multiplier": np.full_like(parts["chain_multipliers"][:, 0], np.nan),
-        "weights": np.full((frame.count, apart), np.nan),
+    with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
+        search.climb(np.arange(frame.count), search.designs.t, gap)
+        search.prove(gap, in_pieces=False)
+        if len(short := search.short_of(gap)):
+            search.fall_back(short)
+        while gap < _WIDEST_GAP and len(search.short_of(gap)):
+            search.prove(gap, in_pieces=True)
+            gap *= 10
+    proof = {
+        "upper_bound": search.bounds.rate / np.log(2),
+        "certificate": search.bounds.certificate,
     }
-    if tangents and tangents.certificate:
-        for name, values in vars(tangents.certificate()).items():
-            parts[name][short] = values
-    return certificate_of(**parts)
+    return replace(search.designs.proposal(options), **proof)
+
+
+class _Search:
+    """A batch's best designs and lowest bounds so far. Rates and gaps are in nats."""
+
+    def __init__(self, frame: Frame, options: IterativeOptions) -> None:
+        self.frame, self.options, self.programs = frame, options, Programs.of(frame)
+        # Jamming makes t about 1, unless the eavesdroppers are weak.
+        self.designs = Designs(frame, np.minimum(self.programs.dual_gains.max(axis=1) / 20, 1))
+        self.bounds = Bounds(frame)
+
+    def short_of(self, gap: float) -> np.ndarray:
+        """The problems whose bound is not yet within about `gap` of their design."""
+        return np.flatnonzero(~(self.bounds.rate - self.designs.rate <= 1.05 * gap))
+
+    def climb(self, items: np.ndarray, t: np.ndarray, gap: float) -> None:
+        steps = self.options.max_iterations - self.designs.trials[items]
+        for trial in climb(self.programs, items, t, steps, 0.05 * gap):
+            self.designs.offer(trial)
+
+    def prove(self, gap: float, in_pieces: bool) -> None:
+        """Try chains, and search again from any node that shows that there is more to gain."""
+        items, rate = self.short_of(gap), self.designs.rate
+        for _ in range(_MAX_RESTARTS):
+            if not len(items):
+                return
+            claims = Claims(items, self.designs.t[items], rate[items] + gap, gap)
+            chains = cover(self.programs, claims, in_pieces)
+            self.bounds.add_chains(chains)
+            items, t = _weakest(chains.nodes.at(~chains.whole & (chains.nodes.room < 0.5 * gap)))
+            before = rate[items]
+            self.climb(items, t, gap)
+            items = items[rate[items] > before + 0.1 * gap]
+
+    def fall_back(self, items: np.ndarray) -> None:
+        """Where the rate is flat in t a chain is long, but the convex bound is mostly tight. And
+        near the edge of feasibility, the other methods' designs are the more accurate."""
+        from solvers._methods.capacity import apart, convex
+
+        part, options = self.frame[items], replace(self.options, history=False)
+        tangents = convex.propose(part, options)
+        self.bounds.add_tangents(items, tangents)
+        self.designs.keep_below(self.bounds.rate)
+        start = better_of(part, tangents, self.designs.at(items), np.arange(len(items)))
+        polished = apart.improved(part, options, start)
+        for found in (tangents, polished):
+            allowed = self.designs.trials[items] < options.max_iterations
+            self.designs.adopt(items[allowed], found.beamformer[allowed], found.noise[allowed])
+
+
+def _weakest(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes' owners, and for each the t above zero that has the least room."""
+    nodes = nodes.at(nodes.t > 0)
+    order = np.lexsort((nodes.room, nodes.owner))
+    owners, first = np.unique(nodes.owner[order], return_index=True)
+    return owners, nodes.t[order[first]]

@@ -62,7 +62,7 @@ def _evaluate(
     programs: Programs, items: np.ndarray, x: np.ndarray, accuracy: float
 ) -> tuple[_Points, np.ndarray]:
     t, n = np.exp(x), programs.channels.shape[2]
-    answers = programs.solve(items, t, np.full(len(t), accuracy))
+    answers = programs.solve(items, t, accuracy)
     rho = answers.y[:, RHO]
     gain, loss = t * programs.slope(items, answers) / (1 + rho), t / (1 + t)
     points = _Points(x, np.log1p(rho) - np.log1p(t), gain - loss, (gain - loss) / (gain + loss))

@@ -5,28 +5,28 @@ A vector y holds the entries of each Λ_k, then each ν_j with the budget's firs
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers._kernels.chain.cones import Cones
 from solvers._kernels.chain.link import Links, Side, join_nodes
 from solvers._kernels.chain.node import Answers, Tasks, solve_nodes
+from solvers._lanes.numbers import LANES
+from solvers._methods.capacity.chain.layout import cones_of, shortened, work_of
+from solvers._model.checks import squared_norm
+from solvers._model.frame import Frame
+from solvers._model.limits import Rows, row_powers
 from solvers._model.solution import adjoint
-
-if TYPE_CHECKING:
-    from solvers._model.frame import Frame
 
 RHO = -2
 _EPSILON = np.finfo(float).eps
-
-_Entry = tuple[int, ...]  # unknown, row, column, sign
+_WORK_A_CALL = 2e8  # for each step; Python sees Ctrl-C only between calls
 
 
 @dataclass(frozen=True)
 class Programs:
+    frame: Frame
     channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the limits' rows]
     cones: Cones
     diagonal: np.ndarray  # which entries of the Λ_k are on a diagonal
@@ -37,16 +37,17 @@ class Programs:
 
     @classmethod
     def of(cls, frame: Frame) -> Programs:
-        eavesdroppers, limits = frame.eavesdroppers, frame.limits
+        eavesdroppers, limits = shortened(frame.eavesdroppers), shortened(frame.limits)
         heights = np.diff(eavesdroppers.edges)
         return cls(
+            frame,
             np.concatenate([frame.h_ir, eavesdroppers.h, limits.h], axis=1),
-            _cones(frame),
+            cones_of(eavesdroppers, limits),
             np.concatenate([np.eye(height).ravel() for height in heights]),
             np.asarray(limits.signs, float),
-            _gains(frame.h_ir, np.arange(2))[:, 0],
-            np.repeat(_gains(eavesdroppers.h, eavesdroppers.edges), heights**2, axis=1),
-            _gains(limits.h, limits.edges),
+            squared_norm(frame.h_ir),
+            np.repeat(_gains(eavesdroppers), heights**2, axis=1),
+            _gains(limits),
         )
 
     @property
@@ -55,10 +56,18 @@ class Programs:
         return len(self.diagonal)
 
     def solve(
-        self, items: np.ndarray, t: np.ndarray, goal: np.ndarray, rho: np.ndarray | None = None
+        self, items: np.ndarray, t: np.ndarray, goal: float, rho: np.ndarray | None = None
     ) -> Answers:
         """Find the least ρ at each t or, if ρ is given, the least F."""
-        count, n = len(items), self.channels.shape[2]
+        size = LANES * int(_WORK_A_CALL / work_of(self.frame) / LANES + 1)
+        parts = [slice(first, first + size) for first in range(0, len(items), size)]
+        found = [self._solve(items[i], t[i], goal, None if rho is None else rho[i]) for i in parts]
+        return Answers(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _solve(
+        self, items: np.ndarray, t: np.ndarray, goal: float, rho: np.ndarray | None
+    ) -> Answers:
+        count, n = len(items), self.frame.n
         costs, start = self._costs(t), self._start(items, t)
         start[:, RHO] = (costs * start[:, :-1]).sum(axis=1) if rho is None else rho
         is_limit = np.zeros_like(costs)
@@ -66,22 +75,20 @@ class Programs:
         tau = start[:, self.budget] / (2 * n + 1)
         tasks = Tasks(self.channels[items], t, costs, is_limit, start, tau, goal, rho is None)
         roots = np.empty((count, 2 * n, n), complex)
-        answers = Answers(np.empty_like(start), roots, *np.empty((3, count)))
+        answers = Answers(np.empty_like(start), roots, *np.empty((2, count)))
         solve_nodes(self._workspace, tasks, self.cones, answers)
+        nu = answers.y[:, self.budget : RHO]
+        nu[:] = replace(self.frame, levels=self.frame.levels[items]).netted(nu)
         return answers
 
-    def join(self, items: np.ndarray, forward: Side, backward: Side) -> np.ndarray:
-        """The share that proves each link, or NaN. A link from t = 0 has one y at both ends."""
-        shares = np.empty(len(items))
-        links = Links(self.channels[items], forward, backward, (backward.t == 0).astype(float))
-        join_nodes(self._workspace, links, self.cones, shares)
-        return shares
-
-    def side(self, items: np.ndarray, t: np.ndarray, rho: np.ndarray, y: np.ndarray) -> Side:
-        """The terms of F at t for the multipliers in y, whose own ρ is ignored."""
-        y = y.copy()
-        y[:, self.budget], y[:, RHO] = 0, rho
-        return Side(t, y, self.excess(items, t, y))
+    def join(
+        self, items: np.ndarray, forward: Side, backward: Side, given: np.ndarray
+    ) -> np.ndarray:
+        """A θ that proves each link, or NaN."""
+        found = np.empty(len(items))
+        links = Links(self.channels[items], forward, backward, given)
+        join_nodes(self._workspace, links, self.cones, found)
+        return found
 
     def excess(self, items: np.ndarray, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         """t Σ Tr Λ + ν·b - ρ, and somewhat more for rounding than the checker allows."""
@@ -121,30 +128,6 @@ class Programs:
         return int(stacks + 3 * rows**2 + 8 * rows * n + 24 * cones.width**2 + (unknowns + 24) ** 2)
 
 
-def _gains(h: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _gains(rows: Rows) -> np.ndarray:
     """Each block's squared norm."""
-    return np.add.reduceat((h.real**2 + h.imag**2).sum(axis=2), edges[:-1], axis=1)
-
-
-def _cones(frame: Frame) -> Cones:
-    """The signal's cone, the noise's, and then one for each Λ_k and each ν_j."""
-    n, overheard = frame.h_ir.shape[2], int(frame.eavesdroppers.edges[-1])
-    duals: list[_Entry] = []
-    own: list[tuple[int, list[_Entry]]] = []  # each cone's order and entries
-    for first, last in pairwise(frame.eavesdroppers.edges):
-        block = [(len(duals) + i, *at, 1) for i, at in enumerate(np.ndindex(*[last - first] * 2))]
-        duals += [(i, 1 + first + p, 1 + first + q, 1) for i, p, q, _ in block]
-        own.append((last - first, block))
-    limits: list[_Entry] = []
-    for j, (first, last) in enumerate(pairwise(1 + overheard + frame.limits.edges)):
-        limits += [(len(duals) + j, p, p, frame.limits.signs[j]) for p in range(first, last)]
-        own.append((1, [(len(duals) + j, 0, 0, 1)]))
-    rho = len(duals) + len(frame.limits.signs)
-    signal = [*duals, *limits, (rho + 1, 0, 0, -1)]
-    noise = [*((i, p, q, -1) for i, p, q, _ in duals), *limits, (rho, 0, 0, 1)]
-
-    orders, entries = zip((n, signal), (n, noise), *own, strict=True)
-    heights = (*[1 + overheard + frame.limits.edges[-1]] * 2, *orders[2:])
-    edges = [np.cumsum([0, *sizes]) for sizes in (map(len, entries), heights, orders)]
-    table = np.concatenate(entries).astype(np.int64).T.copy()
-    return Cones._make([*edges, *table, overheard, int(max(orders))])
+    return np.add.reduceat(row_powers(rows.h), rows.edges[:-1], axis=1)
