@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
     """Each way is imported only when it is taken, which spares the others' loading."""
+    if not isinstance(space, RowSpace) and not space.convex and space.problem.n_ir == 1:
+        from solvers._methods.capacity import chain
+
+        if chain.is_affordable(space):
+            return chain.propose(space, options)
     if space.n <= SMALL_ORDER:
         return _dense(space, options)
     affordable = space.n <= MAX_DENSE_ORDER
@@ -22,8 +27,6 @@ def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
         from solvers._methods.large import capacity
 
         return capacity.propose(space, options, _dense if affordable else None)
-    if affordable and space.problem.n_ir == 1:
-        return _dense(space, options)
     from solvers._methods.large import apart
 
     return apart.propose(space, options)
@@ -34,11 +37,6 @@ def _dense(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
         from solvers._methods.capacity import one_receiver
 
         return one_receiver.propose(space, options)
-    if not space.convex and space.problem.n_ir == 1:
-        from solvers._methods.capacity import chain
-
-        if chain.suits(space):
-            return chain.propose(space, options)
     if not space.convex or space.streams < min(space.problem.n_ir, space.n):
         from solvers._methods.capacity import apart
 

@@ -18,7 +18,7 @@ from solvers._methods.capacity.chain.layout import work_of
 from solvers._methods.capacity.chain.nodes import Nodes
 from solvers._methods.capacity.chain.peak import climb
 from solvers._methods.capacity.chain.programs import Programs
-from solvers._methods.choosing import better_of
+from solvers._methods.sizes import SMALL_ORDER
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal
@@ -29,9 +29,8 @@ _MAX_RESTARTS = 8
 _MAX_WORK = 4e7  # a batch of up to 16 problems then takes about ten seconds
 
 
-def suits(frame: Frame) -> bool:
-    """Whether the problems are of this kind, and their programs small enough."""
-    return not frame.convex and frame.problem.n_ir == 1 and work_of(frame) <= _MAX_WORK
+def is_affordable(frame: Frame) -> bool:
+    return work_of(frame) <= _MAX_WORK
 
 
 def propose(frame: Frame, options: IterativeOptions) -> Proposal:
@@ -85,19 +84,32 @@ class _Search:
             items = items[rate[items] > before + 0.1 * gap]
 
     def fall_back(self, items: np.ndarray) -> None:
-        """Where the rate is flat in t a chain is long, but the convex bound is mostly tight. And
-        near the edge of feasibility, the other methods' designs are the more accurate."""
-        from solvers._methods.capacity import apart, convex
-
+        """Take the convex bound, which is often tight on a plateau, and other methods' designs,
+        which are the more accurate near the edge of feasibility."""
         part, options = self.frame[items], replace(self.options, history=False)
-        tangents = convex.propose(part, options)
+        tangents = _convex_bound(part, options)
         self.bounds.add_tangents(items, tangents)
         self.designs.keep_below(self.bounds.rate)
-        start = better_of(part, tangents, self.designs.at(items), np.arange(len(items)))
-        polished = apart.improved(part, options, start)
-        for found in (tangents, polished):
-            allowed = self.designs.trials[items] < options.max_iterations
-            self.designs.adopt(items[allowed], found.beamformer[allowed], found.noise[allowed])
+        self._adopt(items, tangents)
+        if part.n <= SMALL_ORDER:
+            from solvers._methods.capacity import apart
+
+            start = replace(self.designs.at(items), upper_bound=tangents.upper_bound)
+            self._adopt(items, apart.improved(part, options, start))
+
+    def _adopt(self, items: np.ndarray, found: Proposal) -> None:
+        allowed = self.designs.trials[items] < self.options.max_iterations
+        self.designs.adopt(items[allowed], found.beamformer[allowed], found.noise[allowed])
+
+
+def _convex_bound(frame: Frame, options: IterativeOptions) -> Proposal:
+    if frame.n <= SMALL_ORDER:
+        from solvers._methods.capacity import convex
+
+        return convex.propose(frame, options)
+    from solvers._methods.large import apart
+
+    return apart.propose(frame, options)
 
 
 def _weakest(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
