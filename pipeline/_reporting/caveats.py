@@ -36,6 +36,7 @@ CAVEATS = (
     Caveat("n_uncertified", "c", "uncertified", "not certified as the global optimum"),
     Caveat("n_missed_energy", "m", "missed target", "missed the energy target"),
     Caveat("n_missed_promise", "p", "missed promise", "fell below the promised rate"),
+    Caveat("n_missed_rate", "t", "missed rate", "fell below the rate target"),
     Caveat("n_pending", "u", "pending", "still pending"),
 )
 _DROPPED = ("n_failed", "n_not_applicable")
@@ -112,14 +113,11 @@ def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] =
                 f"{named(label)}: of {counted(total['n_solved'], 'solve')}, {parts}.{rest}"
             )
     if cells["n_stream_limited"].values.any():
-        sentences.append(
-            f"The limit of {_limits(cells)} binds: more streams would do better. "
-            "Raise system.streams, or lift the limit with system.streams=null."
-        )
+        sentences.append(_stream_advice(cells))
     if cells["n_uncertified"].values.any():
         sentences.append(
             "An uncertified design is a local optimum at best: the capacity lies between its rate "
-            "and the upper bound."
+            f"and the upper bound{_widest_gap(table)}."
         )
     return sentences + unfinished(table)
 
@@ -162,11 +160,15 @@ def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
         shortfall = row["mean_shortfall"][has_gap]
         if np.allclose(shortfall, row["mean_distance"][has_gap]):
             continue
-        price = listed(_restrictions(summary, label, row) or ["a bound that may be loose"])
-        rest = "plus any shortfall from its own optimum"
-        if (shortfall == 0).all():
-            rest = "and no shortfall: it solves its own problem exactly"
-        causes[label] = f"The gap of {named(label)} is the price of {price}, {rest}."
+        subject, price = f"The gap of {named(label)}", _restrictions(summary, label, row)
+        if not price:
+            causes[label] = f"{subject} may come from a loose bound rather than from its designs."
+        elif (shortfall == 0).all():
+            exact = "and no shortfall: it solves its own problem exactly"
+            causes[label] = f"{subject} is the price of {listed(price)}, {exact}."
+        else:
+            rest = "plus any shortfall from its own optimum"
+            causes[label] = f"{subject} is the price of {listed(price)}, {rest}."
     return causes
 
 
@@ -223,6 +225,21 @@ def _by_solver(table: xr.Dataset, name: str) -> np.ndarray:
     return variable.set_dims([*(dim for dim in variable.dims if dim != "solver"), "solver"]).values
 
 
+def _stream_advice(cells: xr.Dataset) -> str:
+    binds = f"The limit of {_limits(cells)} (system.streams) binds: more would do better."
+    is_swept = "streams" in cells.coords and "follows" not in cells["streams"].attrs
+    return binds if is_swept else f"{binds} Raise it, or lift it with system.streams=null."
+
+
+def _widest_gap(table: xr.Dataset) -> str:
+    if "mean_distance" not in table:
+        return ""
+    gaps = table["mean_distance"].where(table["n_uncertified"] > 0).to_numpy()
+    if np.isnan(gaps).all():
+        return ""
+    return f", whose means are at most {np.nanmax(gaps):.2g} bit/s/Hz apart"
+
+
 def _limits(cells: xr.Dataset) -> str:
     limits = cells["stream_limit"].values[cells["stream_limit"].values > 0]
     least, most = int(limits.min()), int(limits.max())
@@ -238,6 +255,4 @@ def _restrictions(summary: xr.Dataset, label: str, row: Row) -> list[str]:
         return [*found, "using one stream"]
     if is_judged(summary) and summary["n_stream_limited"].values.any():
         found.append("the stream limit")
-    if is_judged(summary) and summary["n_uncertified"].values.any():
-        found.append("a bound that may be loose")
     return found

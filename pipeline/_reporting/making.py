@@ -12,7 +12,6 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-import pipeline
 from pipeline._reporting import caveats, ledger
 from pipeline._reporting.exports.writers import FORMATS
 from pipeline._reporting.figures import choice
@@ -23,7 +22,7 @@ from pipeline._reporting.statistics.distributions import outage_probability
 from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
 from pipeline._reporting.statistics.recorded import solver_labels
-from pipeline._store import files
+from pipeline._store import files, reading
 from pipeline._study.figure import FigureSettings
 
 _ATTEMPTS = 3
@@ -102,7 +101,7 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
     if output and files.current_store(output) and not _is_home(output, folders):
         raise ValueError(f"{output} holds a sweep, with reports of its own. Name another --output.")
     earlier = ledger.Ledger.read(folders[0])
-    stored = {folder.resolve().name: frozen(pipeline.open_results(folder)) for folder in folders}
+    stored = {folder.resolve().name: frozen(reading.open_results(folder)) for folder in folders}
     sweeps = _selected(stored, request)
     settings = choice.settled(sweeps, request.figure)
     drawn = choice.figure_table(sweeps, settings)

@@ -140,7 +140,18 @@ def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
         text.set_fontsize(9.5)
         height = _top_of(figure, text)
     figure.set_size_inches(width, height)
+    _pin_to_figure(figure, top + _PAD)
     return figure, _add_panels(figure, frame, columns, top)
+
+
+def _pin_to_figure(figure: Figure, legend_bottom: float) -> None:
+    """Places in inches would stay behind when a notebook crops the figure, or a user resizes it."""
+    width, height = figure.get_size_inches()
+    for text in figure.texts:
+        x, y = text.get_position()
+        text.set(position=(x / width, y / height), transform=figure.transFigure)
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0.5, legend_bottom / height), figure.transFigure)
 
 
 def _top_of(figure: Figure, artist: Artist) -> float:

@@ -120,7 +120,7 @@ def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Datase
 def as_average(summary: xr.Dataset) -> xr.Dataset:
     """The mean rates as `average` gives them, with the mean `bound` and `promise` beside them."""
     mean, spread = summary["mean_rate"], summary["half_width"]
-    table = summary[[*COUNTS, "stream_limit"]].assign(
+    table = summary[[*COUNTS, "stream_limit", "mean_distance"]].assign(
         average=mean.assign_attrs(units=RATE_UNIT),
         low=mean - spread,
         high=mean + spread,

@@ -16,7 +16,7 @@ RATE_UNIT = "bit/s/Hz"
 NEGLIGIBLE_GAP = 1e-3  # bit/s/Hz: the last digit that a table prints
 # Wider than the scorer's 1e-8, because a steep harvester magnifies rounding in its input.
 ENERGY_SLACK = 1e-6
-_PROMISE_SLACK = 1e-6
+_RATE_SLACK = 1e-6  # bit/s/Hz
 
 Terms = Iterable[tuple[str, NDArray]]
 
@@ -29,7 +29,7 @@ _BY_STATUS = {
 COUNTS = (
     *("n_designs", "n_solved", "n_missed_energy", *_BY_STATUS, "n_pending", "n_skipped"),
     *("n_unrequested", "n_out_of_reach", "n_repaired", "n_stream_limited", "n_uncertified"),
-    *("n_estimated", "n_missed_promise"),
+    *("n_estimated", "n_missed_promise", "n_missed_rate"),
 )
 
 
@@ -44,6 +44,7 @@ class Tally:
         self._target_mw = 10 ** (recorded.on_grid(results, "harvest_dbm", -np.inf) / 10)
         self._limit_decides = (self.stream_limit[..., 0] > 0) & recorded.is_convex(results)
         self._is_estimated = recorded.is_estimated(results)
+        self._rate_target = recorded.on_grid(results, "rate_target", 0)
         self._requested = recorded.requested(results)
         self._peers = _peers(self.records)
 
@@ -104,7 +105,9 @@ class Tally:
         yield "n_estimated", design & _at(self._is_estimated, block)
         yield "n_missed_energy", self._missed(block)
         promised = block.of_designs("promised_rate")
-        yield "n_missed_promise", block.rate() < promised - _PROMISE_SLACK
+        yield "n_missed_promise", block.rate() < promised - _RATE_SLACK
+        is_short = block.rate() < _at(self._rate_target, block) - _RATE_SLACK
+        yield "n_missed_rate", design & _at(self._is_estimated, block) & is_short
 
     def _unsolved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
         asked = block.data["realization"].to_numpy() < self._requested[block.where][..., None]
@@ -115,10 +118,12 @@ class Tally:
 
     def _unproved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
         """Designs of `capacity` that are not the capacity, as far as anything proves."""
-        unproved = self.has_method("capacity") & block.has_design & (block.status != Status.OPTIMAL)
-        if unproved.any():
-            unproved &= ~(block.of_designs("upper_bound") - block.rate() <= NEGLIGIBLE_GAP)
-        limited = _at(self._limit_decides, block)
+        gap = block.of_designs("upper_bound") - block.rate()
+        is_open = np.where(np.isnan(gap), block.status != Status.OPTIMAL, gap > NEGLIGIBLE_GAP)
+        unproved = self.has_method("capacity") & block.has_design & is_open
+        # A loose tolerance or too few iterations would leave a gap without any limit.
+        has_settled = ~np.isin(block.status, (Status.OPTIMAL, Status.ITERATION_LIMIT))
+        limited = _at(self._limit_decides, block) & has_settled
         yield "n_stream_limited", unproved & limited
         yield "n_uncertified", unproved & ~limited
 

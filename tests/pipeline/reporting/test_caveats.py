@@ -54,9 +54,11 @@ CASES = {
     "streams": (LOOSE | {"system": {"streams": 2}}, "stream", "system.streams"),
     "local": (LOOSE | {"system": {"receivers": 3}}, "uncertified", "local optimum"),
     "both": (LOOSE | {"system": {"receivers": 3, "streams": 2}}, "uncertified", "system.streams"),
+    "tolerance": ({"upper_bound": 5.1, "system": {"streams": 2}}, "uncertified", "not certified"),
     "missed": ({"harvested_power": 1e-4}, "missed target", "missed the energy target"),
     "cap": (ERROR | {"missed_target": 1}, "missed target", "missed the energy target"),
     "promise": (ERROR | {"promised_rate": 5.5}, "missed promise", "promised rate"),
+    "rate": (ERROR | {"system": {"rate_target": 6}}, "missed rate", "below the rate target"),
     "estimate": (ERROR, "estimate", "estimated channels"),
 }
 
@@ -74,7 +76,7 @@ def test_even_a_journals_figure_has_the_caveat(case):
     values, brief, full = CASES[case]
     figure = analysis.plot(spoilt(**values), "cdf", journal=True)
     assert brief in legend(figure)[0] and full in figure.caption
-    assert legend(figure)[1] == "other"
+    assert legend(figure)[1] == "other" or case == "rate"
 
 
 @pytest.mark.parametrize("kind", ["auto", "bars", "outage", "heatmap"])
@@ -116,6 +118,7 @@ def test_a_capacity_that_is_not_reached_stands_under_its_bound():
     figure = analysis.plot(results)
     assert legend(figure) == ["Capacity (12% uncertified)", "Upper bound"]
     assert curves(figure.axes[0])[1].get_ydata().tolist() == [5, 5.25]
+    assert "at most 0.25 bit/s/Hz apart" in figure.caption
 
 
 def test_a_stream_limit_is_named_also_without_capacity():

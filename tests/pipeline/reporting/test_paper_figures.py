@@ -200,6 +200,18 @@ def test_folders_are_reported_together(folder, capsys, tmp_path):
     np.testing.assert_allclose(rows.mean_rate, pd.read_csv(second / "summary.csv").mean_rate)
 
 
+def test_the_legend_stays_above_the_axes_when_the_figure_is_cropped():
+    figure, clearances = analysis.plot(level(["a", "b"]), title="Rates"), []
+    figure.canvas.mpl_connect(
+        "draw_event",
+        lambda event: clearances.append(
+            (figure.legends[0].get_window_extent().y0 - figure.axes[0].bbox.y1) / figure.dpi
+        ),
+    )
+    figure.canvas.print_figure("cropped.png", dpi=100, bbox_inches="tight")
+    assert clearances[-1] == pytest.approx(0.08, abs=0.01)
+
+
 def test_a_notebooks_settings_neither_change_nor_reach_the_figure(tmp_path):
     with matplotlib.rc_context({"axes.facecolor": "black", "text.usetex": True}):
         before, level_before = matplotlib.rcParams.copy(), logging.getLogger("fontTools").level

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import pipeline
+from pipeline._store import reading
 from solvers import Status
 from tests.pipeline.reporting.looking import reported
 from tests.pipeline.reporting.runs import edit, sweep
@@ -65,9 +66,7 @@ def test_a_store_that_grows_under_the_report_is_read_again(folder, capsys, monke
     stale = [pipeline.open_results(folder)]
     sweep(folder, *SWEEP, "grid.n_tx=[3]")
     expected, fresh = (folder / "summary.csv").read_text(), pipeline.open_results
-    monkeypatch.setattr(
-        pipeline, "open_results", lambda path: stale.pop() if stale else fresh(path)
-    )
+    monkeypatch.setattr(reading, "open_results", lambda path: stale.pop() if stale else fresh(path))
     status, output = reported(capsys, folder)
     assert status == 0 and output.count("Complete: 120 solves.") == 1 and not stale
     assert (folder / "summary.csv").read_text() == expected
