@@ -1,6 +1,6 @@
-# Channels from MATLAB, NumPy, HDF5, CSV or text files. See docs/channels.md.
+# Channels from MATLAB, NumPy, HDF5, CSV or text files. See docs/channel-files.md.
 kind: file
-path: null  # null where ir and er each name a file
+path: null  # a file, a folder or a pattern; null where ir and er each name a file
 ir: null  # a variable, such as H_bob or H[user=0]; without path, FILE or FILE:VARIABLE
 er: null
 groups: {}  # NAME: the same, for named groups of receivers

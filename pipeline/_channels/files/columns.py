@@ -67,21 +67,32 @@ def _matrices(name: str, table: Table, above: Sequence[Row]) -> dict[str, Variab
 
 
 def _by_label(name: str, table: Table) -> dict[str, Table]:
-    """A column headed link, or one of bobs and eves, gives a variable for each of its words."""
-    for position in range(len(table.columns)):
-        headed = bool(table.names) and table.names[position].lower() == "link"
-        if not (headed or role(table.rows[0].cells[table.columns[position]]).link):
-            continue
-        labels = table.cells(position)
-        if not (headed or {role(label).link for label in set(labels)} == {"ir", "er"}):
-            continue
-        rest = table.take(i for i in range(len(table.columns)) if i != position)
-        commonest = {label.casefold(): label for label, _ in Counter(labels).most_common()[::-1]}
-        rows: dict[str, list[Row]] = {}
-        for label, row in zip(labels, table.rows, strict=True):
-            rows.setdefault(commonest[label.casefold()], []).append(row)
-        return {label: replace(rest, rows=own) for label, own in rows.items()}
-    return {name: table}
+    """A column headed link, or a first one of bobs and eves, gives a variable for each of its words."""
+    headings = [heading.lower() for heading in table.names]
+    position = headings.index("link") if "link" in headings else 0
+    labels = table.cells(position)
+    rest = table.take(i for i in range(len(table.columns)) if i != position)
+    links = {role(label).link for label in set(labels) if label[:1].isalpha()}
+    if "link" not in headings and not {"ir", "er"} <= links:
+        return {name: table}
+    if not {"rx", "tx"} <= set(headings):
+        _check_labelled_rows(labels, rest)
+    commonest = {label.casefold(): label for label, _ in Counter(labels).most_common()[::-1]}
+    rows: dict[str, list[Row]] = {}
+    for label, row in zip(labels, table.rows, strict=True):
+        rows.setdefault(commonest[label.casefold()], []).append(row)
+    return {label: replace(rest, rows=own) for label, own in rows.items()}
+
+
+def _check_labelled_rows(labels: list[str], rest: Table) -> None:
+    """Without indices, nothing else would show a mislabelled row or an unheaded index."""
+    spellings = Counter(label.casefold() for label in labels).most_common()
+    if len(spellings) > 2:
+        line = rest.rows[[label.casefold() for label in labels].index(spellings[-1][0])].line
+        raise ValueError(f"line {line} is labelled {spellings[-1][0]!r}, as a third link.")
+    whole = [rest.take([n]).has_whole_numbers() for n in range(len(rest.columns))]
+    if not rest.names and any(whole) and not all(whole):
+        raise ValueError("some columns look like indices. Head them, as in link,rx,tx,re,im.")
 
 
 def _is_reserved(name: str) -> bool:

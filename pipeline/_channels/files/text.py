@@ -22,6 +22,7 @@ MAX_TABLE_BYTES = 128 * 2**20
 _BLANKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "−": "-"})
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=\s*((?:np\.|numpy\.)?(?:array\()?\[.*)")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)")  # Not a spreadsheet's #NUM!
+_BROKEN_CELL = re.compile(r'(?<![^,;|\t\n])"(?:[^"]|""){1,1000}"(?![^,;|\t\n])')
 _PART_NAME = re.compile(r"(?:\w+_)?(?:re|im|real|imag)(?:_\w+)?", re.IGNORECASE)
 _WRAPPED = re.compile(r"\s*Columns [0-9]+ through [0-9]+\s*$")
 _DATE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T][0-9:]+)?[\s,;]*")
@@ -52,7 +53,13 @@ def text_variables(path: Path) -> dict[str, Variable]:
         variables: dict[str, Variable] = {}
         for section in sections:
             cut = section is sections[-1] and not text.endswith("\n")
-            variables |= _read(section, _title(section, variables), cut=cut)
+            found = _read(section, _title(section, variables), cut=cut)
+            for name in found.keys() & variables.keys():
+                raise ValueError(
+                    f"the table from line {section.lines[0][0]} on gives {name} a second time. If "
+                    "it continues the one above, delete the lines of words between them."
+                )
+            variables |= found
         return variables
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -75,10 +82,18 @@ def _sections(text: str) -> list[_Section]:
     return sections
 
 
+def _lines(text: str) -> Iterator[Line]:
+    """Numbered. A line break within a quoted cell ends no line."""
+    line = 1
+    for content in _BROKEN_CELL.sub(lambda m: m[0].replace("\n", "\r"), text).split("\n"):
+        yield line, content.replace("\r", " ")
+        line += 1 + content.count("\r")
+
+
 def _classify(text: str) -> Iterator[tuple[int, str, bool]]:
     """Each line that is not blank, and whether it is a row of numbers."""
     started, worded = False, False  # worded: the header's first column holds words.
-    for line, content in enumerate(text.split("\n"), 1):
+    for line, content in _lines(text):
         if not content.strip(" \t,;|\"'"):
             continue
         if _COMMENT.match(content):
@@ -169,12 +184,16 @@ def _read(section: _Section, name: str, *, cut: bool) -> dict[str, Variable]:
 
 def _check_above(section: _Section, first: Row, separator: str) -> None:
     """Refuse a row with a damaged first cell, which would otherwise pass for a title."""
+    numbers = sum(map(_is_measurement, first.cells))
     for line, content in section.above:
         row = Row(line, split(content, separator))
-        if _COMMENT.match(content) or width(row) != width(first):
-            continue
-        # Between spaces, any title with as many words as the table has columns fits.
-        if sum(map(_is_measurement, row.cells)) >= (width(row) / 2 if separator == " " else 1):
+        measurements = sum(map(_is_measurement, row.cells))
+        if width(row) == width(first):
+            # Between spaces, any title with as many words as the table has columns fits.
+            is_row = measurements >= (width(row) / 2 if separator == " " else 1)
+        else:  # One of the two may lack a remark.
+            is_row = separator != " " and measurements >= max(numbers - 1, 2)
+        if is_row and not _COMMENT.match(content):
             word = next((cell for cell in row.cells if number(cell) is None), row.cells[0])
             raise ValueError(
                 f"line {line}, column {row.cells.index(word) + 1} holds {word[:60]!r} among "

@@ -154,6 +154,10 @@ REFUSED = [
     ("holds 're'", "1.5,2.5,re\n3.5,4.5,im\n"),
     ("looks truncated", "a,b,note\n1.5,2.5,ok\n3.5,4.2"),
     ("'f_GHz' is not a complex amplitude", "f_GHz,a,b\n2.4,1.5,2.5\n"),
+    ("line 2, column 1 holds 'about 1.5'", "a,b,c,note\nabout 1.5,2.5,3.5,ok\n4.5,5.5,6.5,\n"),
+    ("line 2 is labelled 'bob.'", "bob,1j,2j\nbob.,3j,4j\neve,5j,6j\nbob,1j,2j\neve,5j,6j\n"),
+    ("look like indices", "bob,0,0,1.5j\nbob,0,1,2.5j\neve,0,0,3.5j\neve,0,1,4.5j\n"),
+    ("gives bob a second time", "link,rx,tx,h\nbob,0,0,1j\n" * 2),
     ("no line of numbers", "just words\n"),
 ]
 
@@ -229,6 +233,7 @@ REMARKS = [
     f"tx1,tx2,tx3,remarks\n{TOP},door open; redo.\n{BOTTOM},\n",
     f"tx1,tx2,tx3,Note\n{TOP}\n{BOTTOM},3\n",
     f'tx1,tx2,tx3,weather\n{TOP},"rain, then sun"\n{BOTTOM},dry, at last\n',
+    f'tx1,tx2,tx3,note\n{TOP},"two\nlines"\n{BOTTOM},\n',
     f"comment,tx1,tx2,tx3\nfirst try,{TOP}\n,{BOTTOM}\n",
     f"{TOP},ok\n{BOTTOM},looks fine",
     f"first try,{TOP}\nsecond try,{BOTTOM}\n",
