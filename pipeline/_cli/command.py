@@ -1,4 +1,4 @@
-"""`python -m pipeline`: the arguments, and the exit status. Imports wait until they are needed."""
+"""The sweep command, from its options to its exit status. Imports wait until they are needed."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline._cli.arguments import parse
 from pipeline._clusters import logs
 from pipeline._clusters.signals import Interrupted, interruptible
-from pipeline._input.shell import command_line, unquoted
+from pipeline._input.shell import command_line
 
 if TYPE_CHECKING:
     from pipeline._cli.session import Session
@@ -21,21 +21,6 @@ if TYPE_CHECKING:
     from pipeline._config.settings import Settings
 
 SOME_FAILED, REFUSED, STOPPED = 1, 2, 3
-SUBCOMMANDS = ("report", "verify")
-_EXAMPLES = """\
-examples:
-  %(prog)s                                    list the sweeps
-  %(prog)s +sweep=antennas                    run, resume or extend one
-  %(prog)s +sweep=power realizations=1000 "solvers=[capacity,newton]"
-  %(prog)s +sweep=power "grid.power_dbm=range(10,41,5)" precision=0.1
-  %(prog)s +sweep=my_sweep.yaml cluster=slurm cluster.workers=64
-  %(prog)s +sweep=outage dry_run=true         solves, size and time only
-  %(prog)s --multirun +sweep=power,harvest    one after the other
-  %(prog)s report DIR                         tables and figures from stored results
-  %(prog)s verify DIR                         check stored results
-
-exit status: 0 done, 1 done with failed solves, 2 refused, 3 stopped by a fault
-see also: %(prog)s report --help, %(prog)s verify --help, docs/configuration.md"""
 
 
 @dataclass
@@ -63,14 +48,12 @@ class _Invocation:
         )
 
 
-def main(
-    arguments: Sequence[str] | None = None,
-    prog: str = "python -m pipeline",
-    watchdog: Watchdog | None = None,
-) -> int:
-    arguments = unquoted(sys.argv[1:] if arguments is None else arguments)
-    options = _parser(prog).parse_intermixed_args(arguments)
-    given = _Invocation(prog, arguments, watchdog)
+def main(arguments: Sequence[str]) -> int:
+    return execute(parse(arguments, "python -m pipeline"))
+
+
+def execute(options: argparse.Namespace, watchdog: Watchdog | None = None) -> int:
+    given = _Invocation(options.prog, options.arguments, watchdog)
     if watchdog:
         watchdog.farewell = given.interrupted
     try:
@@ -81,23 +64,6 @@ def main(
     except KeyboardInterrupt as error:
         number = error.number if isinstance(error, Interrupted) else 2
         return _complain(given.interrupted(), 128 + number)
-
-
-def _parser(prog: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog=prog,
-        description="Run a Monte-Carlo sweep of secrecy-rate solvers, and write its dataset, "
-        "table and figure.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("overrides", nargs="*", metavar="KEY=VALUE", help="+sweep=NAME, and settings to change")
-    add("-m", "--multirun", action="store_true", help="run once for each value of KEY=A,B")
-    add("-c", "--cfg", choices=["job"], help="print the configuration instead of running it")
-    add("-cd", "--config-dir", type=Path, metavar="DIR", help="look for sweeps here too")
-    return parser
 
 
 def _run(options: argparse.Namespace, given: _Invocation) -> int:

@@ -37,16 +37,17 @@ class Lines:
 class Rewritten(Lines):
     """For a notebook, which knows a carriage return and no other way to move back."""
 
-    _width = 0
+    _line = ""
 
     def show(self, line: str, done: int, total: int) -> None:
-        print(f"\r{line:<{self._width}}", end="", file=self._console.file, flush=True)
-        self._width = len(line)
+        if line != self._line and time.monotonic() - self._shown >= 1:
+            print(f"\r{line:<{len(self._line)}}", end="", file=self._console.file, flush=True)
+            self._line, self._shown = line, time.monotonic()
 
     def clear(self) -> None:
-        if self._width:
-            print(f"\r{'':<{self._width}}\r", end="", file=self._console.file, flush=True)
-        self._width = 0
+        if self._line:
+            print(f"\r{' ' * len(self._line)}\r", end="", file=self._console.file, flush=True)
+        self._line = ""
 
 
 class Bar(Lines):

@@ -50,6 +50,8 @@ class Watchdog:
         written, self._read = socket.socketpair()
         written.setblocking(False)
         signal.set_wakeup_fd(written.detach(), warn_on_full_buffer=False)
+        if hasattr(os, "register_at_fork"):  # A solver's own pool ends its forks with a signal.
+            os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def watch_from_outside(self, farewell: str) -> None:

@@ -5,7 +5,14 @@ from contextlib import ExitStack
 
 from distributed import Client
 
-from pipeline._clusters.dask_pool import LOOPBACK, SETTINGS, DaskPool, configure, start_scheduler
+from pipeline._clusters.dask_pool import (
+    LOOPBACK,
+    SETTINGS,
+    DaskPool,
+    closing,
+    configure,
+    start_scheduler,
+)
 from pipeline._clusters.local_workers import Workers
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
@@ -32,7 +39,9 @@ def start(settings: Cluster, workers: Workers, stack: ExitStack) -> DaskPool:
     scratch = tempfile.TemporaryDirectory(prefix="secure-swipt-", ignore_cleanup_errors=True)
     stack.enter_context(scratch)
     client = start_scheduler(stack, host=LOOPBACK)
+    # In this order of closing, the scheduler neither waits for the workers nor logs lost tasks.
     stack.callback(workers.close)
+    closing(stack, client)
     options = {
         "scheduler_ip": client.scheduler.address,
         "host": LOOPBACK,

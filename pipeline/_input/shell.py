@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import subprocess
 from collections.abc import Iterable
 
 IS_WINDOWS = os.name == "nt"
@@ -32,5 +31,5 @@ def _for_windows(word: str) -> str:
     """Double quotes are the only kind that both cmd.exe and PowerShell know."""
     if _PLAIN_ON_WINDOWS.fullmatch(word):
         return word
-    # A space at the start makes the library quote the word, whatever else it holds.
-    return '"' + subprocess.list2cmdline([f" {word}"])[2:]
+    # Backslashes are doubled only before a quote, the closing one included.
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda m: 2 * m[1] + ('\\"' if m[2] else ""), word) + '"'

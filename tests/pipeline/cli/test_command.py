@@ -103,7 +103,7 @@ def test_without_a_sweep_the_presets_are_listed(run):
 @pytest.mark.parametrize(
     ("arguments", "heavy"),
     [
-        (["--help"], {"numpy", "hydra", "rich"}),
+        (["--help"], {"numpy", "hydra", "rich", "logging", "subprocess"}),
         (["+sweep=antennas", "solvers=[ibdc]"], {"numba", "dask", "zarr", "xarray", "scipy"}),
         (["solvers=[gsvd]", "output=mine.py"], {"numba", "distributed"}),
     ],
@@ -112,7 +112,7 @@ def test_help_and_refusals_wait_for_no_heavy_import(spawn, arguments, heavy):
     command = (sys.executable, "-X", "importtime", "-m", "pipeline")
     report = spawn(*arguments, command=command).communicate()[1]
     loaded = {line.rpartition("|")[2].strip() for line in report.splitlines()}
-    assert "pipeline._cli.command" in loaded
+    assert "pipeline._cli.arguments" in loaded
     assert not heavy & loaded
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,22 @@ def test_a_signal_stops_an_inline_run_inside_compiled_code(spawn, workplace, how
     driver.terminate()
     errors = finish(driver, status).err
     assert errors.startswith("Interrupted.") and errors.count("\n") == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork")
+def test_a_signal_to_a_solvers_own_fork_does_not_stop_the_run(spawn):
+    program = """
+import os, signal, time
+from pipeline._cli import watchdog
+watchdog.GRACE_SECONDS = 0.02
+watchdog.Watchdog()
+signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+if not os.fork():
+    signal.raise_signal(signal.SIGTERM)
+os.wait()
+time.sleep(0.3)
+"""
+    finish(spawn(program, command=(sys.executable, "-c")))
 
 
 def test_a_solver_cannot_swallow_an_interrupt_or_have_its_result_stored(ctrl_c):
