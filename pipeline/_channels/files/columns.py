@@ -67,7 +67,7 @@ def _matrices(name: str, table: Table, above: Sequence[Row]) -> dict[str, Variab
 
 
 def _by_label(name: str, table: Table) -> dict[str, Table]:
-    """A column headed link, or a first one of bobs and eves, gives a variable for each of its words."""
+    """A column headed link, or a first one of bobs and eves, gives a variable for each word."""
     headings = [heading.lower() for heading in table.names]
     position = headings.index("link") if "link" in headings else 0
     labels = table.cells(position)
@@ -85,14 +85,11 @@ def _by_label(name: str, table: Table) -> dict[str, Table]:
 
 
 def _check_labelled_rows(labels: list[str], rest: Table) -> None:
-    """Without indices, nothing else would show a mislabelled row or an unheaded index."""
+    """Without indices, nothing else would show a mislabelled row."""
     spellings = Counter(label.casefold() for label in labels).most_common()
     if len(spellings) > 2:
         line = rest.rows[[label.casefold() for label in labels].index(spellings[-1][0])].line
         raise ValueError(f"line {line} is labelled {spellings[-1][0]!r}, as a third link.")
-    whole = [rest.take([n]).has_whole_numbers() for n in range(len(rest.columns))]
-    if not rest.names and any(whole) and not all(whole):
-        raise ValueError("some columns look like indices. Head them, as in link,rx,tx,re,im.")
 
 
 def _is_reserved(name: str) -> bool:

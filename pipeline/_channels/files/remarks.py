@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from pipeline._channels.files.cells import Row, number
-from pipeline._channels.files.names import obvious_link, words
+from pipeline._channels.files.names import role, words
 from pipeline._channels.files.table import Table, width
 
 ROW_LABEL = re.compile(r"(?:rx|ant|antenna|row)[ _]?([0-9]+)", re.IGNORECASE)
@@ -50,8 +50,8 @@ def _are_remarks(
     cells = {row.cells[column] for row in rows if len(row.cells) > column} - {""}
     if not cells or (heading is None and len(rows) == 1):
         return False
-    labels = all(map(obvious_link, cells)) and len(set(map(obvious_link, cells))) == 2
-    return not labels and all(map(_is_remark, cells))
+    links = {role(cell).link for cell in cells if " " not in cell}
+    return not links >= {"ir", "er"} and all(map(_is_remark, cells))
 
 
 def _is_remark(cell: str) -> bool:

@@ -156,8 +156,7 @@ REFUSED = [
     ("'f_GHz' is not a complex amplitude", "f_GHz,a,b\n2.4,1.5,2.5\n"),
     ("line 2, column 1 holds 'about 1.5'", "a,b,c,note\nabout 1.5,2.5,3.5,ok\n4.5,5.5,6.5,\n"),
     ("line 2 is labelled 'bob.'", "bob,1j,2j\nbob.,3j,4j\neve,5j,6j\nbob,1j,2j\neve,5j,6j\n"),
-    ("look like indices", "bob,0,0,1.5j\nbob,0,1,2.5j\neve,0,0,3.5j\neve,0,1,4.5j\n"),
-    ("gives bob a second time", "link,rx,tx,h\nbob,0,0,1j\n" * 2),
+    ("gives bob a second time", "link,rx,tx,h\nbob,0,0,1.5j\n" * 2),
     ("no line of numbers", "just words\n"),
 ]
 
