@@ -5,6 +5,7 @@ analytic, all receivers are evaluated in one NumPy call, and each point only onc
 """
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from tests.solvers.designs import gaussian
@@ -18,8 +19,10 @@ def best_of(problem, starts, *, noise=True):
 def from_random_start(problem, seed=0, *, noise=True):
     """The rate in bit/s/Hz, or -inf if the end misses a limit, and the iterations."""
     streams = min(problem.streams, problem.n_ir)
-    x = gaussian(np.random.default_rng(seed), problem.n_tx, streams + noise * problem.n_tx)
     program = _Program(problem, streams)
+    if not (n := program.h.shape[2]):
+        return 0.0, 0
+    x = gaussian(np.random.default_rng(seed), n, streams + noise * n)
     start = np.append((x / np.linalg.norm(x)).view(float), 0)
     start[-1] = -program.at(start)[0][1 : program.receivers].min()
     limits = {
@@ -46,8 +49,10 @@ class _Program:
         links = [problem.h_ir, *([problem.h_er] if problem.colluding or not heard else heard)]
         most = max(map(len, links))
         self.h = np.array([np.pad(h, ((0, most - len(h)), (0, 0))) for h in links])
-        self.h = self.h * np.sqrt(problem.power_budget)
-        self.grams, self.signs = map(np.array, zip(*_limits(problem), strict=True))
+        grams, self.signs = map(np.array, zip(*_limits(problem), strict=True))
+        allowed = _allowed(problem)
+        self.h = self.h @ allowed * np.sqrt(problem.power_budget)
+        self.grams = allowed.conj().T @ grams @ allowed
         self.receivers, self.streams, self.last = len(links), streams, (None, None)
 
     def at(self, z):
@@ -89,4 +94,13 @@ def _limits(problem):
                 yield r.h.conj().T @ r.h * (power / level), sign
     if problem.antenna_power is not None:
         for row, level in zip(unit, problem.antenna_power, strict=True):
-            yield np.diag(row) * (power / level), 1
+            if level:
+                yield np.diag(row) * (power / level), 1
+
+
+def _allowed(problem):
+    """A basis of the directions that no cap of zero, and no antenna limit of zero, forbids."""
+    unit, silent = np.eye(problem.n_tx), [r.h for r in problem.receivers if r.energy_cap == 0]
+    if problem.antenna_power is not None:
+        silent.extend(unit[problem.antenna_power == 0])
+    return null_space(np.vstack(silent)) if silent else unit

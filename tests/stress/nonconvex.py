@@ -25,6 +25,7 @@ class Comparison:
     gap: np.ndarray  # from capacity's design up to its bound
     optimal: np.ndarray
     valid: np.ndarray
+    narrow: np.ndarray  # where the streams are limited
 
     @property
     def within(self):
@@ -59,7 +60,8 @@ def compare(total, seed=0, starts=3, cache=None):
             theirs = [_reference(batch[i], starts, known) for i in range(batch.shape[0])]
             ours = solve(batch)
             gap, optimal = ours.upper_bound - ours.secrecy_rate, ours.status == Status.OPTIMAL
-            parts.append((ours.secrecy_rate - theirs, gap, optimal, valid(batch, ours)))
+            narrow = np.full(batch.shape, batch.streams == 1)
+            parts.append((ours.secrecy_rate - theirs, gap, optimal, valid(batch, ours), narrow))
     return Comparison(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -87,11 +89,14 @@ def main():
         f"within 1e-4 bit/s/Hz of it or higher on {found.within:.1%} of those, more than 1e-4 "
         f"higher on {np.mean(solved > 1e-4):.1%}, and at worst {max(-solved.min(), 0):.2g} lower."
     )
-    median, tenth, most = np.percentile(found.gap, [50, 90, 100])
-    print(
-        f"{found.optimal.mean():.1%} are OPTIMAL. The bound lies {median:.2g} bit/s/Hz above the "
-        f"design in the median, {tenth:.2g} at the 90th percentile and {most:.2g} at most."
-    )
+    for kind, among in ("Eavesdroppers apart", ~found.narrow), ("One stream", found.narrow):
+        if among.any():
+            median, high, most = np.percentile(found.gap[among], [50, 90, 100])
+            print(
+                f"{kind}: {found.optimal[among].mean():.1%} of {among.sum():,} are OPTIMAL. The "
+                f"bound lies {median:.2g} bit/s/Hz above the design in the median, {high:.2g} at "
+                f"the 90th percentile and {most:.2g} at most."
+            )
     print(f"{np.sum(~found.valid)} designs are invalid.")
     return 0 if found.within >= 0.99 and found.valid.all() else 1
 
