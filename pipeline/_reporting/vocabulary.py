@@ -126,8 +126,7 @@ class Names:
         about = self.solvers.get(label, {})
         if "sweep" in about and label not in self.labels:
             sweep = self._own(about["sweep"]) or literal(about["sweep"])
-            is_alone = len({other["label"] for other in self.solvers.values()}) == 1
-            return sweep if is_alone else f"{self._named(about['label'], about)}, {sweep}"
+            return f"{self._named(about['label'], about)}, {sweep}"
         return self._named(label, about)
 
     def _named(self, label: str, about: Mapping[str, Any]) -> str:

@@ -17,6 +17,14 @@ DERIVED = ("outage", "ergodic_rate", *(f"{name}_dbm" for name in POWERS))
 MATHEMATICS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 MAX_LABEL_LENGTH = 200
 _MAX_THRESHOLD = 1e4
+_NOT_ALWAYS_STORED = {
+    **dict.fromkeys(
+        ("ir_rate", "leaked_rate", "repaired"),
+        "A folder begun in format 1 lacks it: run the sweep into another with output=DIR.",
+    ),
+    "promised_rate": "Only the method robust promises a rate.",
+    "missed_target": "It is stored only under estimation error.",
+}
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,8 @@ def check_quantity(name: str, threshold: float | None, variables: Collection[str
         "ergodic_rate",
     ]
     known += [f"{power}_dbm" for power in POWERS if power in variables]
+    if name in _NOT_ALWAYS_STORED and name not in known:
+        raise ValueError(f"These results have no {name}. {_NOT_ALWAYS_STORED[name]}")
     if name not in known:
         raise ValueError(
             f"There is no {name!r} to average.{checks.suggestion(name, known)} "

@@ -15,6 +15,7 @@ from pipeline._reporting.vocabulary import Names, literal
 
 MAX_PANELS = 12
 MAX_CURVES = 8
+_MOST_VARIANTS = 4
 
 Selection = dict[str, int]
 
@@ -114,8 +115,7 @@ def _solver_curves(table: xr.Dataset, names: Names) -> list[Curve]:
     for index, (label, record) in enumerate(about.items()):
         style = styles[record.get("label", label)]
         if len(sweeps) > 1:
-            place = sweeps.index(record["sweep"])
-            style = value_style(place) if len(styles) == 1 else variant(style, place)
+            style = _one_of(style, sweeps.index(record["sweep"]), len(sweeps), len(styles))
         selection = {"solver": index} if "solver" in table.dims else {}
         curves.append(Curve(names.solver(label), selection, style))
     return curves
@@ -125,13 +125,18 @@ def _value_curves(table: xr.Dataset, names: Names, solvers: list[Curve], dim: st
     curves = []
     for solver in solvers:
         for index in range(table.sizes[dim]):
-            label, style = ", ".join(_describe(table, names, {dim: index})), value_style(index)
+            label = ", ".join(_describe(table, names, {dim: index}))
             if len(solvers) > 1:
                 is_state = table[dim].dtype == bool and dim not in names.labels
                 label = f"{solver.label}, {label.lower() if is_state else label}"
-                style = variant(solver.style, index)
+            style = _one_of(solver.style, index, table.sizes[dim], len(solvers))
             curves.append(Curve(label, solver.selection | {dim: index}, style))
     return curves
+
+
+def _one_of(style: Style, index: int, count: int, solvers: int) -> Style:
+    """A solver's curves differ in their dashes, and in colour only if it is alone with many."""
+    return value_style(index) if solvers == 1 and count > _MOST_VARIANTS else variant(style, index)
 
 
 def _thinned(sizes: dict[str, int], most: int) -> dict[str, list[int]]:

@@ -34,7 +34,8 @@ def curves_figure(plan: Arrangement, scale: Scale, caption: Caption, *, region: 
     if leaves_some_out and (caveats.feasible_share(table) < caveats.NEARLY_ALL).any():
         strips, elsewhere = [_draw_feasible], ("n_infeasible", "n_out_of_reach")
     if table["n_missed_energy"].any():
-        strips, elsewhere = [*strips, _draw_missed], (*elsewhere, "n_missed_energy")
+        strips += [_draw_missed] * (table.attrs["quantity"] != "missed_target")
+        elsewhere += ("n_missed_energy",)
     companions = list(_companions(plan))
     legend = plan.legend(elsewhere) + [(c.label, c.style) for _, c in companions]
     legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any()) + [_REGION] * region
@@ -112,7 +113,7 @@ def _draw_average(axes: Axes, scale: Scale, row: xr.Dataset, style: Style, regio
 def _draw_ceilings(axes: Axes, x: NDArray, high: NDArray, colour: str) -> None:
     """Where no outage was seen, an arrow points down from the end of the interval."""
     axes.errorbar(
-        x, high, 0.2 * high, uplims=True, fmt="none", ecolor=colour, elinewidth=0.6, capsize=1.5
+        x, high, 0.2 * high, uplims=True, fmt="none", color=colour, elinewidth=0.6, capsize=1.5
     )
 
 

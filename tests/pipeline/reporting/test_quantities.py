@@ -106,6 +106,7 @@ def test_a_regions_points_all_rest_on_the_same_draws():
     ("arguments", "message"),
     [
         ({"y": "harvested"}, "Did you mean harvested_power"),
+        ({"y": "leaked_rate"}, "format 1 lacks it"),
         ({"y": "status"}, "Choose from"),
         ({"y": "transmit_power_dbm"}, "transmit_power"),
         ({"y": "outage"}, "figure.threshold"),
