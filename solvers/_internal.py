@@ -14,7 +14,7 @@ from solvers._model.checks import (
     MAX_RECEIVERS,
     MAX_TRANSMIT_ANTENNAS,
 )
-from solvers._model.solution import WITH_DESIGN, certificate_of, has_design
+from solvers._model.solution import CHAIN_NODES, WITH_DESIGN, certificate_of, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._solve import prepare
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from solvers._model.scoring import Score
 
 __all__ = [
+    "CHAIN_NODES",
     "MAX_ANTENNAS_OF_ALL_RECEIVERS",
     "MAX_ELEMENTS",
     "MAX_RECEIVERS",

@@ -17,7 +17,8 @@ from pipeline._study.grid import Grid
 from pipeline._study.groups import unlimited
 from pipeline._study.layout import Layout
 from pipeline._study.plan import Plan
-from pipeline._study.schema import CHAIN_NODES, Features
+from pipeline._study.schema import Features
+from solvers._internal import CHAIN_NODES
 
 if TYPE_CHECKING:
     from pipeline._channels import Source

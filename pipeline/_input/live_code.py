@@ -14,10 +14,10 @@ from typing import Any
 import cloudpickle
 
 from pipeline._input.user_code import LIVE, UserFunction, contained
-from pipeline._input.value_hash import ValueHash, is_from_library, is_own
+from pipeline._input.value_hash import CACHE, ValueHash, is_from_library, is_own
 
 MAX_CAPTURED_BYTES = 64 * 2**20
-_CACHED = functools.cache(print)
+_ADVICE = "Create that value inside the function, or move the function to a module of its own."
 
 
 def name_of(function: Any) -> str:
@@ -31,14 +31,8 @@ def capture(function: Callable[..., Any]) -> UserFunction:
     name = name_of(function)
     try:
         return _by_path(function) or _by_value(name, function)
-    except ValueError:
-        raise
-    except Exception as error:
-        raise ValueError(
-            f"{name} cannot be sent to the workers, because of a value that it refers to "
-            f"({type(error).__name__}: {error}). Create that value inside the function, or move "
-            "the function to a module and name it by its dotted path."
-        ) from None
+    except RecursionError:
+        raise ValueError(f"{name} refers to values that nest too deeply. {_ADVICE}") from None
 
 
 def _by_path(function: Any) -> UserFunction | None:
@@ -63,8 +57,14 @@ def _is_same(function: Any, found: UserFunction) -> bool:
 
 def _by_value(name: str, function: Any) -> UserFunction:
     hashed = ValueHash(function)
-    with _pickling_by_value(hashed.modules):
-        _Pickler(stream := io.BytesIO()).dump(function)
+    try:
+        with _pickling_by_value(hashed.modules):
+            _Pickler(stream := io.BytesIO()).dump(function)
+    except Exception as error:
+        raise ValueError(
+            f"{name} cannot be sent to the workers, because of a value that it refers to "
+            f"({type(error).__name__}: {error}). {_ADVICE}"
+        ) from None
     pickled = stream.getvalue()
     if len(pickled) > MAX_CAPTURED_BYTES:
         raise ValueError(
@@ -77,7 +77,7 @@ def _by_value(name: str, function: Any) -> UserFunction:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """A function behind functools.cache would travel by its name alone."""
-        if type(value) is type(_CACHED) and not is_from_library(value):
+        if type(value) is CACHE and not is_from_library(value):
             return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 

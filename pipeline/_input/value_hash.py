@@ -9,18 +9,23 @@ from __future__ import annotations
 import copyreg
 import dis
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from pipeline._input.user_code import is_own_file
 
+CACHE: Any = type(cache(print))
 _ATOMS = (type(None), type(...), bool, int, float, complex, str)
+_VARIADIC = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 _BOOKKEEPING = {
     "__doc__",
     "__module__",
@@ -33,7 +38,7 @@ _BOOKKEEPING = {
 
 
 class ValueHash:
-    """Raises whatever pickling would for a value that cannot be copied, such as an open file."""
+    """What cannot be copied, such as a lock, counts by its type. Pickling it will fail."""
 
     def __init__(self, value: Any) -> None:
         self.modules: set[ModuleType] = set()  # the user's own that the value draws on
@@ -77,15 +82,22 @@ class ValueHash:
         if isinstance(value, FunctionType | type):
             self._note(sys.modules.get(value.__module__))
             return _function(value) if isinstance(value, FunctionType) else _class(value)
-        return _state(value)
+        with suppress(Exception):
+            return _state(value)
+        with suppress(Exception):
+            return (cloudpickle.dumps(value),)
+        return ()
 
     def _code(self, code: CodeType) -> Iterator[Any]:
-        yield code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_exceptiontable
+        yield code.co_argcount, code.co_kwonlyargcount, code.co_flags & _VARIADIC
+        yield code.co_names, code.co_varnames, code.co_freevars, code.co_exceptiontable
         for step in dis.get_instructions(code):
             if step.opname == "IMPORT_NAME":
                 self.imports.add(step.argval)
                 self.imports.update(f"{step.argval}.{name}" for name in code.co_names)
-            yield step.opname, step.argval
+            # A constant's place in the table moves with a docstring, so take the constant itself.
+            is_constant = step.opcode in dis.hasconst
+            yield step.opname, code.co_consts[step.arg or 0] if is_constant else step.arg
 
     def _module(self, module: ModuleType) -> Any:
         if not self._note(module):
@@ -160,7 +172,7 @@ def _state(value: Any) -> Any:
         return (value.func,)
     if isinstance(value, MethodType):
         return value.__func__, value.__self__
-    if isinstance(value, classmethod | staticmethod) or hasattr(value, "cache_info"):
+    if isinstance(value, (classmethod, staticmethod, CACHE)):
         return (value.__wrapped__,)
     if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
         return value.py_func, repr(value.targetoptions)

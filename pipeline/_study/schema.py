@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass, replace
 
 FORMAT_VERSION = 2
-CHAIN_NODES = 64
 
 
 @dataclass(frozen=True)

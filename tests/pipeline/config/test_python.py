@@ -23,6 +23,7 @@ import dataclasses, functools
 import numpy as np
 
 GAINS = np.array([1.0, 2.0])
+VIEW = {'k': 13}.values()
 unrelated = 1
 
 @dataclasses.dataclass
@@ -42,6 +43,7 @@ def helper(n):
 
 def factory(captured):
     def solver(problem, option=7):
+        dict(low=VIEW), np.sin
         return [captured, option, helper(2), model.doubled, *(g for g in GAINS), problem.unrelated]
     return solver
 
@@ -108,6 +110,12 @@ def test_a_module_that_differs_from_its_file_is_taken_as_it_is(module):
     assert capture(module.gated).code != changed.code
 
 
+def test_a_module_may_hold_what_cannot_be_sent(module):
+    Path("locked.py").write_text("import threading\nLOCK = threading.Lock()\ndef f(p): return LOCK")
+    assert capture(importlib.import_module("locked").f).path == "locked.f"
+    del sys.modules["locked"]
+
+
 def test_the_callers_imports_and_hydra_are_left_alone(module, tmp_path):
     finders = list(sys.meta_path)
     with initialize_config_dir(str(tmp_path), version_base="1.3"):
@@ -123,6 +131,9 @@ def test_the_callers_imports_and_hydra_are_left_alone(module, tmp_path):
     [
         ("factory(11)", "factory(12)"),
         ("factory(11)", "factory(11.0)"),
+        ("low=", "high="),
+        ("np.sin", "np.cos"),
+        ("13", "14"),
         ("option=7", "option=8"),
         ("return 5", "return 6"),
         ("1.0, 2.0", "1.0, 2.5"),
