@@ -5,16 +5,21 @@ from itertools import islice
 from rich.console import Console
 
 from pipeline._channels import describe_links
-from pipeline._cli.terminal import counted, duration, say, size
+from pipeline._cli.terminal import duration, say, size
 from pipeline._clusters.pool import expected_workers
 from pipeline._config.cluster import QUEUES
 from pipeline._config.settings import Settings
+from pipeline._reporting.wording import counted
 from pipeline._run.estimate import seconds_per_solve, shortfall
 from pipeline._run.sweep import Tally
 from pipeline._store import folder
 from pipeline._store.files import RESULTS
 from pipeline._study.grid import Axis
 
+_SHOWN_KEYS = (
+    *("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm"),
+    *("receivers", "eavesdrops", "colluding", "rate_target"),
+)
 _SHOWN_VALUES = 12
 _SHOWN_FAILURES = 3
 _LINK_SAMPLE = 200
@@ -27,11 +32,9 @@ def plan(console: Console, settings: Settings) -> None:
         realizations = f"up to {realizations}, to within {settings.precision:g} bit/s/Hz"
     sizes = f"{counted(grid.size, 'grid point')}, {counted(len(settings.solvers), 'solver')}"
     say(console, f"Sweep {settings.name}: {sizes}, {realizations}", "bold")
-    shown = ("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm")
-    shown += ("receivers", "eavesdrops", "colluding", "rate_target")
     template = settings.study.template
     following = template.followers(grid)
-    fixed = [f"{k}={_value(system[k])}" for k in shown if k in system and k not in following]
+    fixed = [f"{k}={_value(system[k])}" for k in _SHOWN_KEYS if k in system and k not in following]
     fixed += [f"goal={goal}" for goal in [settings.study.goal] if goal != "rate"]
     lines = [
         *(line for axis in grid.axes for line in _axis_lines(axis)),

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from pipeline._cli.arguments import parse
 from pipeline._clusters import logs
 from pipeline._clusters.signals import Interrupted, interruptible
-from pipeline._input.shell import command_line
+from pipeline._input.shell import command_line, python_command
 
 if TYPE_CHECKING:
     from pipeline._cli.session import Session
@@ -41,7 +41,7 @@ class _Invocation:
         if not self.recomputes or not (has_discarded or foreseen):
             return "What was finished is stored, and the same command continues from there."
         kept = [word for word in self.arguments if not word.lstrip("+").startswith("recompute=")]
-        command = f"{self.prog} {command_line([*kept, 'recompute=[]'])}"
+        command = python_command("pipeline", *kept, "recompute=[]")
         return (
             "What was finished is stored, and recompute would discard it again. "
             f"Continue with: {command}"

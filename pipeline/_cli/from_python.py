@@ -60,10 +60,17 @@ def _run(sweep: Any, client: Any, keywords: Mapping[str, Any]) -> xr.Dataset | N
         try:
             session.run([settings])
         except KeyboardInterrupt:
-            again = " without recompute" if settings.recompute and session.has_discarded else ""
-            print(f"Interrupted. What was finished is stored; the same call{again} continues.")
+            print(f"Interrupted. {_advice(settings, session)}")
+            raise
+        except (RuntimeError, OSError) as error:
+            error.add_note(_advice(settings, session))
             raise
     return None if settings.dry_run else open_results(settings.output)
+
+
+def _advice(settings: Settings, session: Session) -> str:
+    again = " without recompute" if settings.recompute and session.has_discarded else ""
+    return f"What was finished is stored, and the same call{again} continues from there."
 
 
 def _on_client(settings: Settings, client: Any, cluster: Any) -> Settings:

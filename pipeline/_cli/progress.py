@@ -9,9 +9,10 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as RichProgress
 
 from pipeline._cli import announce
-from pipeline._cli.terminal import counted, duration, say, size
+from pipeline._cli.terminal import duration, say, size
 from pipeline._config.settings import Settings
 from pipeline._reporting import preload
+from pipeline._reporting.wording import counted
 from pipeline._run import events
 
 LINE_SECONDS = 10.0

@@ -42,12 +42,14 @@ class Session:
         """A multirun discards for all its sweeps first, so that one command can continue it."""
         if len(sweeps) == 1:
             return sweeps
-        for self.current in sweeps:
-            if self.current.recompute and not self.current.dry_run:
-                with opened(self.current, self.command, lambda event: None):
-                    pass
+        real = [settings for settings in sweeps if not settings.dry_run]
+        firsts = {settings.output: settings for settings in reversed(real)}
+        done = [settings for settings in firsts.values() if settings.recompute]
+        for self.current in done:
+            with opened(self.current, self.command, lambda event: None):
+                pass
         self.current, self.has_discarded = None, True
-        return [s if s.dry_run else replace(s, recompute=()) for s in sweeps]
+        return [replace(s, recompute=()) if any(s is d for d in done) else s for s in sweeps]
 
     def _sweep(self, settings: Settings, *, is_last: bool) -> int:
         kind = Rewritten if self.is_notebook else Bar if self.console.is_interactive else Lines

@@ -5,7 +5,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from pipeline._cli.terminal import counted, say
+from pipeline._cli.terminal import say
+from pipeline._reporting.wording import counted
 from pipeline._verification.audit import Advanced, Scope, Verdict, audit
 
 VERIFIED, MISMATCH, UNCHECKED = 0, 1, 2

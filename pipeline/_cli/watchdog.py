@@ -60,7 +60,10 @@ class Watchdog:
             numbers = [str(int(number)) for number in SIGNALS]
             command = [sys.executable, "-I", "-S", "-c", _OUTSIDE, farewell, *numbers]
             self._outside = subprocess.Popen(
-                command, stdin=self._read, stdout=subprocess.DEVNULL, start_new_session=True
+                command,
+                stdin=self._read.fileno(),
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
             )
 
     def _watch(self) -> None:

@@ -3,7 +3,10 @@
 import os
 import re
 import shlex
+import shutil
+import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 IS_WINDOWS = os.name == "nt"
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
@@ -12,6 +15,17 @@ _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 def command_line(words: Iterable[object]) -> str:
     """The words as one line for this system's shell."""
     return " ".join(map(_for_windows if IS_WINDOWS else shlex.quote, map(str, words)))
+
+
+def python_command(module: str, *words: object) -> str:
+    """`python -m MODULE ...`, with this interpreter's path where plain `python` is another."""
+    python = Path(sys.executable)
+    if (plain := python.with_name("python.exe" if IS_WINDOWS else "python")).exists():
+        python = plain
+    found = shutil.which("python")
+    return command_line(
+        ["python" if found and Path(found) == python else python, "-m", module, *words]
+    )
 
 
 def unquoted(arguments: Iterable[str]) -> list[str]:

@@ -27,14 +27,15 @@ class Watch:
         self, pool: Pool, backlogs: Mapping[int, Backlog], grid: Grid, listen: Listener
     ) -> None:
         self._pool, self._backlogs, self._grid, self._listen = pool, backlogs, grid, listen
-        self._alive = time.monotonic()
+        self._idle = 0.0  # Added up survey by survey, as the driver may have been suspended.
         self._named: dict[Cells, float] = {}
-        self._fault: Exception | None = None
+        self._stall: RunError | None = None
+        self._fault: Exception | None = None  # of the thread itself, such as a closed pipe
         self._has_seen_compiling = self.has_slow = False
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        stop, self._alive = threading.Event(), time.monotonic()
+        stop, self._idle = threading.Event(), 0.0
         threading.Thread(target=self._loop, args=(stop,), name="watch", daemon=True).start()
         try:
             yield
@@ -43,9 +44,9 @@ class Watch:
 
     def check(self, *, has_progress: bool) -> None:
         if has_progress:
-            self._alive = time.monotonic()
-        if self._fault is not None:
-            raise self._fault
+            self._idle, self._stall = 0.0, None
+        if fault := self._fault or self._stall:
+            raise fault
 
     def _loop(self, stop: threading.Event) -> None:
         pause = SURVEY_SECONDS
@@ -53,6 +54,7 @@ class Watch:
             while not stop.wait(pause):
                 began, survey = time.monotonic(), self._pool.survey()
                 cost = 0 if survey.silent else time.monotonic() - began
+                self._idle = 0.0 if survey.calls else self._idle + pause
                 pause = max(SURVEY_SECONDS, min(cost / _SURVEY_SHARE, 5 * SURVEY_SECONDS))
                 if not stop.is_set():
                     self._name_slow(survey.calls)
@@ -87,9 +89,7 @@ class Watch:
 
     def _explain_idle(self, survey: Survey) -> None:
         """A silent worker may be deep in a solve, so Dask is left to give up on it."""
-        if survey.calls:
-            self._alive = time.monotonic()
-        idle, limit = time.monotonic() - self._alive, self._pool.timeout
+        idle, limit = self._idle, self._pool.timeout
         why = " The workers are busy with other tasks."
         if survey.paused:
             why = (
@@ -99,6 +99,7 @@ class Watch:
         elif survey.silent:
             why, limit = f" {survey.silent} of them did not answer.", max(limit, idle + 60)
         if idle > limit:
-            raise RunError(f"No worker took up the work in {limit:g} s (cluster.timeout).{why}")
-        if idle > 2 * SLOW_SECONDS:
+            stall = f"No worker took up the work in {limit:g} s (cluster.timeout)."
+            self._stall = RunError(stall + why)
+        elif idle > 2 * SLOW_SECONDS:
             self._listen(Waiting(idle, limit, why))

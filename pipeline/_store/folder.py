@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from pipeline._input.shell import command_line
+from pipeline._input.shell import python_command
 from pipeline._store.files import SCRATCH, current_store, remove, replace, write_file
 
 CONFIG = "config.yaml"
@@ -38,7 +38,7 @@ def check_free(folder: Path) -> None:
 
 
 def report_command(folder: Path) -> str:
-    return command_line(["python", "-m", "pipeline.report", folder])
+    return python_command("pipeline.report", folder)
 
 
 class _Log(logging.FileHandler):

@@ -34,7 +34,10 @@ def locked(folder: Path) -> Iterator[Callable[[], None]]:
 
         def check() -> None:
             if lease.compromise is not None:
-                raise RunError(f"This run stood still, and has lost its lock on {folder}.")
+                raise RunError(
+                    f"This run has lost its lock on {folder}. The folder was moved, or another "
+                    "run took it over while this one stood still."
+                )
 
         try:
             tidy(folder)

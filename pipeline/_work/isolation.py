@@ -19,7 +19,7 @@ from typing import IO, Any
 from pipeline._study.scenario import Scenario
 from pipeline._study.task import Cells, Job, Result, RunError
 from pipeline._work import processes
-from pipeline._work.calls import ImportsAside, Mark, Phase, Stopwatch, followed
+from pipeline._work.calls import ImportsAside, Mark, Note, Phase, Stopwatch, followed
 from pipeline._work.compute import failed
 
 _POLL_SECONDS = 0.05
@@ -145,13 +145,17 @@ def serve() -> None:
     sys.meta_path.insert(0, marks)
     while True:
         request = receive()
-        try:
-            answer: list[Result] | str = followed(*request, note=marks.note) if request else []
-        except Exception as error:
-            answer = describe(error)
+        reply(_answer(request, marks.note) if request else [])
+
+
+def _answer(request: tuple[Job, Cells, Scenario], note: Note) -> list[Result] | str:
+    try:
+        return followed(*request, note)
+    except Exception as error:
+        return describe(error)
+    finally:
         with suppress(OSError, ValueError):
             sys.stdout.flush()
-        reply(answer)
 
 
 def describe(error: BaseException) -> str:

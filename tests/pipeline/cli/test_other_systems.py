@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from pipeline._cli.command import main
 from pipeline._input import shell
 from pipeline._work import processes
-from tests.pipeline.support import NO_TARGET, finish, load, mine, wait_until
+from tests.pipeline.support import ENVIRONMENT, NO_TARGET, finish, load, mine, wait_until
 
 
 def test_the_single_quotes_that_cmd_passes_on_are_dropped(run):
@@ -79,3 +80,11 @@ def test_a_low_limit_on_open_files_is_raised_or_named(spawn, flag, status):
     driver = spawn("solvers=[gsvd]", "realizations=2", "cluster.workers=2", command=limited)
     errors = finish(driver, status).err
     assert "this system allows 20 (ulimit -n)" in errors if status else errors == ""
+
+
+def test_a_printed_command_names_this_interpreter_unless_plain_python_is_it(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    command = shell.python_command("pipeline", "--help")
+    assert b"usage" in subprocess.check_output(command, shell=True, env=ENVIRONMENT | {"PATH": ""})
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent))
+    assert shell.python_command("pipeline") == "python -m pipeline"

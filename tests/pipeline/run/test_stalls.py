@@ -157,6 +157,6 @@ def test_the_advice_after_an_interrupted_recompute_keeps_what_was_finished(run, 
         advice = run(*command, "recompute=[mine]", status=130).err
     halfway = load("0")
     assert 0 < halfway.secrecy_rate.count() < 40
-    run(*shlex.split(advice.partition("Continue with: python -m pipeline ")[2]))
+    run(*shlex.split(advice.partition("Continue with: ")[2])[3:])
     assert_kept(halfway, load("0"))
     assert (load("1" if more else "0").solve_time != old.solve_time).any()
