@@ -78,11 +78,11 @@ _STRICTLY = Tolerance()
 _BROKEN = Fault("The design has entries that are not finite.", "Look for a division by zero.")
 _OVERSPENT = Fault(
     "The design spends {}; the budget is {}.",
-    "Scale it so that ‖V‖² + Tr Z is at most problem.power_budget.",
+    "Scale it so that Tr(V V^H + Z) is at most problem.power_budget.",
 )
-_SHORT = "Add the constraint Tr(H (V Vᴴ + Z) Hᴴ) ≥ energy_target, or solve it more accurately."
-_OVER = "Add the constraint Tr(H (V Vᴴ + Z) Hᴴ) ≤ energy_cap, or solve it more accurately."
-_OVERLOADED = "Keep the diagonal of V Vᴴ + Z within problem.antenna_power."
+_SHORT = "Add the constraint Tr(H (V V^H + Z) H^H) >= energy_target, or solve it more accurately."
+_OVER = "Add the constraint Tr(H (V V^H + Z) H^H) <= energy_cap, or solve it more accurately."
+_OVERLOADED = "Keep the diagonal of V V^H + Z within problem.antenna_power."
 
 
 def faults(

@@ -163,6 +163,8 @@ class Solution:
 
         return gradient_of(self)
 
+    __iter__ = None  # or a single solution would pass for an empty sequence
+
     def __getitem__(self, index: Any) -> Solution:
         """The solutions at `index` of the batch."""
         axes, at = np.ndim(self.status), np.index_exp[index]

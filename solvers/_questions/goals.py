@@ -155,6 +155,7 @@ def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndar
 
     status = np.where(has_design(first.status), Status.INFEASIBLE, first.status).astype(np.int8)
     status[found] = Status.CONVERGED if exact else Status.FEASIBLE
+    status[solution.status == Status.ITERATION_LIMIT.value] = Status.ITERATION_LIMIT
     status[proved | (idle & exact)] = Status.OPTIMAL
     refuted = ~found & ~np.isnan(trials.proofs.level)
     reason = np.where(found, "", first.reason)

@@ -15,7 +15,8 @@ import numpy as np
 
 WIDTH = 8e-6  # of the last bracket, relative to the level
 _NODES = 4  # of the interpolation; a trial with a slope counts twice
-_MOST_TRIALS = 200
+_USUAL_TRIALS, _MOST_TRIALS = 4, 200
+_FINE = 1e-8  # bit/s/Hz; the few problems that need more trials than usual share one solve
 _NEAR = 0.7  # a step in x that is longer than this ends too far off to be worth an exact solve
 _LEAP = 5.0  # the first step towards an edge, in the logarithm of the slack
 
@@ -123,7 +124,9 @@ def narrow(
             moves[:, at] = np.abs(here.x(slack) - x), moves[0, at]
             slope = np.abs(here.stretch(slack, goal[at]) / curve.slope(at))
             error = np.where((moves[0, at] > _NEAR) & (number < 3), 2e-3 * slack, 0)
-            accuracy = slope * np.maximum(error, 0.7 * here.width(slack)) / 2 ** max(number - 4, 0)
+            accuracy = slope * np.maximum(error, 1.2 * here.width(slack))
+            if number >= _USUAL_TRIALS:
+                accuracy = np.minimum(accuracy / 4 ** (number - _USUAL_TRIALS), _FINE)
         outcome = attempt(slack, at, np.nan_to_num(accuracy))
         good[at] = np.where(outcome.reached, slack, good[at])
         bad[at] = np.where(outcome.missed, slack, bad[at])

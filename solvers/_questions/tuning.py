@@ -90,7 +90,7 @@ def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Su
         evaluations=options.max_iterations + 1,
         stride=1.0,
     )
-    gained = _rates(cascade, summit.x) > before
+    gained = (_rates(cascade, summit.x) > before) & (options.max_iterations > 0)
     return Summit(
         np.where(gained[:, None], summit.x, given), summit.evaluations - 1, summit.converged
     )

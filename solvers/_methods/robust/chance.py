@@ -107,5 +107,5 @@ class _Form(NamedTuple):
         stretch = 1 / (1 - t * self.variances)
         k = t * self.variances * stretch
         terms = self.rows * (k - np.log1p(k)) + self.squares * t * k * stretch
-        w = np.sqrt(2 * terms.sum(axis=1, keepdims=True))
-        return w + np.log(np.abs(t) * np.sqrt(self._curvature(stretch))[:, None] / w) / w
+        w = np.sqrt(2 * terms.sum(axis=1, keepdims=True)) + 1e-300
+        return w + np.log(np.abs(t) * np.sqrt(self._curvature(stretch))[:, None] / w + 1e-300) / w

@@ -22,12 +22,12 @@ _EVALUATIONS = 60  # in a round
 _TOLERANCE = 2e-4  # nats
 _STIR = 0.15  # the amplitude of the random part of the start: beams that are zero would stay so
 _START = 2
+_TINY = 1e-100  # caps of zero may leave no beam at all
 
 
 class Designs(NamedTuple):
     beams: np.ndarray  # [V, F] at a budget of 1
     promised: np.ndarray  # NaN where none was found
-    evaluations: np.ndarray
 
 
 def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustOptions) -> Designs:
@@ -39,7 +39,7 @@ def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustO
 
     stir = gaussians(trusting.shape[1:], *key, _START)
     start = allowed @ (trusting + _STIR * stir / np.linalg.norm(stir))
-    climbed, evaluations = _climbed(low_rate, chances, start)
+    climbed = _climbed(low_rate, chances, start)
     best, height = np.zeros_like(start), np.full(len(start), -np.inf)
     # With small errors the trusting design, moved onto the limits, is hard to beat.
     for candidate in (trusting, climbed):
@@ -48,7 +48,7 @@ def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustO
         wins = found & (value > height)
         best[wins], height[wins] = x[wins], value[wins]
     promised = promise(links, best, streams, options.outage, key)
-    return Designs(best, np.where(height > -np.inf, promised, np.nan), evaluations)
+    return Designs(best, np.where(height > -np.inf, promised, np.nan))
 
 
 def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
@@ -59,13 +59,13 @@ def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
     return Chances(limits.rows, errors, outage, limits.allowed)
 
 
-def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> np.ndarray:
     """The method of multipliers, with the limits made linear anew in each round."""
     rows = chances.near(x)
     fullest = rows.energies(x)[:, rows.signs > 0].max(axis=1)
-    x = x / np.sqrt(fullest)[:, None, None]
-    unit = np.linalg.norm(x, axis=(1, 2), keepdims=True)
-    multipliers, evaluations = np.zeros((len(x), len(rows.signs))), np.zeros(len(x), np.int64)
+    x = x / np.sqrt(fullest + _TINY)[:, None, None]
+    unit = np.linalg.norm(x, axis=(1, 2), keepdims=True) + _TINY
+    multipliers = np.zeros((len(x), len(rows.signs)))
     for penalty in _PENALTIES:
         lagrangian = _Lagrangian(low_rate, chances.near(x), multipliers, penalty, chances.allowed)
         summit = ascend(
@@ -75,9 +75,9 @@ def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> tuple[np.nda
             evaluations=_EVALUATIONS,
             stride=0.1,
         )
-        x, evaluations = unit * as_matrices(summit.x, x.shape[1]), evaluations + summit.evaluations
+        x = unit * as_matrices(summit.x, x.shape[1])
         multipliers = lagrangian.prices(lagrangian.rows.energies(x), slice(None))
-    return x, evaluations
+    return x
 
 
 class _Lagrangian(NamedTuple):

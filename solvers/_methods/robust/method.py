@@ -54,7 +54,7 @@ def _groups(flat: Problem, errors: np.ndarray) -> Iterator[np.ndarray]:
 
 def _fields(flat: Problem, trusting: Solution, options: RobustOptions) -> Fields:
     streams = min(flat.streams, flat.n_ir)
-    beams, promised, evaluations = _designs(flat, _start(flat, trusting, streams), streams, options)
+    beams, promised = _designs(flat, _start(flat, trusting, streams), streams, options)
     beams = beams * np.sqrt(flat.power_budget)[:, None, None]
     # The same beams without any data deliver the same energy, and leak nothing.
     mute = (promised < 0)[:, None, None]
@@ -68,7 +68,6 @@ def _fields(flat: Problem, trusting: Solution, options: RobustOptions) -> Fields
         beams[..., :streams] * ~mute,
         np.where(missing, Status.INFEASIBLE, Status.FEASIBLE),
         noise,
-        evaluations,
         reasons=dict.fromkeys(np.flatnonzero(missing).tolist(), reason),
     )
     fields = judged(_without_chances(flat), proposal, options)
@@ -100,7 +99,7 @@ def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOpti
     if any(r.error[0] > 0 and r.energy_cap[0] == 0 for r in flat.receivers):
         # Every beam reaches that receiver through its error.
         promised = np.where(flat.energy_target > 0, np.nan, 0)
-        return Designs(0 * start, promised, np.zeros(len(start), int))
+        return Designs(0 * start, promised)
     heard = _heard(flat)
     if flat.antenna_power is not None or heard.shape[1] + _SPARE >= flat.n_tx:
         return improved(flat, start, streams, options)

@@ -12,6 +12,7 @@ from solvers._model.problem import Problem
 from solvers._model.solution import adjoint
 
 NEAR = 1e-3  # a design that misses its constraints by this share is moved onto them
+_OVERFLOW = 1e150
 _ROUNDING = 1e-8  # of the power budget
 
 
@@ -35,9 +36,16 @@ class Beams(NamedTuple):
 def split_design(design: Any, axes: int = 2) -> tuple[Any, Any]:
     """The beamformer and the noise covariance, or None, of either form that a design takes."""
     is_pair = isinstance(design, tuple | list) and len(design) == 2
-    if is_pair and (design[1] is None or np.ndim(design[1]) >= axes):
+    if is_pair and (design[1] is None or _axes(design[1]) >= axes):
         return design[0], design[1]
     return design, None
+
+
+def _axes(value: Any) -> int:
+    """Also of lists whose rows differ in length."""
+    if isinstance(value, tuple | list):
+        return 1 + (_axes(value[0]) if value else 0)
+    return np.ndim(value)
 
 
 def copied(problem: Problem, result: Any) -> Given:
@@ -126,7 +134,7 @@ def _factored(
     name: str, z: np.ndarray, power: Any, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
     """Factors of the nearest covariance matrices, how far off they are, and what is too far."""
-    finite = np.isfinite(z).all(axis=(1, 2))
+    finite = (np.abs(z) < _OVERFLOW).all(axis=(1, 2))
     z = np.where(finite[:, None, None], z, 0)
     values, vectors = np.linalg.eigh(z / 2 + adjoint(z) / 2)
     skew, negative = np.abs(z - adjoint(z)).max(axis=(1, 2)) / power, -values[:, 0] / power
