@@ -7,10 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from pipeline._channels.scene import Channels, Group, Link, Reflection, Scene
-from pipeline._channels.source import Source
-
-# Fading alone has a mean gain near 0 dB. Numbers weaker than this probably hold a path loss.
-_LOSSY_DB = -20.0
+from pipeline._channels.source import LOSSY_DB, Source
 
 
 def describe_links(
@@ -76,7 +73,7 @@ def _loss_key(group: Group) -> str:
 
 def _counted_twice(group: Group, gain_db: float) -> list[str]:
     loss_db = group.loss_db
-    if loss_db <= 0 or gain_db + loss_db > _LOSSY_DB:
+    if loss_db <= 0 or gain_db + loss_db > LOSSY_DB:
         return []
     return [
         f"The {group.title} link's path loss may be counted twice: its channels have a mean gain "
@@ -87,7 +84,7 @@ def _counted_twice(group: Group, gain_db: float) -> list[str]:
 
 def _not_counted(group: Group, gain_db: float, noise_dbm: float) -> list[str]:
     # A noise power near 0 dBm says that the channels are noise-normalised on purpose.
-    if gain_db <= _LOSSY_DB or group.loss_db <= 0 or noise_dbm > _LOSSY_DB:
+    if gain_db <= LOSSY_DB or group.loss_db <= 0 or noise_dbm > LOSSY_DB:
         return []
     return [
         f"The {group.title} link's path loss may not be counted at all: its channels have a mean "

@@ -15,6 +15,8 @@ from pipeline._input.checks import flag
 
 ERROR_KEYS = ("error_ir", "error_er")
 MAX_ERROR = 100.0
+# Fading alone has a mean gain near 0 dB. Numbers weaker than this probably hold a path loss.
+LOSSY_DB = -20.0
 
 
 class Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from pipeline._channels.scene import Channels, Reflection, Scene
 from pipeline._channels.settings import check_keys, check_number
-from pipeline._channels.source import Model, Source
+from pipeline._channels.source import LOSSY_DB, Model, Source
 from pipeline._channels.streams import Draws, Hop
 from pipeline._input.checks import count
 
@@ -44,8 +45,11 @@ class WithSurface(Source):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.wanted_elements is not None:
-            most = self.outgoing.sizes.get("n_tx", MAX_ELEMENTS)
-            count("channel.elements", self.wanted_elements, 1, min(most, MAX_ELEMENTS))
+            wanted = count("channel.elements", self.wanted_elements, 1, MAX_ELEMENTS)
+            if wanted > (size := self.outgoing.sizes.get("n_tx", wanted)):
+                raise ValueError(
+                    f"channel.elements is {wanted}, but the file has {size}. Ask for {size} or fewer."
+                )
         for key, loss_db in self.losses.items():
             check_number(key, loss_db, -300, 300)
 
@@ -75,7 +79,16 @@ class WithSurface(Source):
         return [f"Read {' and '.join(origins)}: {sizes}"] if origins else []
 
     def warnings(self) -> list[str]:
-        return [*self.model.warnings(), *self.outgoing.warnings()]
+        warnings = [*self.model.warnings(), *self.outgoing.warnings()]
+        alone = Scene(1, 1, 0, ())
+        gain = self.incoming.mean_gains(alone)[0] * self.outgoing.mean_gains(alone)[0]
+        if not self.hops_include_loss and 0 < gain < 10 ** (LOSSY_DB / 10):
+            warnings.append(
+                "The surface's path loss may be counted twice: its links to the IR have a mean "
+                f"gain of {10 * math.log10(gain):.1f} dB before channel.loss_in_db and "
+                "channel.loss_out_ir_db. If they include the loss, add channel.includes_loss=true"
+            )
+        return warnings
 
     def at(self, **values: Any) -> Self:
         check_keys(values, self.sweepable, "channel=surface")

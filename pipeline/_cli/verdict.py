@@ -32,7 +32,8 @@ def verify(folder: Path, console: Console, sample: int | None, seed: int, run_co
 
 
 def _opening(folder: Path, scope: Scope) -> str:
-    which = "all" if scope.chosen == scope.stored else f"a sample of {scope.chosen:,} of the"
+    every = "all" if scope.stored > 1 else "the"
+    which = every if scope.chosen == scope.stored else f"a sample of {scope.chosen:,} of the"
     how = "from the stored matrices" if scope.has_matrices else "by solving again"
     return f"Checking {which} {counted(scope.stored, 'problem')} in {folder}, {how}."
 

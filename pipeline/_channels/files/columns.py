@@ -20,7 +20,7 @@ _COUNTERS = {"index", "idx", "id", "row", "rx", "tx", "antenna"} | _REALIZATIONS
 _FIRST_COLUMN_COUNTERS = {"", "#", "no", "n", "k", "unnamed: 0"} | _COUNTERS
 _NOT_AMPLITUDES = {"abs", "mag", "magnitude", "phase", "angle", "arg", "db", "dbm"}
 _NOT_AMPLITUDES |= {"time", "timestamp", "freq", "frequency", "subcarrier", "snr", "user", "link"}
-_NOT_AMPLITUDES |= {"hz", "khz", "mhz", "ghz", "delay", "distance", "receiver"}
+_ABSCISSA = re.compile(r"[^0-9]*(?:hz|delay|distance)[^0-9]*", re.IGNORECASE)
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 # Pairs of words that suggest two parts without settling it: I and Q, Hre and Him, and so on.
 _HINTS = (
@@ -150,7 +150,8 @@ def _amplitudes(table: Table) -> np.ndarray:
     """The numbers, with real and imaginary columns joined and numbered columns in order."""
     names = table.names
     for name in names:
-        if len(names) > 1 and (name.lower() in _COUNTERS or _NOT_AMPLITUDES & set(words(name))):
+        named = name.lower() in _COUNTERS or _NOT_AMPLITUDES & set(words(name))
+        if len(names) > 1 and (named or _ABSCISSA.fullmatch(name)):
             raise ValueError(
                 f"the column {name!r} is not a complex amplitude. Keep only complex numbers, or "
                 "their real and imaginary parts."

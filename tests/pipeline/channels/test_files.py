@@ -293,7 +293,7 @@ def test_a_surfaces_links_from_a_file(path, direct):
     drawn = draw(parse_channel({"kind": "rayleigh"}), 2, 5, loss_ir_db=20).h_ir
     expected = {None: H_IR[2:], "blocked": 0, "rayleigh": drawn}[direct]
     np.testing.assert_array_equal(channels.h_ir, expected)
-    with pytest.raises(ValueError, match=r"channel.elements is 8; expected .* 1 to 7"):
+    with pytest.raises(ValueError, match="elements is 8, but the file has 7"):
         source.at(elements=8)
 
 
@@ -303,7 +303,10 @@ def test_a_surface_whose_links_do_not_chain_is_refused(path):
     with pytest.raises(ValueError, match="does not fit 7 elements, 4 transmit antennas"):
         parse_channel({"kind": "surface", "path": path})
     source = parse_channel({"kind": "surface", "path": path, "surface_in_axes": ["tx", "rx"]})
-    assert source.elements == 7
+    assert source.elements == 7 and not source.warnings()
+    save_npz(path, {"h_in": 1e-2 * random_channels(7, 4), **out})
+    (warning,) = parse_channel({"kind": "surface", "path": path, "direct": "blocked"}).warnings()
+    assert "counted twice" in warning
 
 
 def test_a_window_holds_only_its_own_part_and_takes_the_first_antennas(path):
