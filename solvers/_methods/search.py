@@ -19,9 +19,9 @@ from solvers._model.solution import adjoint
 # Beams that hide from eavesdroppers without noise lie in curved valleys, as narrow as the power is
 # high. So the SNR starts at 30 dB or less, and rises as μ falls.
 _LOUDNESS = 100.0
-_STEPS_A_CALL = 6  # a lane that has finished waits for this many steps at most
+_STEPS_A_CALL = 4  # a lane that has finished waits for this many steps at most
 _WORK_A_CALL = 4e9  # multiplications; Python sees Ctrl-C only between calls
-_MISS = 1e-9  # the most by which a design may miss a limit
+_MISS, _NEAR_MISS = 1e-9, 1e-6  # the most by which a design, and a local optimum, may miss a limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +101,14 @@ class Search:
             values[some] = new
 
     def designs(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """The beams moved onto the limits, and where that succeeded. Elsewhere, the stand-in."""
+        """The beams moved onto the limits, or else the stand-in; and where they barely moved."""
         loudness = 1 + squared_norm(self.task.receivers.h) + squared_norm(self.task.limits.h)
         parts = [_tidied(part, loudness) for part in self.split(state.beams)]
         x = self.frame.repair(self.whitening @ np.concatenate(parts, axis=2))
-        reached = self.keeps_the_limits(x)
-        if not reached.all():
-            lost = np.flatnonzero(~reached)
+        kept = self.keeps_the_limits(x)
+        if len(lost := np.flatnonzero(~kept)):
             x[lost] = self.frame[lost].repair(self.stand_in()[lost])
-        return x, reached
+        return x, kept & (self.task.limits.violation(state.beams) <= _NEAR_MISS)
 
     def stand_in(self) -> np.ndarray:
         """The frame's interior as noise, or else as signal, as nearly as the streams allow.

@@ -13,7 +13,7 @@ from solvers._lanes.storage import Vector
 
 _STIFFNESS = 10.0  # the least ρ μ
 _MOST_RHO = 1e13
-_PACE = 0.1  # what remains of μ after a stage
+_PACE, _FAST_PACE = 0.1, 0.015  # what remains of μ after a stage, and after a late and easy one
 _MISS = 1e-10  # of a limit, at the end
 _HOPELESS = 1e6  # a miss that is priced this high is a local minimum of the misses
 
@@ -58,6 +58,7 @@ def _undamped(stage: Stage) -> Real:
 
 @compiled
 def verdict_on(newton: Newton, y: Vector, stage: Stage, goal: Goal, eavesdroppers: int) -> Verdict:
+    """A point is centred if a step promises less than μ, and not just because it is damped."""
     (mu, rho, damping, refused), c = stage, newton.values.constraints
     miss = price = gap = real(0)
     for j in range(c.rows):
@@ -77,7 +78,9 @@ def verdict_on(newton: Newton, y: Vector, stage: Stage, goal: Goal, eavesdropper
 
 @compiled
 def next_stage(stage: Stage, goal: Goal, verdict: Verdict, newton: Newton, move: Move) -> Stage:
-    mu = where(verdict.onward & ~verdict.stiffen, maximum(_PACE * stage.mu, goal.mu), stage.mu)
+    """Damping falls after a full step that kept its promise, and rises after a short one."""
+    pace = where((newton.promise < 0.1 * stage.mu) & (stage.mu < 2e-3), _FAST_PACE, _PACE)
+    mu = where(verdict.onward & ~verdict.stiffen, maximum(pace * stage.mu, goal.mu), stage.mu)
     rho = where(verdict.stiffen, 10 * stage.rho, maximum(stage.rho, _STIFFNESS / mu))
     factor = where(move.quality > 0.25, where(stage.refused, 0.5, 0.25), 1)
     factor = where((move.share < 1) | (newton.length > RADIUS), 1.5, factor)

@@ -34,7 +34,7 @@ def improved(frame: Frame, options: IterativeOptions, given: Proposal) -> Propos
 
     # The given design is a local optimum only if the search ends at its rate.
     status, ended = np.full(frame.count, given.status), found.status == Status.CONVERGED
-    below = rates(part, found) < standing[short] - options.tolerance
+    below = rates(part, found) < standing[short] - max(options.tolerance, 1e-9)
     status[short] = np.where(ended & below, Status.FEASIBLE, found.status)
     return better_of(frame, replace(given, status=status), found, short)
 

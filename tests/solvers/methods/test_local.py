@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
+from solvers._methods.search import Search
+from solvers._model.frame import Frame
 from tests.solvers import slsqp
 from tests.solvers.designs import gaussian
 from tests.solvers.several_receivers import BY_NAME, FEASIBLE
@@ -123,6 +125,19 @@ def test_newton_converges_against_eavesdroppers_that_are_far_stronger():
     problem = Problem(h_ir / 100, [Receiver(a, 5e5), Receiver(b, 5e5)], 1e6)
     solution = solve(problem, "newton", max_iterations=200)
     assert (solution.status == Status.CONVERGED).all() and valid(problem, solution).all()
+
+
+@pytest.mark.parametrize(
+    ("saddle", "powers"), [([[0], [1]], [1, 0]), ([[1, 0], [0, 0]], [0.55, 0.45])]
+)
+def test_the_search_leaves_a_saddle(saddle, powers):
+    """One beam on the weaker of two modes, or a second stream that is off; water-filling wins."""
+    problem = Problem(np.diag([10, 5]) ** 0.5, [], 1, streams=len(saddle[0]))
+    search = Search.of(Frame.of(problem), 1e-6, noise=False)
+    state = search.begin(np.array([saddle], complex), mu=0.01)
+    search.advance(state, 100)
+    x = search.frame.expand(search.designs(state)[0])[0]
+    assert state.converged and (abs(x) ** 2).sum(axis=1) == pytest.approx(powers, abs=1e-5)
 
 
 def test_limits_that_one_beam_cannot_keep_need_noise_or_more_streams():
