@@ -48,7 +48,7 @@ class WithSurface(Source):
             wanted = count("channel.elements", self.wanted_elements, 1, MAX_ELEMENTS)
             if wanted > (size := self.outgoing.sizes.get("n_tx", wanted)):
                 raise ValueError(
-                    f"channel.elements is {wanted}, but the file has {size}. Ask for {size} or fewer."
+                    f"channel.elements is {wanted}, but the file has {size}. Ask for no more."
                 )
         for key, loss_db in self.losses.items():
             check_number(key, loss_db, -300, 300)
