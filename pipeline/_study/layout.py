@@ -14,7 +14,7 @@ from pipeline._study.schema import Variable
 
 MAX_CELLS = 10**10
 MAX_BYTES = 10**13
-TILE_CELLS = 2**15
+TILE_CELLS = 2**16
 HISTORY_CHUNK = 1024
 _MATRIX_CHUNK_BYTES = 2**20
 
