@@ -1,4 +1,4 @@
-"""A primal-dual interior-point step for: maximise C(S) with Tr S = 1, Tr(G S) ≥ 0 and S ⪰ 0.
+"""A predictor-corrector step for: maximise C(S) with Tr S = 1, Tr(G S) ≥ 0 and S ⪰ 0.
 
 The central path has ∇C + Z + μG = λI, Z S = τI and μ Tr(G S) = τ. Everything is scaled by the
 present factor L, so that S is the identity and Z stands for L^H Z L. In those coordinates the
@@ -9,210 +9,147 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from solvers._kernels.blocks import MARGIN, definite_step
-from solvers._kernels.pencil import Pencil, curvature_of, gradient_of, pencil, rate_of
 from solvers._lanes.algebra import (
-    assign,
     columns,
-    copy,
-    gram,
+    hermitian_product,
     identity,
     inner,
     mix,
     norm2,
-    scale_rows,
     scaled,
     shift,
     trace,
-    weighted_norm2,
-    zeros,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import (
-    Mask,
-    Real,
-    any_lane,
-    log,
-    maximum,
-    minimum,
-    real,
-    sqrt,
-    where,
-)
+from solvers._lanes.numbers import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
 from solvers._lanes.systems import factorize_system, hermitian_from, put_functional
-from solvers._lanes.triangular import cholesky, log_det_ratio, solve_lower, solve_upper
+from solvers._lanes.triangular import factorize, solve_lower, solve_upper
 
-_MAX_HALVINGS = 12
-_LAG = 5  # how many duality gaps the true gap may be
-_PACE = 0.05  # what remains of the duality gap after a full step
-
-
-class Setting(NamedTuple):
-    h: Matrix  # [H_I; H_E]
-    n_ir: int
-    g: Vector  # the diagonal of G
-    streams: int
-    lapack: int
+_MAX_BACKTRACKS = 60
+_LAG = 30  # how many duality gaps the true gap may be
+_FASTEST = 1e-3  # the least share of the duality gap that a step aims to leave
 
 
-class Iterate(NamedTuple):
-    """Steps overwrite the matrices."""
+class Slopes(NamedTuple):
+    """The gradients in D of C(S), of Tr S and of Tr(G S)."""
 
-    root: Matrix  # L
+    gamma: Matrix
+    power: Matrix
+    energy: Matrix
+
+
+class Dual(NamedTuple):
     z: Matrix
-    at: Pencil
-    numbers: Vector  # see below
+    mu: Real
+    lam: Real
 
 
-# μ, λ, C(S), the τ to aim at, a shift of the Newton system, the last step's slope, and _PACE.
-MU, LAM, RATE, TAU, DAMPING, DECREMENT, PACE = range(7)
+class Move(NamedTuple):
+    """S is to become L (I + step D) L^H."""
+
+    d: Matrix
+    step: Real  # 0 where the Newton system has no factor
+    dual: Dual  # after its own step
+    tau: Real
+    curvature: Real  # of the Lagrangian along D, which is also its slope
 
 
-@compiled
-def centre(setting: Setting, least_tau: float) -> Iterate:
-    """A diagonal start, with little power where G is negative."""
-    h, n_ir, g, streams, _ = setting
-    n, credit = g.rows, real(0)
-    for i in range(n):
-        credit += maximum(g[i], 0)
-    root = zeros(h, n, n)
-    for i in range(n):
-        root[i, i] = sqrt(credit / maximum(-2 * n * g[i], credit))
-    root = scaled(1 / sqrt(norm2(root)), root)
-    at = pencil(h, n_ir, root)
-    slope = trace(gradient_of(at, streams))
-    tau = maximum(slope / n, least_tau)
-    numbers = empty_real(h, 7, 1)
-    numbers[MU], numbers[LAM] = tau / weighted_norm2(g, root), slope + (n + 1) * tau
-    numbers[RATE], numbers[TAU] = rate_of(at, streams), 0.3 * tau
-    numbers[DAMPING], numbers[DECREMENT], numbers[PACE] = 0, slope, _PACE
-    return Iterate(root, scaled(tau, identity(h, n, n)), at, numbers)
+class _System(NamedTuple):
+    """R R^T is the Lagrangian's negated Hessian in D."""
+
+    root: Matrix
+    power: Vector  # R⁻¹ times that gradient
+    energy: Vector  # the same, less its part along `power`
+    along: Real  # the size of that part
+    slack: Real
 
 
 @compiled
-def _duality_gap(setting: Setting, point: Iterate) -> Real:
-    return trace(point.z) + point.numbers[MU] * weighted_norm2(setting.g, point.root)
+def duality_gap(slopes: Slopes, dual: Dual) -> Real:
+    return trace(dual.z) + dual.mu * trace(slopes.energy)
 
 
 @compiled
-def distance_left(setting: Setting, point: Iterate) -> Real:
-    """An estimate of how far C(S) is from the optimum; only the certificate proves it."""
-    return maximum(0.05 * point.numbers[DECREMENT], _duality_gap(setting, point))
+def within(slopes: Slopes, mu: Real, distance: Real) -> Mask:
+    """Whether the tangent at S proves that C(S) is within `distance` of the optimum."""
+    gamma, power, energy = slopes
+    start = mark(gamma)
+    proved = factorize(
+        mix(trace(gamma) + distance, power, real(-1), mix(real(1), gamma, mu, energy))
+    )
+    release(gamma, start)
+    return proved
 
 
 @compiled
-def resume(point: Iterate, lanes: Mask, astray: Mask, distance: Real) -> None:
-    """Ask for another step in `lanes`. Those `astray` go back to the path, and follow it slower."""
-    numbers = point.numbers
-    numbers[DECREMENT] = where(lanes, np.inf, numbers[DECREMENT])
-    numbers[TAU] = where(astray, 0.1 * minimum(distance, 1) / (point.root.rows + 1), numbers[TAU])
-    numbers[PACE] = where(astray, minimum(4 * numbers[PACE], 0.5), numbers[PACE])
+def newton_system(root: Matrix, slopes: Slopes, lanes: Mask, lapack: int) -> tuple[_System, Mask]:
+    """Factor the Lagrangian's negated Hessian in place. Return also where it has a factor."""
+    solved = factorize_system(root, lanes, lapack)
+    sides = empty_real(root, root.rows, 2)
+    put_functional(sides, 0, slopes.power)
+    put_functional(sides, 1, slopes.energy)
+    sides = solve_lower(root, sides)
+    p, e = scaled(real(1), columns(sides, 0, 1)), columns(sides, 1, 2)
+    along = inner(e, p) / norm2(p)
+    return _System(root, p, mix(real(1), e, -along, p), along, trace(slopes.energy)), solved
 
 
 @compiled
-def advance(setting: Setting, point: Iterate, lanes: Mask, least_tau: Real) -> None:
-    """Take one step towards the central path, in `lanes`, and choose the next τ."""
-    root, z, _, numbers = point
-    d, d_lam, d_mu, decrement, solved = _direction(setting, point, lanes)
-    mu, tau, slack = numbers[MU], numbers[TAU], weighted_norm2(setting.g, root)
-    moving = lanes & solved
+def next_move(system: _System, slopes: Slopes, dual: Dual, least_gap: Real, lanes: Mask) -> Move:
+    z, mu, lam = dual
+    n, gap = z.rows, duality_gap(slopes, dual)
+    pull = mix(real(1), mix(real(1), slopes.gamma, mu, slopes.energy), -lam, slopes.power)
 
-    product = z @ d
-    d_z = shift(mix(real(-1), z, real(-0.5), product + copy(product.H)), tau)
-    dual_step = definite_step(z, d_z, minimum(where(d_mu < 0, -(1 - MARGIN) * mu / d_mu, 1), 1))
-    new_z = mix(real(1), z, dual_step, d_z)
-    step = _line_search(setting, point, d, new_z, decrement, slack, moving)
-    moving &= step > 0
+    # A step that aims at τ = 0 would miss by the products of its changes. Their size chooses τ,
+    # and they correct the real step. ΔZ is -Z (I + D), up to its Hermitian part.
+    d, _, d_mu, d_slack, _ = _direction(system, pull, mu, real(0))
+    miss = hermitian_product(z + hermitian_product(z, d), d)
+    left = minimum(2 * sqrt(norm2(miss) + d_mu * d_mu * d_slack * d_slack) / gap, 1)
+    # The gap bounds the true one only while the multipliers keep up. Otherwise τ must wait.
+    reduction = maximum(left * left, where(within(slopes, mu, _LAG * gap), _FASTEST, 0.5))
+    tau, trust = maximum(reduction * gap, least_gap) / (n + 1), 1 - left * left
+    aim = shift(scaled(trust, miss), tau)
+    d, d_lam, d_mu, d_slack, curvature = _direction(
+        system, pull + aim, mu, tau - trust * d_mu * d_slack
+    )
+    d_z = aim - (z + hermitian_product(z, d))
 
-    numbers[MU] = where(moving, mu + dual_step * d_mu, mu)
-    numbers[LAM] += where(moving, dual_step * d_lam, 0)
-    numbers[DECREMENT] = where(moving, decrement, numbers[DECREMENT])
-    # Only a stream limit, which makes the problem nonconvex, or rounding leads to damping.
-    damping = where(moving, numbers[DAMPING] / 4, maximum(8 * numbers[DAMPING], tau))
-    numbers[DAMPING] = where(lanes, damping, numbers[DAMPING])
-    shortest = minimum(step, dual_step)
-    reduction = numbers[PACE] + (1 - numbers[PACE]) * (1 - shortest) * (1 - shortest)
-    next_tau = maximum(reduction * _duality_gap(setting, point) / (root.rows + 1), least_tau)
-    numbers[TAU] = where(moving, next_tau, tau)
+    margin, full = maximum(minimum((n + 1) * tau / gap, 0.1), _FASTEST), where(lanes, 1, 0)
+    step = _longest_step(identity(z, n, n), d, d_slack / system.slack, margin, full)
+    dual_step = _longest_step(z, d_z, d_mu / mu, margin, full)
+    z = mix(real(1), z, dual_step, d_z)
+    return Move(d, step, Dual(z, mu + dual_step * d_mu, lam + dual_step * d_lam), tau, curvature)
 
 
 @compiled
 def _direction(
-    setting: Setting, point: Iterate, lanes: Mask
-) -> tuple[Matrix, Real, Real, Real, Mask]:
-    """Newton's D, Δλ and Δμ, the barrier function's slope along D, and where they exist."""
-    root, z, at, numbers = point
-    mu, lam, tau, n = numbers[MU], numbers[LAM], numbers[TAU], root.rows
-    gamma = gradient_of(at, setting.streams)
-    power, energy = gram(root), root.H @ scale_rows(setting.g, root)
-    pull = gamma + mix(mu, energy, -lam, power)
-    # The gap bounds the true one only while -pull is nearly a dual slack. Otherwise τ must wait.
-    gap = _duality_gap(setting, point)
-    _, keeping_up = cholesky(mix(_LAG * gap, power, real(-1), pull))
-    numbers[TAU] = tau = where(lanes & ~keeping_up, maximum(gap / (n + 1), tau), tau)
-    residual = shift(pull, tau)
-    leading = shift(mix(real(2), gamma, real(1), z), numbers[DAMPING])
-    system = curvature_of(at, setting.streams, leading)
-    solved = factorize_system(system, lanes, setting.lapack)
-
-    sides = empty_real(root, n * n, 3)
-    put_functional(sides, 0, residual)
-    put_functional(sides, 1, power)
-    put_functional(sides, 2, energy)
-    sides = solve_lower(system, sides)
-    r, p, e = columns(sides, 0, 1), columns(sides, 1, 2), columns(sides, 2, 3)
-    # Tr(power D) = 0 fixes Δλ; the linearised μ Tr(G S) = τ then fixes Δμ.
-    r_along, e_along = inner(r, p) / norm2(p), inner(e, p) / norm2(p)
-    r, e = mix(real(1), r, -r_along, p), mix(real(1), e, -e_along, p)
-    slack = trace(energy)
-    d_mu = (tau / mu - slack - inner(e, r)) / (slack / mu + norm2(e))
+    system: _System, residual: Matrix, mu: Real, aim: Real
+) -> tuple[Matrix, Real, Real, Real, Real]:
+    """D, Δλ, Δμ, the slack's change and the curvature, towards μ slack = aim."""
+    root, p, e, e_along, slack = system
+    r = empty_real(p, p.rows, 1)
+    put_functional(r, 0, residual)
+    r = solve_lower(root, r)
+    # Tr(power D) = 0 fixes Δλ; the linearised product of μ and the slack then fixes Δμ.
+    r_along = inner(r, p) / norm2(p)
+    r = mix(real(1), r, -r_along, p)
+    d_mu = (aim / mu - slack - inner(e, r)) / (slack / mu + norm2(e))
     x = mix(real(1), r, d_mu, e)
-    change = inner(e, x)
-    decrement = norm2(x) + mu / slack * change * change
-    d = hermitian_from(solve_upper(system, x), n)
-    return d, r_along + d_mu * e_along, d_mu, decrement, solved
+    d = hermitian_from(solve_upper(root, x), residual.rows)
+    return d, r_along + d_mu * e_along, d_mu, inner(e, x), norm2(x)
 
 
 @compiled
-def _line_search(
-    setting: Setting,
-    point: Iterate,
-    d: Matrix,
-    new_z: Matrix,
-    slope: Real,
-    slack: Real,
-    lanes: Mask,
-) -> Real:
-    """Move along D as far as C(S) + τ log det S + τ log Tr(G S) rises. Return the step, or 0."""
-    h, n_ir, g, streams, _ = setting
-    root, z, at, numbers = point
-    unit = identity(d, d.rows, d.rows)
-    loss = -inner(root, scale_rows(g, root) @ d)
-    step = where(loss > (1 - MARGIN) * slack, (1 - MARGIN) * slack / loss, 1)
-    step = definite_step(unit, d, where(lanes, step, 0))
-    rounding = 1e-15 * (1 + numbers[RATE] + sqrt(1 + norm2(h)) * minimum(numbers[RATE], 1))
-    searching, start = lanes & (step > 0), mark(d)
-    for _ in range(_MAX_HALVINGS):
-        release(d, start)
-        factor, _ = cholesky(mix(real(1), unit, step, d))
-        factor = scaled(1 / sqrt(norm2(root @ factor)), factor)
-        trial = root @ factor
-        trial_at = pencil(h, n_ir, trial)
-        rate = rate_of(trial_at, streams)
-        barrier = log_det_ratio(factor, unit) + log(weighted_norm2(g, trial) / slack)
-        gain = rate - numbers[RATE] + numbers[TAU] * barrier
-        accepted = searching & (gain >= 0.01 * step * slope - rounding)
-        assign(root, trial, accepted)
-        assign(z, factor.H @ new_z @ factor, accepted)
-        assign(at.excess, trial_at.excess, accepted)
-        assign(at.heard, trial_at.heard, accepted)
-        assign(at.c, trial_at.c, accepted)
-        numbers[RATE] = where(accepted, rate, numbers[RATE])
-        searching &= ~accepted
-        if not any_lane(searching):
-            break
-        step = where(searching, 0.5 * step, step)
-    return where(searching, 0, step)
+def _longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Real) -> Real:
+    """`step`, shortened until A + step change and 1 + step growth keep their margin from zero."""
+    step = where(step * growth < margin - 1, (margin - 1) / growth, step)
+    start = mark(a)
+    for _ in range(_MAX_BACKTRACKS):
+        outside = ~factorize(mix(1 - margin, a, step, change)) & (step > 0)
+        release(a, start)
+        if not any_lane(outside):
+            return step
+        cut = maximum(minimum(2 * (1 - step), 0.3), minimum(2 * margin, 0.1))
+        step = where(outside, (1 - cut) * step, step)
+    return where(outside, 0, step)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers._kernels.constraints import er_channel
+from solvers._kernels.groups import Progress, Reduced, Stop
 from solvers._kernels.newton_step import escape_step, factorized, model_at, rate_at
 from solvers._kernels.pencil import pencil
 from solvers._kernels.surface import cone, onto_surface, with_slack
@@ -55,32 +56,22 @@ from solvers._lanes.transfer import (
     refill,
     store,
     store_number,
+    store_scalar,
 )
 from solvers._lanes.triangular import (
     solve_lower,
     solve_upper,
 )
 
-ITERATIONS, CONVERGED = range(2)  # the columns of an outcome
 RANDOM, USEFUL_STREAMS, ALL_STREAMS = range(3)  # the kinds of start
 
 
 @Kernel
 def climb(
-    memory: np.ndarray,
-    all_h_ir: np.ndarray,
-    all_gains: np.ndarray,
-    targets: np.ndarray,
-    n_er: int,
-    aim: int,
-    tolerance: float,
-    max_iterations: int,
-    lapack: int,
-    points: np.ndarray,
-    outcomes: np.ndarray,
-    history: np.ndarray,
+    memory: np.ndarray, batch: Reduced, aim: int, stop: Stop, points: np.ndarray, progress: Progress
 ) -> None:
     """Overwrite `points`, which hold random beams. Those only perturb an aimed start."""
+    (all_h_ir, all_gains, targets, n_er), (tolerance, max_iterations, lapack) = batch, stop
     count, n_ir, n = all_h_ir.shape
     streams, size = (points.shape[1] - 1) // n, 2 * points.shape[1]
     for first in range(0, count, LANES):
@@ -121,14 +112,14 @@ def climb(
         promise, undamped = norm2(half_step), 1e-6 * scale + 1e-14 * snr
         stationary = promise <= tolerance * tolerance
 
-        if history.shape[1]:
-            store_number(history, iteration, rate, items, live)
+        if progress.history.shape[1]:
+            store_number(progress.history, iteration, rate, items, live)
         converged = stationary & (damping <= undamped)
         free = live & (converged | (iteration >= max_iterations))
         if any_lane(free):
             store(points, as_complex(x, size // 2, 1), items, free)
-            store_number(outcomes, real(ITERATIONS), iteration, items, free)
-            store_number(outcomes, real(CONVERGED), where(converged, 1, 0), items, free)
+            store_scalar(progress.iterations, iteration, items, free)
+            store_scalar(progress.converged, where(converged, 1, 0), items, free)
 
         step = solve_upper(system, half_step)
         stalls = where(stationary & (damping > asked), stalls + 1, 0)

@@ -10,20 +10,31 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from solvers._lanes.algebra import (
+    assign,
     columns,
     copy,
+    gram,
     identity,
+    norm2,
     paste,
+    put_symmetric_gram,
     rows,
     scale_columns,
+    shift,
     stacked,
+    symmetric_gram,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, log, maximum, real, where
-from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
+from solvers._lanes.numbers import Real, any_lane, log, maximum, real, sqrt, where
+from solvers._lanes.spectral import (
+    diagonalize_difference,
+    diagonalize_to,
+    orthonormal_basis,
+    sort_descending,
+)
 from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, release
 from solvers._lanes.systems import hermitian_form
-from solvers._lanes.triangular import root_of_identity_plus, solve_lower
+from solvers._lanes.triangular import factorize, root_of_identity_plus, solve_lower, solve_upper
 
 
 class Pencil(NamedTuple):
@@ -44,6 +55,37 @@ def pencil(h: Matrix, n_ir: int, root: Matrix) -> Pencil:
 
 
 @compiled
+def pencil_to(tolerance: float, h: Matrix, n_ir: int, root: Matrix) -> tuple[Pencil, Real]:
+    """The pencil, well enough for rates to `tolerance`, without `heard`; and the rate's rounding.
+
+    Up to an SNR of about 55 dB, forming the pencil's matrices loses nothing that matters.
+    """
+    n, snr, through = root.rows, norm2(h), h @ root
+    loud = 1e-12 * (snr + 1e4) > tolerance
+    whitening = shift(gram(rows(through, n_ir, h.rows)), real(1))
+    factorize(whitening)
+    c = solve_upper(whitening, identity(h, n, n))
+    whitened = through @ c
+    difference = gram(rows(whitened, 0, n_ir)) - gram(rows(whitened, n_ir, h.rows))
+    excess = diagonalize_to(where(loud, 1e100, 1e-20), difference, c)
+    sort_descending(excess, c)
+    if any_lane(loud):
+        exact = pencil(h, n_ir, root)
+        assign(excess, exact.excess, loud)
+        assign(c, exact.c, loud)
+    return Pencil(excess, rows(c, 0, 0), c), 4e-15 * (10 + where(loud, sqrt(snr), snr))
+
+
+@compiled
+def signals_of(at: Pencil, streams: int) -> Real:
+    """How many of the first `streams` directions carry signal."""
+    count = real(0)
+    for i in range(streams):
+        count += where(at.excess[i] > 0, 1, 0)
+    return count
+
+
+@compiled
 def rate_of(at: Pencil, streams: int) -> Real:
     """C(S), if at most `streams` directions may carry signal."""
     total, product = real(0), real(1)
@@ -60,7 +102,7 @@ def gradient_of(at: Pencil, streams: int) -> Matrix:
     weights, signal = empty_real(at.c, streams, 1), columns(at.c, 0, streams)
     for i in range(streams):
         weights[i] = maximum(at.excess[i], 0) / (1 + maximum(at.excess[i], 0))
-    return scale_columns(signal, weights) @ signal.H
+    return symmetric_gram(scale_columns(signal, weights).H, signal.H)
 
 
 @compiled
@@ -98,8 +140,8 @@ def put_curvature(left: Matrix, right: Matrix, at: Pencil, streams: int, share: 
             one = 2 * e_i * e_i / ((1 + e_i) * maximum(e_i - e_j, 1e-12 * e_i))
             weights[j] = -share * where(e_i > 0, where((e_j > 0) & (j < streams), both, one), 0)
         c_i = columns(at.c, i, i + 1)
-        paste(left, i * n, 0, c_i @ c_i.H)
-        paste(right, i * n, 0, scale_columns(at.c, weights) @ at.c.H)
+        put_symmetric_gram(rows(left, i * n, (i + 1) * n), c_i.H, c_i.H)
+        put_symmetric_gram(rows(right, i * n, (i + 1) * n), scale_columns(at.c, weights).H, at.c.H)
         release(at.c, start)
 
 

@@ -156,14 +156,45 @@ def scale_columns(a: Matrix, v: Vector) -> Matrix:
 @compiled
 def gram(a: Matrix) -> Matrix:
     """A^H A, exactly Hermitian."""
+    return symmetric_gram(a, a)
+
+
+@compiled
+def symmetric_gram(a: Matrix, b: Matrix) -> Matrix:
+    """A^H B, where that is known to be Hermitian."""
     c = empty(a, a.columns, a.columns)
+    put_symmetric_gram(c, a, b)
+    return c
+
+
+@compiled
+def put_symmetric_gram(c: Matrix, a: Matrix, b: Matrix) -> None:
+    """Overwrite `c` with it."""
     for i in range(a.columns):
-        for j in range(i + 1):
+        for j in range(i):
             total = 0.0
             for k in range(a.rows):
-                total = add_product(total, conj(a[k, i]), a[k, j])
+                total = add_product(total, conj(a[k, i]), b[k, j])
             c[i, j], c[j, i] = total, conj(total)
-        c[i, i] = real(c[i, i])
+        square = real(0)
+        for k in range(a.rows):
+            square += dot(a[k, i], b[k, i])
+        c[i, i] = square
+
+
+@compiled
+def hermitian_product(a: Matrix, b: Matrix) -> Matrix:
+    """(A B + B A) / 2, for Hermitian A and B."""
+    c = empty(a, a.rows, a.rows)
+    for i in range(a.rows):
+        for j in range(i):
+            left = right = 0.0
+            for k in range(a.rows):
+                left = add_product(left, a[i, k], b[k, j])
+                right = add_product(right, b[i, k], a[k, j])
+            total = 0.5 * (left + right)
+            c[i, j], c[j, i] = total, conj(total)
+        c[i, i] = inner(rows(a, i, i + 1), rows(b, i, i + 1))
     return c
 
 

@@ -30,6 +30,12 @@ def diagonalize(a: Matrix, vectors: Matrix) -> Vector:
     Only the lower triangle is read, and `a` is destroyed. The work is least when it is nearly
     diagonal already, and its small eigenvalues are then found to high relative accuracy.
     """
+    return diagonalize_to(real(_SQUARED_EPSILON), a, vectors)
+
+
+@compiled
+def diagonalize_to(squared_error: Real, a: Matrix, vectors: Matrix) -> Vector:
+    """The same, leaving entries whose square is below this share of their two diagonal ones."""
     n = a.rows
     values, largest = empty_real(a, n, 1), real(0)
     for i in range(n):
@@ -37,26 +43,28 @@ def diagonalize(a: Matrix, vectors: Matrix) -> Vector:
         largest = maximum(abs(values[i]), largest)
         for j in range(i):
             a[j, i] = conj(a[i, j])
-    floor = _SQUARED_EPSILON * _SQUARED_EPSILON * largest * largest + _TINY
+    negligible = squared_error, _SQUARED_EPSILON * squared_error * largest * largest + _TINY
     for _ in range(_MAX_SWEEPS):
         rotated = False
         # Pairs with the same p + q (mod n) share no index, so the processor overlaps them.
         for turn in range(n):
             for p in range((turn + 1) // 2):
-                rotated |= _annihilate(a, values, vectors, p, turn - p, floor)
+                rotated |= _annihilate(a, values, vectors, p, turn - p, negligible)
             for p in range(turn + 1, (turn + n + 1) // 2):
-                rotated |= _annihilate(a, values, vectors, p, turn + n - p, floor)
+                rotated |= _annihilate(a, values, vectors, p, turn + n - p, negligible)
         if not rotated:
             break
     return values
 
 
 @compiled
-def _annihilate(a: Matrix, values: Vector, vectors: Matrix, p: int, q: int, floor: Real) -> bool:
+def _annihilate(
+    a: Matrix, values: Vector, vectors: Matrix, p: int, q: int, negligible: tuple[Real, Real]
+) -> bool:
     """Rotate a[p, q] to zero, in the lanes where it is not negligible. Return whether any was."""
     entry = a[p, q]
     size = abs2(entry)
-    needed = size > _SQUARED_EPSILON * abs(values[p] * values[q]) + floor
+    needed = size > negligible[0] * abs(values[p] * values[q]) + negligible[1]
     if not any_lane(needed):
         return False
     half = 0.5 * (values[q] - values[p])

@@ -93,14 +93,14 @@ def solve_lower(root: Matrix, b: Matrix) -> Matrix:
 @compiled
 def solve_upper(root: Matrix, b: Matrix) -> Matrix:
     """L⁻ᴴ B."""
-    x = copy(b)
+    x = empty_like(b, b.rows, b.columns)
     for i in range(b.rows - 1, -1, -1):
         inverse = 1 / real(root[i, i])
         for j in range(b.columns):
-            solved = x[i, j] * inverse
-            x[i, j] = solved
-            for k in range(i):
-                x[k, j] = add_product(x[k, j], -conj(root[i, k]), solved)
+            total = b[i, j]
+            for k in range(b.rows - 1, i, -1):
+                total = add_product(total, -conj(root[k, i]), x[k, j])
+            x[i, j] = total * inverse
     return x
 
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from solvers._kernels.descent import descend
+from solvers._kernels.groups import Progress, Stop
 from solvers._methods.history import no_history, recorded
 from solvers._methods.starts import given_beams, random_beams
 from solvers._model.options import DescentOptions
@@ -48,19 +49,8 @@ def _iterate(
     space: RowSpace, options: DescentOptions, exact: bool, start: np.ndarray, history: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The last iterates, their numbers of iterations, and whether they converged."""
-    x, outcomes = np.array(start, order="C"), np.empty((space.count, 2))
-    descend(
-        space.workspace(),
-        space.h_ir,
-        space.gains,
-        space.target,
-        space.problem.n_er,
-        space.streams,
-        options.tolerance * np.log(2),
-        options.max_iterations,
-        exact or None,
-        x,
-        outcomes,
-        history,
-    )
-    return x, outcomes[:, 0], outcomes[:, 1] > 0
+    x = np.array(start, order="C")
+    progress = Progress(np.empty(space.count), np.empty(space.count), history)
+    stop = Stop(options.tolerance * np.log(2), options.max_iterations)
+    descend(space.workspace(), space.reduced, space.streams, stop, exact or None, x, progress)
+    return x, progress.iterations, progress.converged > 0

@@ -9,14 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers._kernels.newton import (
-    ALL_STREAMS,
-    CONVERGED,
-    ITERATIONS,
-    RANDOM,
-    USEFUL_STREAMS,
-    climb,
-)
+from solvers._kernels.groups import Progress, Stop
+from solvers._kernels.newton import ALL_STREAMS, RANDOM, USEFUL_STREAMS, climb
 from solvers._lanes.systems import lapack_for
 from solvers._methods.choosing import better_of
 from solvers._methods.history import no_history, recorded
@@ -59,11 +53,10 @@ def _starts(space: RowSpace, options: NewtonOptions) -> Iterator[tuple[int, int]
 
 def _from_start(space: RowSpace, options: NewtonOptions, start: int, aim: int) -> Proposal:
     run = partial(_climb, space, options, start, aim)
-    v, outcomes = run(no_history(space.count))
-    iterations = outcomes[:, ITERATIONS]
+    v, (iterations, converged, _) = run(no_history(space.count))
     return Proposal(
         space.expand(space.repair(v)),
-        np.where(outcomes[:, CONVERGED] > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
+        np.where(converged > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
         iterations=iterations,
         rate_history=recorded(run, iterations) if options.history else None,
     )
@@ -71,22 +64,11 @@ def _from_start(space: RowSpace, options: NewtonOptions, start: int, aim: int) -
 
 def _climb(
     space: RowSpace, options: NewtonOptions, start: int, aim: int, history: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, Progress]:
     size = space.n * space.streams
-    points, outcomes = np.zeros((space.count, size + 1, 1), complex), np.empty((space.count, 2))
+    points = np.zeros((space.count, size + 1, 1), complex)
     points[:, :size] = random_beams(space, space.streams, options.seed, start)[0].reshape(size, 1)
-    climb(
-        space.workspace(2 * size + 2),
-        space.h_ir,
-        space.gains,
-        space.target,
-        space.problem.n_er,
-        aim,
-        options.tolerance * np.log(2),
-        options.max_iterations,
-        lapack_for(2 * size + 2),
-        points,
-        outcomes,
-        history,
-    )
-    return points[:, :size].reshape(space.count, space.n, space.streams), outcomes
+    progress = Progress(np.empty(space.count), np.empty(space.count), history)
+    stop = Stop(options.tolerance * np.log(2), options.max_iterations, lapack_for(2 * size + 2))
+    climb(space.workspace(2 * size + 2), space.reduced, aim, stop, points, progress)
+    return points[:, :size].reshape(space.count, space.n, space.streams), progress

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers._kernels.groups import Reduced
 from solvers._kernels.reduction import reduce
 from solvers._model.problem import Problem
+from solvers._model.solution import adjoint
 from solvers._model.space import Refutation, Space
 
 # Gains this close to the largest count as equal to it, and so does a target this far above it.
@@ -20,6 +22,7 @@ _ROUNDING = 1e-14
 _EDGE = 4e-16
 # A smaller share of the most energy possible is raised to this one, whose square is still normal.
 _LEAST_TARGET = 1e-30
+_MOST_IN_LANES = 24  # coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,10 @@ class RowSpace(Space):
         target = np.clip(flat.energy_target, gains[:, 0] * least, gains[:, 0] * (1 - _EDGE))
         refuted = Refutation(beyond, np.ones((len(beyond), 1)))
         return cls(flat, h_ir, basis, places, problem.shape, refuted, gains, target)
+
+    @property
+    def reduced(self) -> Reduced:
+        return Reduced(self.h_ir, self.gains, self.target, self.problem.n_er)
 
     def workspace(self, newton_unknowns: int = 0) -> int:
         """Matrix entries that are enough for any kernel. Only those in use take up memory."""
@@ -71,8 +78,19 @@ class RowSpace(Space):
 
 def _reduce(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count, n = len(flat.h_ir), min(flat.n_tx, flat.n_ir + flat.n_er)
+    if n > _MOST_IN_LANES:
+        return _reduce_by_lapack(flat)
     h_ir, basis = np.empty((count, flat.n_ir, n), complex), np.empty((count, flat.n_tx, n), complex)
     gains = np.zeros((count, n))
     entries = 20 * flat.n_tx * (flat.n_ir + flat.n_er)
     reduce(entries, flat.h_ir, flat.h_er, flat.power_budget, h_ir, gains, basis)
     return h_ir, gains, basis
+
+
+def _reduce_by_lapack(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    q = np.linalg.qr(adjoint(np.concatenate([flat.h_er, flat.h_ir], axis=1))).Q
+    _, values, right = np.linalg.svd(flat.h_er @ q)
+    basis, power = q @ adjoint(right), flat.power_budget[:, None]
+    gains = np.zeros((len(q), q.shape[2]))
+    gains[:, : values.shape[1]] = power * values**2
+    return flat.h_ir @ basis * np.sqrt(power)[:, None], gains, basis

@@ -219,4 +219,15 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 def outer(factor: np.ndarray) -> np.ndarray:
     """F F^H, exactly Hermitian."""
     product = factor @ adjoint(factor)
-    return (product + adjoint(product)) / 2
+    product += adjoint(product)
+    product.view(float)[...] *= 0.5
+    return product
+
+
+def signal_and_noise(
+    beams: np.ndarray, signals: np.ndarray, streams: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """V, with `streams` columns, from the first `signals` of each `beams`; those keep the rest."""
+    signal = beams[..., :streams] * (np.arange(streams) < signals[:, None])[:, None]
+    beams[..., :streams] -= signal
+    return signal, beams

@@ -22,7 +22,8 @@ from solvers._kernels.convex.program import (
     square,
 )
 from solvers._kernels.convex.step import advance, duality_gap
-from solvers._kernels.pencil import split
+from solvers._kernels.groups import Stop
+from solvers._kernels.pencil import signals_of, split
 from solvers._lanes.algebra import copy, inner, mix, paste, rows, scale_rows, scaled, trace
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, mask, maximum, minimum, real, where
@@ -50,12 +51,6 @@ class Batch(NamedTuple):
     limits: Rows
     starts: np.ndarray  # L
     n_ir: int
-
-
-class Stop(NamedTuple):
-    tolerance: float
-    max_iterations: int
-    lapack: int
 
 
 class End(NamedTuple):
@@ -143,9 +138,7 @@ def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask)
     for k in range(count):
         h, at = pair(program, k), pencil_of(program, point.pencils, k)
         paste(designs, k * n, 0, split(at, h, n_ir, root))
-        streams[k] = 0
-        for i in range(most):
-            streams[k] += where(at.excess[i] > 0, 1, 0)
+        streams[k] = signals_of(at, most)
         enhanced = enhancement(at, h, n_ir)
         paste(ys, 2 * k * most, 0, enhanced)
         offset, gradient = tangent(rows(h, n_ir, h.rows), enhanced, root)

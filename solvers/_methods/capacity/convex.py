@@ -10,14 +10,23 @@ from functools import partial
 
 import numpy as np
 
-from solvers._kernels.convex.path import Batch, End, Stop, follow
+from solvers._kernels.convex.path import Batch, End, follow
+from solvers._kernels.groups import Stop
 from solvers._lanes.systems import lapack_for
 from solvers._methods.history import no_history, recorded
 from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
 from solvers._model.limits import Rows, row_powers
 from solvers._model.options import IterativeOptions
-from solvers._model.solution import Certificate, Proposal, Status, adjoint, certificate_of, outer
+from solvers._model.solution import (
+    Certificate,
+    Proposal,
+    Status,
+    adjoint,
+    certificate_of,
+    outer,
+    signal_and_noise,
+)
 
 _EPSILON = np.finfo(float).eps
 _MAX_ITERATIONS = 200  # past these, only rounding keeps the path from its end
@@ -62,14 +71,13 @@ def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
     heaviest = np.arange(count), end.multipliers[:, :apart].argmax(axis=1)
     x = frame.expand(_within_limits(frame, end.designs.reshape(count, apart, n, n)[heaviest]))
     streams = min(frame.streams, frame.problem.n_ir)
-    signal = x[..., :streams] * (np.arange(streams) < end.signals[heaviest][:, None])[:, None]
-    x[..., :streams] -= signal
+    signal, noise = signal_and_noise(x, end.signals[heaviest], streams)
     run = partial(relaxed, frame, options)
     cut_short = (end.converged == 0) & (end.iterations >= options.max_iterations)
     return Proposal(
         signal,
         np.where(cut_short, Status.ITERATION_LIMIT, Status.CONVERGED),
-        x,
+        noise,
         end.iterations,
         upper_bound=(end.bounds + _allowance(frame, end)) / np.log(2),
         certificate=partial(_certificate, frame, end),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._kernels.single_stream import best_beam
+from solvers._kernels.single_stream import Beams, best_beam
 from solvers._model.options import SingleStreamOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status
@@ -17,8 +17,10 @@ def propose(space: RowSpace, options: SingleStreamOptions) -> Proposal:
         from solvers._methods.sdr import single_cvxpy
 
         return single_cvxpy.propose(space, options)
-    beams, outcomes = np.empty((space.count, space.n, 1), complex), np.empty((space.count, 2))
-    best_beam(space.workspace(), space.h_ir, space.gains, space.target, beams, outcomes)
-    trials, gap = outcomes.T
-    status = np.where(gap <= _OPTIMAL_GAP, Status.OPTIMAL, Status.CONVERGED)
-    return Proposal(space.expand(space.repair(beams)), status, iterations=trials)
+    batch, count = space.reduced, space.count
+    if space.problem.n_ir > space.n:  # n rows have the same Gram matrix
+        batch = batch._replace(h_ir=np.linalg.qr(space.h_ir, mode="r"))
+    found = Beams(np.empty((count, space.n, 1), complex), np.empty(count), np.empty(count))
+    best_beam(space.workspace(), batch, found)
+    status = np.where(found.gaps <= _OPTIMAL_GAP, Status.OPTIMAL, Status.CONVERGED)
+    return Proposal(space.expand(space.repair(found.beams)), status, iterations=found.trials)

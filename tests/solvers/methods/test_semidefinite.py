@@ -108,11 +108,12 @@ def best_two_by_two_covariance(problem):
         return [1 - x @ x, (energy - problem.energy_target) / problem.power_budget]
 
     limits = {"type": "ineq", "fun": slack}
-    found = minimize(
-        loss, np.zeros(3), method="SLSQP", constraints=limits, jac="3-point", tol=1e-13
-    )
-    assert min(slack(found.x)) > -1e-10
-    return -found.fun
+    # SLSQP may stop early where the rate is flat, on some processors, so it gets several starts.
+    ends = [
+        minimize(loss, x, method="SLSQP", constraints=limits, jac="3-point", tol=1e-13)
+        for x in (np.zeros(3), *np.eye(3) / 2, *-np.eye(3) / 2)
+    ]
+    return max(-found.fun for found in ends if min(slack(found.x)) > -1e-10)
 
 
 @pytest.mark.parametrize("energy_per_power", [0, 2, 2.25])
