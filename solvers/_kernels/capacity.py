@@ -65,7 +65,7 @@ from solvers._lanes.triangular import cholesky, log_det_ratio
 
 _LEAST_GAP = 1e-13
 _SHORTEST = 2e-4  # share of a step
-_PATIENCE = 12  # steps at the least duality gap, after which only rounding can be in the way
+_PATIENCE = 12  # steps without gain at the least duality gap: then rounding is in the way
 
 
 class End(NamedTuple):
@@ -145,6 +145,7 @@ def _follow(
         moved = (loss <= 0.99 * step * curvature + rounding * minimum(rate, 1)) | (step <= 0)
         assign(root, trial, moved)
         assign(z, symmetric_gram(factor, z @ factor), moved)
+        waited = where(moved & (new_rate > rate + 0.1 * goal), 0, waited)
         rate = where(moved, new_rate, rate)
         slopes = Slopes(
             gradient_of(at, streams), gram(root), symmetric_gram(root, scale_rows(g, root))

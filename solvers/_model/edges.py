@@ -8,8 +8,7 @@ import numpy as np
 
 from solvers._model.batch import alike, is_papers
 from solvers._model.feasibility import raised
-from solvers._model.frame import reduced
-from solvers._model.limits import Rows, limits_of, pattern, row_powers
+from solvers._model.limits import Rows, pattern, reduced_limits, row_powers
 from solvers._model.problem import Problem
 
 _NEWTON_STEPS = 30
@@ -38,7 +37,7 @@ def _by_pattern(
         if is_papers(part):
             found[group] = papers(part.power_budget * _top_gain(part.h_er) / part.energy_target)
         else:
-            found[group] = general(reduced(part, limits_of(part))[1])
+            found[group] = general(reduced_limits(part)[1].rows)
     return found
 
 

@@ -6,14 +6,14 @@ of zero forbids are taken out of every channel, so that nothing is gained by usi
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers._model.feasibility import reach
-from solvers._model.limits import Limits, Rows, all_levels, limits_of, moved_onto
+from solvers._model.limits import Rows, all_levels, moved_onto, reduced_limits
 from solvers._model.problem import Problem
-from solvers._model.solution import adjoint
 from solvers._model.space import Refutation, Space
 
 # Targets on the edge of feasibility are lowered until this share of them is to spare.
@@ -33,8 +33,8 @@ class Frame(Space):
     def of(cls, problem: Problem) -> Frame:
         """For problems that share their `pattern` of limits."""
         flat = problem._flattened()
-        given = limits_of(flat)
-        basis, limits = reduced(flat, given)
+        basis, given = reduced_limits(flat)
+        limits = given.rows
         found = reach(limits)
         proofs = _multipliers(flat, given.slots, given.levels, found.multipliers)
         # Scaling a target's rows up lowers it.
@@ -80,13 +80,18 @@ class Frame(Space):
 
     def netted(self, nu: np.ndarray) -> np.ndarray:
         """The same multipliers, less what a receiver's target and cap cancel of each other."""
-        nu, receivers = nu.copy(), len(self.problem.receivers)
+        nu = nu.copy()
+        for both, levels in self.bands():
+            pulls = nu[:, both] / levels
+            nu[:, both] = (pulls - pulls.min(axis=1, keepdims=True)) * levels
+        return nu
+
+    def bands(self) -> Iterator[tuple[list[int], np.ndarray]]:
+        """For each receiver with a target and a cap, those two blocks of `limits`, and levels."""
+        receivers = len(self.problem.receivers)
         for target in np.flatnonzero(self.slots < receivers):
             for cap in np.flatnonzero(self.slots == self.slots[target] + receivers):
-                pulls = nu[:, [target + 1, cap + 1]] / self.levels[:, [target, cap]]
-                pulls -= pulls.min(axis=1, keepdims=True)
-                nu[:, [target + 1, cap + 1]] = pulls * self.levels[:, [target, cap]]
-        return nu
+                yield [target + 1, cap + 1], self.levels[:, [target, cap]]
 
 
 def eavesdroppers_of(flat: Problem) -> list[np.ndarray]:
@@ -94,24 +99,6 @@ def eavesdroppers_of(flat: Problem) -> list[np.ndarray]:
     if not flat.n_er:
         return [np.zeros_like(flat.h_ir[:, :1])]
     return [flat.h_er] if flat.colluding else [r.h for r in flat.receivers if r.eavesdrops]
-
-
-def reduced(flat: Problem, given: Limits) -> tuple[np.ndarray, Rows]:
-    """The basis, and the limits in it."""
-    limits, allowed = given.rows, given.allowed
-    heard = np.concatenate([flat.h_ir, *(receiver.h for receiver in flat.receivers)], axis=1)
-    on_antennas = (given.slots >= 2 * len(flat.receivers)).any()
-    if on_antennas or heard.shape[1] >= flat.n_tx:
-        if allowed is None:
-            return limits.block(0), limits
-        basis = allowed
-    elif allowed is None:
-        basis = np.linalg.qr(adjoint(heard)).Q
-    else:
-        basis = allowed @ np.linalg.qr(adjoint(heard @ allowed)).Q
-    n = basis.shape[2]
-    h = np.concatenate([limits.h[:, :n, :n], limits.h[:, flat.n_tx :] @ basis], axis=1)
-    return basis, Rows(h, np.maximum(limits.edges - (flat.n_tx - n), 0), limits.signs)
 
 
 def _multipliers(

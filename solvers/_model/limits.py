@@ -51,7 +51,7 @@ class Rows(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """A flat batch's limits on its antennas, for beams scaled to a budget of 1."""
+    """A flat batch's limits, for beams scaled to a budget of 1."""
 
     rows: Rows  # the budget first; zero caps, and limits that limit nothing, are left out
     slots: np.ndarray  # where each limit after the budget stands in a certificate's multiplier
@@ -86,26 +86,51 @@ def pattern(flat: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def limits_of(flat: Problem) -> Limits:
     """The limits of problems that share their `pattern`."""
-    count, power, targets = flat.shape[0], flat.power_budget, len(flat.receivers)
-    unit = np.broadcast_to(np.eye(flat.n_tx, dtype=complex), (count, flat.n_tx, flat.n_tx))
-    heard = 2 * [receiver.h for receiver in flat.receivers]
+    return _limits(flat, None, _allowed(flat))
 
-    def link(slot: int) -> np.ndarray:
-        return heard[slot] if slot < len(heard) else unit[:, slot - len(heard), None]
 
-    slots, closed = (np.flatnonzero(kind[:1]) for kind in pattern(flat))
-    levels, blocks = all_levels(flat)[:, slots], [unit]
+def reduced_limits(flat: Problem) -> tuple[np.ndarray, Limits]:
+    """A basis of the directions that matter, (count, n_tx, n), and the limits in it."""
+    allowed = basis = _allowed(flat)
+    heard = np.concatenate([flat.h_ir, *(receiver.h for receiver in flat.receivers)], axis=1)
+    on_antennas = pattern(flat)[0][:, 2 * len(flat.receivers) :].any()
+    if heard.shape[1] < flat.n_tx and not on_antennas:
+        basis = np.linalg.qr(adjoint(heard if allowed is None else heard @ allowed)).Q
+        basis = basis if allowed is None else allowed @ basis
+    return _unit(flat, flat.n_tx) if basis is None else basis, _limits(flat, basis, allowed)
+
+
+def _limits(flat: Problem, basis: np.ndarray | None, allowed: np.ndarray | None) -> Limits:
+    power, targets = flat.power_budget, len(flat.receivers)
+    slots = np.flatnonzero(pattern(flat)[0][:1])
+    levels = all_levels(flat)[:, slots]
+    blocks = [_unit(flat, flat.n_tx if basis is None else basis.shape[2])]
     for level, slot in zip(levels.T, slots, strict=True):
-        least = _LEAST_TARGET if slot < targets else _LEAST_CAP
-        np.maximum(level, least * power * squared_norm(link(slot)), out=level)
-        blocks.append(link(slot) * np.sqrt(power / level)[:, None, None])
-    rows = Rows.of(blocks, [1, *np.where(slots < targets, -1, 1)])
-    allowed = _projector([link(slot) for slot in closed]) if len(closed) else None
-    return Limits(rows, slots, levels, allowed)
+        link, least = _link(flat, slot), _LEAST_TARGET if slot < targets else _LEAST_CAP
+        np.maximum(level, least * power * squared_norm(link), out=level)
+        link = link * np.sqrt(power / level)[:, None, None]
+        blocks.append(link if basis is None else link @ basis)
+    return Limits(Rows.of(blocks, [1, *np.where(slots < targets, -1, 1)]), slots, levels, allowed)
 
 
-def _projector(silenced: list[np.ndarray]) -> np.ndarray:
-    """On the directions that none of these channels hears."""
+def _unit(flat: Problem, n: int) -> np.ndarray:
+    return np.broadcast_to(np.eye(n, dtype=complex), (flat.shape[0], n, n))
+
+
+def _link(flat: Problem, slot: int) -> np.ndarray:
+    """The channel whose energy one of `all_levels` limits."""
+    receivers = flat.receivers
+    if slot < 2 * len(receivers):
+        return receivers[slot % len(receivers)].h
+    antenna = np.eye(1, flat.n_tx, slot - 2 * len(receivers), dtype=complex)
+    return np.broadcast_to(antenna, (flat.shape[0], *antenna.shape))
+
+
+def _allowed(flat: Problem) -> np.ndarray | None:
+    """The projector on the directions that no receiver or antenna with a cap of zero hears."""
+    silenced = [_link(flat, slot) for slot in np.flatnonzero(pattern(flat)[1][:1])]
+    if not silenced:
+        return None
     sizes = [np.sqrt(squared_norm(h))[:, None, None] for h in silenced]
     rows = [h / np.where(size > 0, size, 1) for h, size in zip(silenced, sizes, strict=True)]
     _, values, right = np.linalg.svd(np.concatenate(rows, axis=1))

@@ -247,6 +247,8 @@ def _receiver_list(
     if is_list and (not listed or any(isinstance(item, Receiver) for item in listed)):
         _check_receivers(listed)
     elif former is None:
+        if is_list and len({x.shape for x in listed if getattr(x, "ndim", 0) >= 2}) > 1:
+            _check_receivers(listed)  # channels of different sizes are no batch
         return None
     elif np.size(given) == 0 or _is_stack_of(former, given):
         listed = former

@@ -5,6 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
+from tests.stress import several
 from tests.stress.checks import certify, newton_shortfalls
 
 
@@ -12,6 +13,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.stress", description=__doc__)
     parser.add_argument("--problems", type=int, default=100_000, help="to certify")
     parser.add_argument("--comparisons", type=int, default=10_000, help="of newton with ibcd")
+    parser.add_argument("--general", type=int, default=100_000, help="with several receivers")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -20,14 +22,26 @@ def main():
         f"capacity: {result.optimal:,} of {result.problems:,} OPTIMAL; worst gap "
         f"{result.worst_gap:.1e} bit/s/Hz; at most {result.most_iterations} iterations"
     )
-    faults = ", ".join(f"{count} {fault}" for fault, count in (+result.faults).items())
-    print(faults or "no invalid design, no rejected certificate, no solver above the bound")
+    print(listed(+result.faults))
+
+    tallies, faults = several.certify(options.general, options.seed)
+    for kind, tally in tallies.items():
+        print(f"capacity, {kind}: {tally}")
+    print(listed(faults))
+    goals = {several.CONVEX: 1e-6, several.SINGLE: 1e-4}
+    proved = all(tallies[kind].within(goals[kind]) >= 0.999 for kind in goals.keys() & tallies)
 
     shortfalls = newton_shortfalls(options.comparisons, options.seed)
     print(f"newton: more than 1e-6 below ibcd on {len(shortfalls)} of {options.comparisons:,}")
     for problem, shortfall in shortfalls:
         print(f"  {shortfall:.2g} bit/s/Hz in {problem}")
-    return 0 if result.passed and len(shortfalls) <= 0.001 * options.comparisons else 1
+    close = len(shortfalls) <= 0.001 * options.comparisons
+    return 0 if result.passed and proved and not faults and close else 1
+
+
+def listed(faults):
+    words = ", ".join(f"{count} {fault}" for fault, count in faults.items())
+    return words or "no invalid design, no rejected certificate, no solver above the bound"
 
 
 if __name__ == "__main__":

@@ -1,10 +1,15 @@
 """Seeded problems with several receivers and limits, and a judge of designs in plain NumPy."""
 
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from solvers import Problem, Receiver
+from solvers import Problem, Receiver, Status, check_certificate, solve
 from tests.solvers.designs import gaussian
 
+CONVEX, SINGLE, OTHER = "convex", "apart, one IR antenna", "apart, several IR antennas"
+RIVALS = {"newton": {"max_iterations": 40}, "waterfilling": {}, "zero_forcing": {}}
 BATCH = 64  # problems of one shape
 # What each receiver is: its chance of eavesdropping, of having a target and of having a cap.
 ROLES = [(1, 1, 0), (1, 1, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1), (0, 1, 1)]
@@ -69,6 +74,52 @@ def _share(rng, count):
         1 - 10 ** rng.uniform(-4, 0, count),
     ]
     return np.minimum(np.choose(rng.choice(4, count, p=[0.2, 0.4, 0.3, 0.1]), [*kinds, 1]), 0.9999)
+
+
+@dataclass
+class Tally:
+    """How far `capacity` gets on one kind of problem."""
+
+    gaps: list = field(default_factory=list)
+    infeasible: int = 0
+
+    def within(self, gap):
+        return np.mean(np.array(self.gaps) <= gap)
+
+    def __str__(self):
+        return (
+            f"{len(self.gaps):,} feasible and {self.infeasible:,} infeasible; proved to 1e-6: "
+            f"{self.within(1e-6):.3%}, to 1e-4: {self.within(1e-4):.3%}; "
+            f"widest gap {max(self.gaps):.1e} bit/s/Hz"
+        )
+
+
+def certify(total, seed=0):
+    """A tally for each kind of problem, and a count of each kind of fault."""
+    tallies, faults = defaultdict(Tally), Counter()
+    for problem, feasible in mixed(total, seed):
+        best = solve(problem)
+        refused, proved = (
+            best.status == Status.INFEASIBLE,
+            check_certificate(problem, best.certificate),
+        )
+        tally = tallies[_kind(problem)]
+        tally.gaps += list((best.upper_bound - best.secrecy_rate)[~refused])
+        tally.infeasible += refused.sum()
+        faults["wrong INFEASIBLE"] += (refused & (feasible | (proved != -np.inf))).sum()
+        faults["certificate rejected"] += (~refused & ~(proved <= best.upper_bound)).sum()
+        rivals = {name: solve(problem, name, **options) for name, options in RIVALS.items()}
+        for name, solution in {"capacity": best, **rivals}.items():
+            applies = ~refused & ((solution.status != Status.NOT_APPLICABLE) | (solution is best))
+            faults[f"{name} invalid"] += (applies & ~valid(problem, solution)).sum()
+            faults[f"{name} above the bound"] += (solution.secrecy_rate > proved + 1e-9).sum()
+    return dict(sorted(tallies.items())), +faults
+
+
+def _kind(problem):
+    if problem.colluding or sum(receiver.eavesdrops for receiver in problem.receivers) < 2:
+        return CONVEX
+    return SINGLE if problem.n_ir == 1 else OTHER
 
 
 def valid(problem, solution):

@@ -1,3 +1,4 @@
+from tests.stress import several
 from tests.stress.checks import certify, newton_shortfalls
 
 
@@ -9,3 +10,10 @@ def test_random_problems_are_certified_and_no_solver_beats_the_bound():
 
 def test_newton_ends_no_lower_than_ibcd():
     assert len(newton_shortfalls(1000)) <= 1
+
+
+def test_problems_with_several_receivers_are_certified():
+    tallies, faults = several.certify(1280)
+    assert faults == {}
+    assert tallies[several.CONVEX].within(1e-6) == 1
+    assert tallies[several.SINGLE].within(1e-4) == 1

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solvers._kernels.blocks import per_row
-from solvers._kernels.bound import enhancement, largest_eigenvalue, tangent
+from solvers._kernels.bound import enhancement, tangent
 from solvers._kernels.convex.program import (
     Iterate,
     Linearised,
@@ -24,13 +23,14 @@ from solvers._kernels.convex.program import (
 from solvers._kernels.convex.step import advance, duality_gap
 from solvers._kernels.groups import Stop
 from solvers._kernels.pencil import signals_of, split
-from solvers._lanes.algebra import copy, inner, mix, paste, rows, scale_rows, scaled, trace
+from solvers._lanes.algebra import inner, mix, paste, rows, scaled, trace, zeros
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, mask, maximum, minimum, real, where
 from solvers._lanes.storage import empty, empty_real, mark, release, workspace
 from solvers._lanes.transfer import (
     group_from,
     load,
+    load_vector,
     store,
     store_number,
     store_scalar,
@@ -43,12 +43,14 @@ if TYPE_CHECKING:
 
 _LEAST_GAP = 1e-13
 _MISS = 1e-12  # of a limit, relative
+_PATIENCE = 60  # steps at the least duality gap: then rounding is in the way
 _LAG = 5  # how many duality gaps the true gap may be
 
 
 class Batch(NamedTuple):
     pairs: Rows  # [H_I; H_k] for each eavesdropper
     limits: Rows
+    equal: np.ndarray  # 1 for a limit that must be met exactly, else 0
     starts: np.ndarray  # L
     n_ir: int
 
@@ -61,7 +63,8 @@ class End(NamedTuple):
     signals: np.ndarray  # the columns of each V
     enhancements: np.ndarray  # Y^H for each
     multipliers: np.ndarray  # the eavesdroppers' weights, then those of the limits
-    bounds: np.ndarray
+    offsets: np.ndarray  # the weighted mean of the tangents is this plus Tr(∇ S)
+    gradients: np.ndarray  # ∇
     iterations: np.ndarray
     converged: np.ndarray
 
@@ -76,21 +79,23 @@ def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: End, history: np.n
         edges, signs = batch.limits.edges, batch.limits.signs
         program = Program(pairs, batch.pairs.edges, batch.n_ir, limits, edges, signs, stop.lapack)
         products = limits.columns + eavesdroppers(program) + len(signs)
-        point = first_iterate(program, load(space, batch.starts, items), goal / products)
+        root, equal = load(space, batch.starts, items), load_vector(space, batch.equal, items)
+        point = first_iterate(program, root, equal, goal / products)
 
         iteration, moving, converged, start = real(0), live, mask(False), mark(space)
-        step = real(1)
+        step, waited = real(1), real(0)
         while True:
             release(space, start)
             here = linearised(program, point)
             if history.shape[1]:
                 store_number(history, iteration, here.rate, items, live)
-            converged |= moving & _proved(program, point, here, real(goal))
+            gap = duality_gap(point)
+            waited += where(gap <= goal, 1, 0)
+            converged |= moving & (_proved(program, point, here, real(goal)) | (waited > _PATIENCE))
             moving &= ~converged & (iteration < stop.max_iterations)
             if not any_lane(moving):
                 break
             # The duality gap bounds the true one only while the multipliers keep up with it.
-            gap = duality_gap(point)
             hold = where(_nearly_dual(program, point, here, _LAG * gap) & (step > 0.1), 0, gap)
             step = advance(program, point, here, maximum(hold, 0.2 * goal) / products, moving)
             moving &= step > 0
@@ -113,7 +118,7 @@ def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> M
     """Whether the limits are kept, and the tangents' bound is within `goal` of the rate."""
     least = real(0)
     for i in range(here.values.rows):
-        least = minimum(here.values[i], least)
+        least = minimum(where(point.slack[i] > 0, here.values[i], -abs(here.values[i])), least)
     spare = goal - inner(point.y, here.values) + trace(combined(here.slopes, point.y))
     valid = (least >= -_MISS) & (point.y[eavesdroppers(program)] + spare >= 0)
     return valid & _nearly_dual(program, point, here, spare)
@@ -121,7 +126,7 @@ def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> M
 
 @compiled
 def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask) -> None:
-    """The best design against each eavesdropper, the certificate, and the bound that it proves."""
+    """The best design against each eavesdropper, and the certificate with its tangent."""
     root, n_ir, count = point.root, program.n_ir, eavesdroppers(program)
     n, most = root.rows, signals(program)
     designs, ys = empty(root, count * n, n), empty(root, 2 * count * most, n)
@@ -129,12 +134,7 @@ def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask)
     for k in range(count):
         total += point.y[k]
     y = scaled(1 / total, point.y)
-    nu = copy(rows(y, count, y.rows))
-    nu[0], bound = 0, real(0)  # the largest eigenvalue takes the place of the budget's multiplier
-    for j, sign in enumerate(program.signs):
-        bound += sign * nu[j]
-    by_row = per_row(nu, program.edges, program.signs)
-    slope = scaled(real(-1), program.limits.H @ scale_rows(by_row, program.limits))
+    offsets, slope = real(0), zeros(root, n, n)
     for k in range(count):
         h, at = pair(program, k), pencil_of(program, point.pencils, k)
         paste(designs, k * n, 0, split(at, h, n_ir, root))
@@ -142,11 +142,12 @@ def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask)
         enhanced = enhancement(at, h, n_ir)
         paste(ys, 2 * k * most, 0, enhanced)
         offset, gradient = tangent(rows(h, n_ir, h.rows), enhanced, root)
-        bound += y[k] * offset
+        offsets += y[k] * offset
         slope = mix(real(1), slope, y[k], gradient)
     store(end.roots, root, items, lanes)
     store(end.designs, designs, items, lanes)
     store_vector(end.signals, streams, items, lanes)
     store(end.enhancements, ys, items, lanes)
     store_vector(end.multipliers, y, items, lanes)
-    store_scalar(end.bounds, bound + maximum(real(0), largest_eigenvalue(slope)), items, lanes)
+    store_scalar(end.offsets, offsets, items, lanes)
+    store(end.gradients, slope, items, lanes)

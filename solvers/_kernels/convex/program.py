@@ -3,8 +3,9 @@
     maximise t  with  C_k(S) - t ≥ 0 for each eavesdropper,  signs_j (1 - Tr(A_j S)) ≥ 0,  S ⪰ 0.
 
 Each of these constraints, the eavesdroppers' first, has a slack and a multiplier y. The slacks
-need not match the constraints until the end, so a target may equal a cap. All matrices are scaled
-by the factor L of S, so that S is the identity and Z stands for L^H Z L.
+need not match the constraints until the end. A slack of 0 marks an equality, whose y may have
+either sign. All matrices are scaled by the factor L of S, so that S is the identity and Z stands
+for L^H Z L.
 """
 
 from __future__ import annotations
@@ -126,7 +127,7 @@ def combined(slopes: Matrix, y: Vector) -> Matrix:
 
 
 @compiled
-def first_iterate(program: Program, root: Matrix, least_tau: float) -> Iterate:
+def first_iterate(program: Program, root: Matrix, equal: Vector, least_tau: float) -> Iterate:
     """Every product of a slack and its multiplier is the same τ, of the size of C's slope."""
     n, count = root.rows, eavesdroppers(program)
     size = count + len(program.signs)
@@ -144,5 +145,8 @@ def first_iterate(program: Program, root: Matrix, least_tau: float) -> Iterate:
         total += y[i] if i < count else real(0)
     for k in range(count):
         slack[k], y[k] = slack[k] * total, y[k] / total
+    for j in range(equal.rows):
+        slack[count + j] *= 1 - equal[j]
+        y[count + j] *= 1 - equal[j]
     paste(point.z, 0, 0, scaled(tau, point.z))
     return point

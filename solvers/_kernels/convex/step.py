@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from solvers._kernels.blocks import definite_step, positive_step
 from solvers._kernels.convex.program import (
     Iterate,
@@ -54,6 +56,7 @@ from solvers._lanes.triangular import (
 
 _MAX_HALVINGS = 20
 _FASTEST = 0.01  # the least share of the duality gap that a step aims to leave
+_GIVE = 1e-14  # of an equality, so that two which say the same leave the system regular
 
 
 class _System(NamedTuple):
@@ -142,7 +145,7 @@ def _schur_factor(slopes: Matrix, slack: Vector, y: Vector) -> Matrix:
     start, q = mark(y), zeros(y, y.rows, size + y.rows)
     paste(q, 0, 0, slopes.H)
     for i in range(y.rows):
-        q[i, size + i] = sqrt(slack[i] / y[i])
+        q[i, size + i] = sqrt(where(slack[i] > 0, slack[i] / y[i], _GIVE))
         q_i = block(q, i, 0, 1, size + i + 1)
         length = sqrt(norm2(q_i))
         factor[i, i], inverse = length, 1 / length
@@ -166,14 +169,15 @@ def _direction(
     put_functional(x, 0, combined(here.slopes, y) + aim)
     x = solve_lower(system.root, x)
     for i in range(y.rows):
-        side[i] = aims[i] / y[i] - here.values[i] - inner(columns(system.slopes, i, i + 1), x)
+        wanted = where(slack[i] > 0, aims[i] / y[i], 0)
+        side[i] = wanted - here.values[i] - inner(columns(system.slopes, i, i + 1), x)
     side = solve_lower(system.schur, side)
     along = inner(side, system.ones) / norm2(system.ones)
     d_y = solve_upper(system.schur, mix(real(1), side, -along, system.ones))
 
     d_slack = empty_real(z, y.rows, 1)
     for i in range(y.rows):
-        d_slack[i] = (aims[i] - slack[i] * d_y[i]) / y[i] - slack[i]
+        d_slack[i] = where(slack[i] > 0, (aims[i] - slack[i] * d_y[i]) / y[i] - slack[i], 0)
         for a in range(x.rows):
             x[a] += d_y[i] * system.slopes[a, i]
     d = hermitian_from(solve_upper(system.root, x), n)
@@ -187,7 +191,10 @@ def _longest_steps(point: Iterate, move: _Direction, full: Real) -> tuple[Real, 
     """For S and the slacks, and for Z and the multipliers."""
     unit = identity(point.z, point.z.rows, point.z.rows)
     primal = definite_step(unit, move.d, positive_step(point.slack, move.d_slack, full))
-    return primal, definite_step(point.z, move.d_z, positive_step(point.y, move.d_y, full))
+    signed = copy(point.y)
+    for i in range(signed.rows):
+        signed[i] = where(point.slack[i] > 0, signed[i], np.inf)
+    return primal, definite_step(point.z, move.d_z, positive_step(signed, move.d_y, full))
 
 
 @compiled

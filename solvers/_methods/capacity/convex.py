@@ -29,6 +29,7 @@ from solvers._model.solution import (
 )
 
 _EPSILON = np.finfo(float).eps
+_KEPT = 1e-9  # a limit that is missed by less than this share counts as kept
 _MAX_ITERATIONS = 200  # past these, only rounding keeps the path from its end
 
 
@@ -40,7 +41,7 @@ def relaxed(frame: Frame, options: IterativeOptions, history: np.ndarray) -> End
     """The end of the central path. A limit on the streams is ignored."""
     (count, n_ir, n), apart = frame.h_ir.shape, len(frame.eavesdroppers.signs)
     pairs = [np.concatenate([frame.h_ir, frame.eavesdroppers.block(k)], 1) for k in range(apart)]
-    batch = Batch(Rows.of(pairs), frame.limits, frame.interior, n_ir)
+    batch = Batch(Rows.of(pairs), *_with_equalities(frame), frame.interior, n_ir)
     constraints = apart + len(frame.limits.signs)
     end = End(
         roots=np.empty((count, n, n), complex),
@@ -48,14 +49,29 @@ def relaxed(frame: Frame, options: IterativeOptions, history: np.ndarray) -> End
         signals=np.empty((count, apart)),
         enhancements=np.empty((count, apart * 2 * min(n_ir, n), n), complex),
         multipliers=np.empty((count, constraints)),
-        bounds=np.empty(count),
+        offsets=np.empty(count),
+        gradients=np.empty((count, n, n), complex),
         iterations=np.empty(count),
         converged=np.empty(count),
     )
     steps = min(options.max_iterations, _MAX_ITERATIONS)
     stop = Stop(options.tolerance * np.log(2), steps, lapack_for(n * n))
     follow(_entries(batch), batch, stop, end, history)
+    nu = end.multipliers[:, apart:]
+    for (target, cap), _ in frame.bands():
+        nu[batch.equal[:, target] > 0, cap] = 0
+    nu[...] = frame.netted(nu)  # an equality's negative multiplier passes to its cap
     return end
+
+
+def _with_equalities(frame: Frame) -> tuple[Rows, np.ndarray]:
+    """A target that equals its cap is marked, and the cap's rows become zeros."""
+    limits = frame.limits._replace(h=frame.limits.h.copy())
+    equal = np.zeros((frame.count, len(limits.signs)))
+    for (target, cap), levels in frame.bands():
+        equal[:, target] = thin = levels[:, 1] <= levels[:, 0] * (1 + _KEPT)
+        limits.block(cap)[thin] = 0
+    return limits, equal
 
 
 def _entries(batch: Batch) -> int:
@@ -69,9 +85,9 @@ def _entries(batch: Batch) -> int:
 def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
     count, n, apart = frame.count, frame.n, len(frame.eavesdroppers.signs)
     heaviest = np.arange(count), end.multipliers[:, :apart].argmax(axis=1)
-    x = frame.expand(_within_limits(frame, end.designs.reshape(count, apart, n, n)[heaviest]))
-    streams = min(frame.streams, frame.problem.n_ir)
-    signal, noise = signal_and_noise(x, end.signals[heaviest], streams)
+    x = _within_limits(frame, end.designs.reshape(count, apart, n, n)[heaviest])
+    streams, bound = min(frame.streams, frame.problem.n_ir), _bound(frame, end, x)
+    signal, noise = map(frame.expand, signal_and_noise(x, end.signals[heaviest], streams))
     run = partial(relaxed, frame, options)
     cut_short = (end.converged == 0) & (end.iterations >= options.max_iterations)
     return Proposal(
@@ -79,7 +95,7 @@ def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
         np.where(cut_short, Status.ITERATION_LIMIT, Status.CONVERGED),
         noise,
         end.iterations,
-        upper_bound=(end.bounds + _allowance(frame, end)) / np.log(2),
+        upper_bound=bound / np.log(2),
         certificate=partial(_certificate, frame, end),
         multipliers=frame.multipliers(end.multipliers[:, apart:]) if frame.convex else None,
         # Against several eavesdroppers, the path's values are not the rates of any design.
@@ -90,18 +106,25 @@ def proposal_at(frame: Frame, options: IterativeOptions, end: End) -> Proposal:
 def _within_limits(frame: Frame, x: np.ndarray) -> np.ndarray:
     """A path that was cut short may be outside the limits; its start is not."""
     x = frame.repair(x)
-    outside = ~(frame.limits.violation(x) <= 1e-9)
+    outside = ~(frame.limits.violation(x) <= _KEPT)
     x[outside] = frame.interior[outside]
     return x
 
 
-def _allowance(frame: Frame, end: End) -> np.ndarray:
-    """What rounding, here and in the dense certificate, can take from the bound or add to it."""
+def _bound(frame: Frame, end: End, x: np.ndarray) -> np.ndarray:
+    """In nats, what the certificate proves, and what rounding can add to it or to the rate of `x`."""
     limits, apart = frame.limits, len(frame.eavesdroppers.signs)
+    nu = end.multipliers[:, apart:].copy()
+    nu[:, 0] = 0  # the largest eigenvalue takes the place of the budget's multiplier
+    priced = adjoint(limits.h) @ (limits.per_row(limits.signs * nu)[:, :, None] * limits.h)
+    top = np.linalg.eigvalsh(np.nan_to_num(end.gradients - priced))[:, -1]
+    proved = end.offsets + (limits.signs * nu).sum(axis=1) + np.maximum(top, 0)
+
     most = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
-    priced = (frame.netted(end.multipliers[:, apart:]) * (1 + most))[:, 1:].sum(axis=1)
     size = squared_norm(frame.eavesdroppers.h) + squared_norm(end.enhancements)
-    return _EPSILON * (4 * size + 64 * priced + 64)
+    missed = (limits.signs * (limits.energies(x) - 1)).clip(0)
+    proved += (nu * missed).sum(axis=1) + top.clip(0) * missed[:, 0]
+    return proved + _EPSILON * (4 * size + 64 * (nu * (1 + most)).sum(axis=1) + 64)
 
 
 def _certificate(frame: Frame, end: End) -> Certificate:
