@@ -127,7 +127,7 @@ def against_a_search(effort):
     """A single-antenna IR and four such ERs that decode apart."""
     draws = draw(effort.draws)
     contenders = {
-        "ours": _certified(effort.batch // 8),
+        "ours": _certified(effort.batch // 2),
         "theirs": looped(lambda one: search(one.h_ir, one.h_er, one.power, one.target)),
     }
     timings = side_by_side({k: (run, draws) for k, run in contenders.items()}, effort.rounds)

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._lanes.algebra import identity, paste, rows, scaled, zeros
+from solvers._lanes.algebra import identity, paste, zeros
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, add_product, complex_of, conj, dot, real, sqrt
+from solvers._lanes.numbers import add_product, complex_of, conj, dot, real
 from solvers._lanes.storage import Matrix, Vector, block, empty
 
 SIGNAL, NOISE = 0, 1  # the first two cones
 
 
-class Cones(NamedTuple):
-    """Shared by all problems. Entry e puts sign[e] y[unknown[e]] at (row[e], column[e]) of a Y."""
+class Layout(NamedTuple):
+    """Shared by all problems. Entry e puts a multiple of y[unknown[e]] at (row[e], column[e])."""
 
     entries: np.ndarray  # cone c has the entries from entries[c] to entries[c + 1],
     heights: np.ndarray  # these rows of the stack of all the R,
@@ -26,53 +26,50 @@ class Cones(NamedTuple):
     unknown: np.ndarray  # ascending within a cone
     row: np.ndarray
     column: np.ndarray
-    sign: np.ndarray
+    signed: np.ndarray  # the unknowns that are cones by themselves: see `signs`
     overheard: int  # the eavesdroppers' antennas
     width: int  # of the stacks: the largest order
 
 
+class Cones(NamedTuple):
+    layout: Layout
+    weights: Vector  # each entry's multiple
+
+
 @compiled
 def count_of(cones: Cones) -> int:
-    return len(cones.orders) - 1
+    return len(cones.layout.orders) - 1
 
 
 @compiled
 def factor_of(cones: Cones, stack: Matrix, c: int) -> Matrix:
     """A view of cone c's R."""
-    first, order = cones.heights[c], cones.orders[c + 1] - cones.orders[c]
-    return block(stack, first, 0, cones.heights[c + 1] - first, order)
+    first, order = cones.layout.heights[c], cones.layout.orders[c + 1] - cones.layout.orders[c]
+    return block(stack, first, 0, cones.layout.heights[c + 1] - first, order)
 
 
 @compiled
 def square_of(cones: Cones, stack: Matrix, c: int) -> Matrix:
     """A view of cone c's square matrix."""
-    order = cones.orders[c + 1] - cones.orders[c]
-    return block(stack, cones.orders[c], 0, order, order)
+    order = cones.layout.orders[c + 1] - cones.layout.orders[c]
+    return block(stack, cones.layout.orders[c], 0, order, order)
 
 
 @compiled
 def squares(cones: Cones, like: Matrix) -> Matrix:
     """An uninitialised square matrix for each cone."""
-    return empty(like, cones.orders[-1], cones.width)
+    return empty(like, cones.layout.orders[-1], cones.layout.width)
 
 
 @compiled
-def noise_factor(cones: Cones, channels: Matrix, t: Real) -> Matrix:
-    """The noise's R, from the signal's, which is `channels`: [h_I; the G_k; the limits' rows]."""
-    r = scaled(real(1), channels)
-    paste(r, 1, 0, scaled(sqrt(t), rows(channels, 1, 1 + cones.overheard)))
-    return r
-
-
-@compiled
-def factors(cones: Cones, channels: Matrix, t: Real) -> Matrix:
-    """The stack of all the R."""
-    stack = empty(channels, cones.heights[-1], cones.width)
-    paste(stack, cones.heights[SIGNAL], 0, channels)
-    paste(stack, cones.heights[NOISE], 0, noise_factor(cones, channels, t))
+def factors(cones: Cones, channels: Matrix) -> Matrix:
+    """The stack of all the R: `channels` for the signal and the noise, and identities."""
+    stack = empty(channels, cones.layout.heights[-1], cones.layout.width)
+    paste(stack, cones.layout.heights[SIGNAL], 0, channels)
+    paste(stack, cones.layout.heights[NOISE], 0, channels)
     for c in range(NOISE + 1, count_of(cones)):
-        order = cones.orders[c + 1] - cones.orders[c]
-        paste(stack, cones.heights[c], 0, identity(stack, order, order))
+        order = cones.layout.orders[c + 1] - cones.layout.orders[c]
+        paste(stack, cones.layout.heights[c], 0, identity(stack, order, order))
     return stack
 
 
@@ -80,8 +77,12 @@ def factors(cones: Cones, channels: Matrix, t: Real) -> Matrix:
 def slack_of(cones: Cones, c: int, r: Matrix, y: Vector) -> Matrix:
     """R^H Y R, exactly Hermitian."""
     n, yr = r.columns, zeros(r, r.rows, r.columns)
-    for e in range(cones.entries[c], cones.entries[c + 1]):
-        p, q, value = cones.row[e], cones.column[e], cones.sign[e] * y[cones.unknown[e]]
+    for e in range(cones.layout.entries[c], cones.layout.entries[c + 1]):
+        p, q, value = (
+            cones.layout.row[e],
+            cones.layout.column[e],
+            cones.weights[e] * y[cones.layout.unknown[e]],
+        )
         if p == q:
             for k in range(n):
                 yr[p, k] = add_product(yr[p, k], value, r[p, k])
@@ -104,22 +105,22 @@ def slack_of(cones: Cones, c: int, r: Matrix, y: Vector) -> Matrix:
 @compiled
 def add_slopes(slopes: Vector, cones: Cones, c: int, rx: Matrix, r: Matrix) -> None:
     """Add the gradient in y of Tr(S X) to `slopes`, given R X for a Hermitian X."""
-    for e in range(cones.entries[c], cones.entries[c + 1]):
-        p, q, total = cones.row[e], cones.column[e], complex_of(0, 0)
+    for e in range(cones.layout.entries[c], cones.layout.entries[c + 1]):
+        p, q, total = cones.layout.row[e], cones.layout.column[e], complex_of(0, 0)
         for k in range(r.columns):
             total = add_product(total, rx[p, k], conj(r[q, k]))
         value = total.real if p == q else total.real + total.imag
-        slopes[cones.unknown[e]] += cones.sign[e] * value
+        slopes[cones.layout.unknown[e]] += cones.weights[e] * value
 
 
 @compiled
 def add_schur(system: Matrix, cones: Cones, c: int, a: Matrix, b: Matrix) -> None:
     """Add the lower triangle of the form y ↦ Re Tr(Y A Y B), for Hermitian A and B."""
     turn = complex_of(0, 1)
-    for e in range(cones.entries[c], cones.entries[c + 1]):
-        p, q, i = cones.row[e], cones.column[e], cones.unknown[e]
-        for f in range(cones.entries[c], e + 1):
-            u, v, j = cones.row[f], cones.column[f], cones.unknown[f]
+    for e in range(cones.layout.entries[c], cones.layout.entries[c + 1]):
+        p, q, i = cones.layout.row[e], cones.layout.column[e], cones.layout.unknown[e]
+        for f in range(cones.layout.entries[c], e + 1):
+            u, v, j = cones.layout.row[f], cones.layout.column[f], cones.layout.unknown[f]
             if p == q and u == v:
                 value = dot(a[p, u], b[p, u])
             else:
@@ -127,4 +128,4 @@ def add_schur(system: Matrix, cones: Cones, c: int, a: Matrix, b: Matrix) -> Non
                 crossed = dot(b[p, v], turn * a[q, u]) - dot(b[q, u], turn * a[p, v])
                 value = 0.5 * (straight + crossed)
             twice = 2 if i == j and e != f else 1
-            system[i, j] += twice * cones.sign[e] * cones.sign[f] * value
+            system[i, j] += twice * cones.weights[e] * cones.weights[f] * value

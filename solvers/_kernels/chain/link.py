@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, noise_factor, slack_of
-from solvers._lanes.algebra import columns, identity, inner, mix
+from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, Layout, slack_of
+from solvers._lanes.algebra import columns, identity, inner, mix, shift
 from solvers._lanes.compiling import Kernel, compiled
-from solvers._lanes.numbers import LANES, Real, any_lane, maximum, minimum, real, where
+from solvers._lanes.numbers import LANES, Mask, Real, any_lane, maximum, minimum, real, where
 from solvers._lanes.spectral import diagonalize, sort_descending
 from solvers._lanes.storage import Matrix, mark, release, workspace
 from solvers._lanes.transfer import group_from, load, load_number, load_vector, store_scalar
+from solvers._lanes.triangular import factorize
 
 _MAX_CUTS = 12
 
@@ -20,7 +21,7 @@ _MAX_CUTS = 12
 class Side(NamedTuple):
     """One node's t and ρ with the other's multipliers, of which the budget's is zero."""
 
-    t: np.ndarray
+    weights: np.ndarray  # of the layout's entries, at t
     y: np.ndarray
     constant: np.ndarray  # t Σ Tr Λ + ν·b - ρ, and an allowance for rounding
 
@@ -39,7 +40,7 @@ class _Terms(NamedTuple):
 
 
 @Kernel
-def join_nodes(memory: np.ndarray, links: Links, cones: Cones, shares: np.ndarray) -> None:
+def join_nodes(memory: np.ndarray, links: Links, layout: Layout, shares: np.ndarray) -> None:
     """Write a share θ for which (1 - θ) forward + θ backward has F ≤ 0, or NaN.
 
     F is convex in θ, so each failure's tangent cuts a part off the shares that are left to try.
@@ -47,33 +48,40 @@ def join_nodes(memory: np.ndarray, links: Links, cones: Cones, shares: np.ndarra
     for first in range(0, len(shares), LANES):
         space, (items, live) = workspace(memory), group_from(first, len(shares))
         channels = load(space, links.channels, items)
-        forward = _terms(cones, channels, links.forward, items)
-        backward = _terms(cones, channels, links.backward, items)
+        forward = _terms(layout, channels, links.forward, items)
+        backward = _terms(layout, channels, links.backward, items)
         given, found = load_number(links.given, items), real(np.nan)
         low, high = maximum(given, 0), minimum(given, 1)
         going, start = live, mark(space)
         for _ in range(_MAX_CUTS):
             release(space, start)
             share = 0.5 * (low + high)
-            at_0, at_1 = _tangent(forward, backward, share)
-            passed = (1 - share) * at_0 + share * at_1 <= 0
+            passed = _holds(forward, backward, share)
             found = where(going & passed, share, found)
-            zero = at_0 / (at_0 - at_1)
-            low, high = where(at_0 > at_1, zero, low), where(at_0 > at_1, high, zero)
-            going &= ~passed & (minimum(at_0, at_1) < 0) & (low < high) & ~(given >= 0)
+            going &= ~passed & ~(given >= 0)
             if not any_lane(going):
                 break
+            at_0, at_1 = _tangent(forward, backward, share)
+            zero = at_0 / (at_0 - at_1)
+            low, high = where(at_0 > at_1, zero, low), where(at_0 > at_1, high, zero)
+            going &= (minimum(at_0, at_1) < 0) & (low < high)
         store_scalar(shares, found, items, live)
 
 
 @compiled
-def _terms(cones: Cones, channels: Matrix, side: Side, items: Real) -> _Terms:
-    y, t = load_vector(channels, side.y, items), load_number(side.t, items)
-    return _Terms(
-        load_number(side.constant, items),
-        slack_of(cones, SIGNAL, channels, y),
-        slack_of(cones, NOISE, noise_factor(cones, channels, t), y),
-    )
+def _terms(layout: Layout, channels: Matrix, side: Side, items: Real) -> _Terms:
+    cones = Cones(layout, load_vector(channels, side.weights, items))
+    y = load_vector(channels, side.y, items)
+    signal, noise = slack_of(cones, SIGNAL, channels, y), slack_of(cones, NOISE, channels, y)
+    return _Terms(load_number(side.constant, items), signal, noise)
+
+
+@compiled
+def _holds(a: _Terms, b: _Terms, share: Real) -> Mask:
+    """Whether F < 0: what the constant leaves, as the budget's multiplier, makes both definite."""
+    spare = -((1 - share) * a.constant + share * b.constant)
+    signal = factorize(shift(mix(1 - share, a.signal, share, b.signal), spare))
+    return (spare > 0) & signal & factorize(shift(mix(1 - share, a.noise, share, b.noise), spare))
 
 
 @compiled
@@ -85,9 +93,7 @@ def _tangent(a: _Terms, b: _Terms, share: Real) -> tuple[Real, Real]:
         values = diagonalize(mix(share - 1, x, -share, y), vectors)
         sort_descending(values, vectors)
         top, active = columns(vectors, 0, 1), values[0] > worst
-        at_0, at_1 = (
-            where(active, -inner(top, x @ top), at_0),
-            where(active, -inner(top, y @ top), at_1),
-        )
+        at_0 = where(active, -inner(top, x @ top), at_0)
+        at_1 = where(active, -inner(top, y @ top), at_1)
         worst = maximum(values[0], worst)
     return a.constant + at_0, b.constant + at_1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, factor_of, factors
+from solvers._kernels.chain.cones import NOISE, SIGNAL, Cones, Layout, factor_of, factors
 from solvers._kernels.chain.step import Iterate, Program, advance, centred, linearised
 from solvers._lanes.algebra import assign, copy, inner, mix, norm2, rows, scaled, stacked, zeros
 from solvers._lanes.compiling import Kernel, compiled
@@ -37,8 +37,8 @@ _LARGE = 1e3
 
 
 class Tasks(NamedTuple):
-    channels: np.ndarray  # [h_I; the G_k; the limits' rows, the budget's first]
-    t: np.ndarray
+    channels: np.ndarray  # [h_I; the G_k; the budget's identity; the rows of other limits]
+    weights: np.ndarray  # of the layout's entries
     costs: np.ndarray  # F = costs·y
     is_limit: np.ndarray  # 1 for each ν but the budget's, else 0
     start: np.ndarray  # a y strictly inside the cones; ρ is its last unknown
@@ -69,10 +69,11 @@ class _Answer(NamedTuple):
 
 
 @Kernel
-def solve_nodes(memory: np.ndarray, tasks: Tasks, cones: Cones, answers: Answers) -> None:
-    for first in range(0, len(tasks.t), LANES):
-        space, (items, live) = workspace(memory), group_from(first, len(tasks.t))
-        r = factors(cones, load(space, tasks.channels, items), load_number(tasks.t, items))
+def solve_nodes(memory: np.ndarray, tasks: Tasks, layout: Layout, answers: Answers) -> None:
+    for first in range(0, len(tasks.tau), LANES):
+        space, (items, live) = workspace(memory), group_from(first, len(tasks.tau))
+        cones = Cones(layout, load_vector(space, tasks.weights, items))
+        r = factors(cones, load(space, tasks.channels, items))
         start, tau = load_vector(space, tasks.start, items), load_number(tasks.tau, items)
         task = _Task(
             load_vector(space, tasks.costs, items),
@@ -135,7 +136,7 @@ def _form(costs: Vector, rho_is_free: bool) -> tuple[Vector, Vector]:
 def _roots(cones: Cones, point: Iterate) -> Matrix:
     """The budget's rows of R are the identity, so those of R L are L."""
     signal, noise = factor_of(cones, point.r, SIGNAL), factor_of(cones, point.r, NOISE)
-    first, last = 1 + cones.overheard, 1 + cones.overheard + signal.columns
+    first, last = 1 + cones.layout.overheard, 1 + cones.layout.overheard + signal.columns
     return stacked(rows(signal, first, last), rows(noise, first, last))
 
 

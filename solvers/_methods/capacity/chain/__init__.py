@@ -16,7 +16,7 @@ from solvers._methods.capacity.chain.cover import Claims, cover
 from solvers._methods.capacity.chain.designs import Designs
 from solvers._methods.capacity.chain.layout import work_of
 from solvers._methods.capacity.chain.nodes import Nodes
-from solvers._methods.capacity.chain.peak import climb
+from solvers._methods.capacity.chain.peak import Trial, climb
 from solvers._methods.capacity.chain.programs import Programs
 from solvers._methods.sizes import SMALL_ORDER
 from solvers._model.frame import Frame
@@ -37,12 +37,12 @@ def propose(frame: Frame, options: IterativeOptions) -> Proposal:
     search = _Search(frame, options)
     gap = 0.95 * max(options.tolerance * np.log(2), _LEAST_GAP)
     with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
-        search.climb(np.arange(frame.count), search.designs.t, gap)
-        search.prove(gap, in_pieces=False)
+        trials = search.climb(np.arange(frame.count), search.designs.t, gap)
+        search.prove(gap, trials, in_pieces=False)
         if len(short := search.short_of(gap)):
             search.fall_back(short)
         while gap < _WIDEST_GAP and len(search.short_of(gap)):
-            search.prove(gap, in_pieces=True)
+            search.prove(gap, [], in_pieces=True)
             gap *= 10
     proof = {
         "upper_bound": search.bounds.rate / np.log(2),
@@ -64,23 +64,25 @@ class _Search:
         """The problems whose bound is not yet within about `gap` of their design."""
         return np.flatnonzero(~(self.bounds.rate - self.designs.rate <= 1.05 * gap))
 
-    def climb(self, items: np.ndarray, t: np.ndarray, gap: float) -> None:
+    def climb(self, items: np.ndarray, t: np.ndarray, gap: float) -> list[Trial]:
         steps = self.options.max_iterations - self.designs.trials[items]
-        for trial in climb(self.programs, items, t, steps, 0.05 * gap):
+        trials = list(climb(self.programs, items, t, steps, 0.05 * gap))
+        for trial in trials:
             self.designs.offer(trial)
+        return trials
 
-    def prove(self, gap: float, in_pieces: bool) -> None:
+    def prove(self, gap: float, trials: list[Trial], in_pieces: bool) -> None:
         """Try chains, and search again from any node that shows that there is more to gain."""
         items, rate = self.short_of(gap), self.designs.rate
         for _ in range(_MAX_RESTARTS):
             if not len(items):
                 return
             claims = Claims(items, self.designs.t[items], rate[items] + gap, gap)
-            chains = cover(self.programs, claims, in_pieces)
+            chains = cover(self.programs, claims, trials, in_pieces)
             self.bounds.add_chains(chains)
             items, t = _weakest(chains.nodes.at(~chains.whole & (chains.nodes.room < 0.5 * gap)))
             before = rate[items]
-            self.climb(items, t, gap)
+            trials = self.climb(items, t, gap)
             items = items[rate[items] > before + 0.1 * gap]
 
     def fall_back(self, items: np.ndarray) -> None:

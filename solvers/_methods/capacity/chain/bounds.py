@@ -59,5 +59,7 @@ class Bounds:
         parts = no_chains(frame.problem, frame.count) | {"chain_rate": self._claims / np.log(2)}
         parts["chain_nodes"][at], parts["chain_links"][at] = nodes.t, theta
         parts["chain_duals"][at] = lengthened(frame.eavesdroppers, nodes.owner, nodes.y[:, :budget])
-        parts["chain_multipliers"][at] = frame[nodes.owner].multipliers(nodes.y[:, budget:RHO])
+        nu = np.zeros((len(theta), parts["chain_multipliers"].shape[2]))
+        nu[:, frame.slots] = nodes.y[:, budget + 1 : RHO] / frame.levels[nodes.owner]
+        parts["chain_multipliers"][at] = nu
         return parts

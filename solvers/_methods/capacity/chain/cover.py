@@ -13,11 +13,14 @@ from solvers._methods.capacity.chain.nodes import (
     shares_in_pieces,
     solved,
     tested,
+    with_claim,
 )
+from solvers._methods.capacity.chain.peak import Trial
 from solvers._methods.capacity.chain.programs import Programs
 from solvers._model.solution import CHAIN_NODES
 
-_LEAST_FRACTION = 0.3  # of a link, in log t, on either side of a new node
+_NEAR = 1e-3  # in log t; the peak's own node reaches about this far
+_LEAST_FRACTION = 0.05  # of a link, in log t, on either side of a new node
 _STRIDE = 8  # from the lowest t to the next, on the way to zero
 _ACCURACY = 0.02  # of a node, as a share of the gap
 
@@ -35,13 +38,11 @@ class Chains(NamedTuple):
     whole: np.ndarray  # for each node, whether its owner's claim is proved
 
 
-def cover(programs: Programs, claims: Claims, in_pieces: bool) -> Chains:
+def cover(programs: Programs, claims: Claims, trials: list[Trial], in_pieces: bool) -> Chains:
     """Try to prove each claim. Links `in_pieces` cross plateaus, but take long to check."""
-    count, goal = len(claims.items), _ACCURACY * claims.gap
-    middle = solved(programs, claims.items, claims.rate, claims.peak, goal)
-    nodes = joined(middle._replace(t=0 * middle.t), middle, _last(programs, middle))
-    links = np.arange(2 * count) + np.array([[0], [count]])  # the two ends of each
-    theta, failed = np.full(3 * count, np.nan), np.zeros(programs.frame.count, bool)
+    nodes, goal = _first_nodes(programs, claims, trials), _ACCURACY * claims.gap
+    links = np.flatnonzero(nodes.owner[1:] == nodes.owner[:-1]) + np.array([[0], [1]])  # the ends
+    theta, failed = np.full(len(nodes.t), np.nan), np.zeros(programs.frame.count, bool)
     while True:
         failed[nodes.owner[~(nodes.room > 0)]] = True
         links = links[:, ~failed[nodes.owner[links[0]]]]
@@ -57,6 +58,28 @@ def cover(programs: Programs, claims: Claims, in_pieces: bool) -> Chains:
         nodes = joined(nodes, solved(programs, nodes.owner[first], nodes.claim[first], t, goal))
         theta = np.concatenate([theta, np.nan * t])
         links = np.concatenate([[first, new], [new, second]], axis=1)
+
+
+def _first_nodes(programs: Programs, claims: Claims, trials: list[Trial]) -> Nodes:
+    """In order: a node at zero, one at the peak and any that the search left, and a last one."""
+    rates, peaks = np.full((2, programs.frame.count), np.nan)
+    rates[claims.items], peaks[claims.items] = claims.rate, claims.peak
+    found, at_peak = [], np.zeros(len(peaks), bool)
+    for items, t, _, y, xi in trials:
+        # Where the IR hears much noise, the search's multipliers leave most of the room unused.
+        useful = (xi > 0.5) & ((t == peaks[items]) | (np.abs(np.log(t / peaks[items])) > _NEAR))
+        nodes = with_claim(programs, items[useful], rates[items[useful]], t[useful], y[useful])
+        found.append(nodes := nodes.at(nodes.room > 0))
+        at_peak[nodes.owner] |= nodes.t == peaks[nodes.owner]
+    rest, goal = claims.items[~at_peak[claims.items]], _ACCURACY * claims.gap
+    nodes = _ordered(*found, solved(programs, rest, rates[rest], peaks[rest], goal))
+    highest = nodes.at(np.diff(nodes.owner, append=-1) != 0)
+    return _ordered(highest._replace(t=0 * highest.t), nodes, _last(programs, highest))
+
+
+def _ordered(*lists: Nodes) -> Nodes:
+    nodes = joined(*lists)
+    return nodes.at(np.lexsort((nodes.t, nodes.owner)))
 
 
 def _last(programs: Programs, like: Nodes) -> Nodes:
@@ -84,7 +107,7 @@ def _shares(programs: Programs, nodes: Nodes, links: np.ndarray, flat: float) ->
 
 def _between(first: Nodes, second: Nodes) -> np.ndarray:
     """Split in log t, nearer to the end with less room: links must be short near a peak."""
-    fraction = 1 / (1 + (second.room / first.room) ** 0.25)
+    fraction = 1 / (1 + (second.room / first.room) ** (1 / 3))
     fraction = np.clip(fraction, _LEAST_FRACTION, 1 - _LEAST_FRACTION)
     inside = first.t ** (1 - fraction) * second.t**fraction
     return np.where(first.t > 0, inside, second.t / _STRIDE)

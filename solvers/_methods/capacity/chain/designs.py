@@ -10,18 +10,18 @@ from solvers._model.options import IterativeOptions
 from solvers._model.scoring import CONSTRAINT_TOLERANCE, faults, score
 from solvers._model.solution import Proposal, Status, adjoint
 
-LEAST_T = 1e-9
+_LEAST_T = 1e-9
 
 
 class Designs:
     """They start as nothing but noise, which has a rate of zero."""
 
     def __init__(self, frame: Frame, t: np.ndarray) -> None:
-        self.frame, self.t = frame, np.maximum(t, LEAST_T)
+        self.frame, self.t = frame, np.maximum(t, _LEAST_T)
         self.rate, self.trials = np.zeros(frame.count), np.zeros(frame.count, int)  # in nats
         self.noise = _only_noise(frame)
-        self._ceiling = np.full(frame.count, np.inf)
         self.signal = np.zeros_like(self.noise[:, :, :1])
+        self._ceiling = np.full(frame.count, np.inf)
         self._progress: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def offer(self, trial: Trial) -> None:
@@ -59,7 +59,7 @@ class Designs:
         rate = scores.secrecy_rate * np.log(2)
         better = (rate > self.rate[items]) & (rate <= self._ceiling[items])
         better[list(faults(problem, (signal, noise), scores, better))] = False
-        t = np.maximum(2**scores.leaked_rate - 1, LEAST_T) if t is None else t
+        t = np.maximum(2**scores.leaked_rate - 1, _LEAST_T) if t is None else t
         won = items[better]
         self.rate[won], self.t[won] = rate[better], t[better]
         self.signal[won], self.noise[won] = signal[better], noise[better]

@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.chain.cones import Cones
+from solvers._kernels.chain.cones import Layout
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows
+from solvers._model.limits import Rows, row_powers
 from solvers._model.solution import adjoint
 
-_Entry = tuple[int, ...]  # unknown, row, column, sign
+
+class LaidOut(NamedTuple):
+    channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the rows of limits on anything else]
+    layout: Layout
+    weights: np.ndarray  # (count, entries), at t = 1
+    with_t: np.ndarray  # which of them are proportional to t
 
 
-def shortened(rows: Rows) -> Rows:
+class _Entry(NamedTuple):
+    unknown: int
+    row: int
+    column: int
+    sign: int = 1
+    limit: int = 0  # whose scale it has; the budget's is 1
+    with_t: bool = False
+
+
+def _shortened(rows: Rows) -> Rows:
     """Each block G = U R that is taller than wide as its R, with which it is heard as well."""
     blocks = [rows.block(j) for j in range(len(rows.signs))]
     short = [np.linalg.qr(h).R if h.shape[1] > h.shape[2] else h for h in blocks]
@@ -22,7 +37,7 @@ def shortened(rows: Rows) -> Rows:
 
 
 def lengthened(eavesdroppers: Rows, owner: np.ndarray, duals: np.ndarray) -> np.ndarray:
-    """The packed Λ_k of the `shortened` eavesdroppers as those of the given ones: U Λ U^H."""
+    """The packed Λ_k of the shortened eavesdroppers as those of the given ones: U Λ U^H."""
     parts = []
     for h in map(eavesdroppers.block, range(len(eavesdroppers.signs))):
         order = min(h.shape[1:])
@@ -39,30 +54,61 @@ def work_of(frame: Frame) -> float:
     """About how many multiply-adds a step of one program takes."""
     n = float(frame.n)
     heard, priced = (np.minimum(np.diff(r.edges), n) for r in (frame.eavesdroppers, frame.limits))
-    duals, rows = (heard**2).sum(), 1 + heard.sum() + priced.sum()
+    duals, rows = (heard**2).sum(), 1 + heard.sum() + priced[_homes(frame) < 0].sum()
     schur = (duals + len(priced)) ** 3 / 6 + 16 * (duals + priced.sum()) ** 2
     return float(schur + 8 * rows**2 * n + 56 * rows * n**2 + 60 * n**3)
 
 
-def cones_of(eavesdroppers: Rows, limits: Rows) -> Cones:
-    """The signal's cone, the noise's, and then one for each Λ_k and each ν_j."""
-    n, overheard = limits.h.shape[2], int(eavesdroppers.edges[-1])
-    duals: list[_Entry] = []
-    own: list[tuple[int, list[_Entry]]] = []  # each cone's order and entries
-    for first, last in pairwise(eavesdroppers.edges):
-        block = [(len(duals) + i, *at, 1) for i, at in enumerate(np.ndindex(*[last - first] * 2))]
-        duals += [(i, 1 + first + p, 1 + first + q, 1) for i, p, q, _ in block]
-        own.append((last - first, block))
-    priced: list[_Entry] = []
-    for j, (first, last) in enumerate(pairwise(1 + overheard + limits.edges)):
-        priced += [(len(duals) + j, p, p, limits.signs[j]) for p in range(first, last)]
-        own.append((1, [(len(duals) + j, 0, 0, 1)]))
-    rho = len(duals) + len(limits.signs)
-    signal = [*duals, *priced, (rho + 1, 0, 0, -1)]
-    noise = [*((i, p, q, -1) for i, p, q, _ in duals), *priced, (rho, 0, 0, 1)]
+def laid_out(frame: Frame) -> LaidOut:
+    """A limit on an eavesdropper's energy uses that eavesdropper's rows, with a scale."""
+    eavesdroppers, limits = _shortened(frame.eavesdroppers), _shortened(frame.limits)
+    homes, channels = _homes(frame), [frame.h_ir, eavesdroppers.h]
+    heard, priced = [range(*ends) for ends in pairwise(1 + eavesdroppers.edges)], []
+    for j, home in enumerate(homes):
+        first = sum(h.shape[1] for h in channels)
+        channels += [limits.block(j)] if home < 0 else []
+        priced.append(range(first, first + channels[-1].shape[1]) if home < 0 else heard[home])
+    stacked = np.concatenate(channels, axis=1)
 
-    orders, entries = zip((n, signal), (n, noise), *own, strict=True)
-    heights = (*[1 + overheard + limits.edges[-1]] * 2, *orders[2:])
-    edges = [np.cumsum([0, *sizes]) for sizes in (map(len, entries), heights, orders)]
-    table = np.concatenate(entries).astype(np.int64).T.copy()
-    return Cones._make([*edges, *table, overheard, int(max(orders))])
+    cones, signed = _cones(heard, priced, limits.signs)
+    unknown, row, column, sign, limit, with_t = np.concatenate(cones).T.copy()
+    small = [len(rows) for rows in heard if len(rows) > 1]
+    sizes = map(len, cones), [stacked.shape[1]] * 2 + small, [frame.n] * 2 + small
+    edges = [np.cumsum([0, *each]) for each in sizes]
+    layout = Layout._make([*edges, unknown, row, column, signed, heard[-1].stop - 1, frame.n])
+    theirs = gains(eavesdroppers)[:, homes]
+    shared = (homes >= 0) & (theirs > 0)
+    scales = np.divide(gains(limits), theirs, out=np.ones_like(theirs), where=shared)
+    return LaidOut(stacked, layout, sign * scales.take(limit, axis=1), with_t > 0)
+
+
+def _cones(
+    heard: list[range], priced: list[range], signs: np.ndarray
+) -> tuple[list[list[_Entry]], np.ndarray]:
+    """The entries of the signal's cone, the noise's and each Λ_k's, and the unknowns that only
+    have a sign. `heard` and `priced` are the rows of each eavesdropper and each limit."""
+    duals, own, signed = list[_Entry](), list[list[_Entry]](), list[int]()
+    for rows in heard:
+        pairs = list(enumerate(product(range(len(rows)), repeat=2), len(duals)))
+        duals += [_Entry(i, rows[p], rows[q]) for i, (p, q) in pairs]
+        if len(rows) > 1:
+            own.append([_Entry(i, p, q) for i, (p, q) in pairs])
+        else:
+            signed.append(len(duals) - 1)
+    nu, rho = len(duals), len(duals) + len(priced)
+    limits = [_Entry(nu + j, p, p, signs[j], j) for j, rows in enumerate(priced) for p in rows]
+    signal = [*duals, *limits, _Entry(rho + 1, 0, 0, -1)]
+    noise = [*(e._replace(sign=-1, with_t=True) for e in duals), *limits, _Entry(rho, 0, 0)]
+    return [signal, noise, *own], np.array([*signed, *range(nu, rho)])
+
+
+def gains(rows: Rows) -> np.ndarray:
+    """Each block's squared norm."""
+    return np.add.reduceat(row_powers(rows.h), rows.edges[:-1], axis=1)
+
+
+def _homes(frame: Frame) -> np.ndarray:
+    """For each limit, the eavesdropper whose energy it limits, or -1."""
+    hears = np.array([receiver.eavesdrops for receiver in frame.problem.receivers])
+    homes = np.tile(np.where(hears, np.cumsum(hears) - 1, -1), 2)
+    return np.array([-1, *(homes[slot] if slot < len(homes) else -1 for slot in frame.slots)])

@@ -35,11 +35,19 @@ def solved(
     programs: Programs, owner: np.ndarray, claim: np.ndarray, t: np.ndarray, goal: float
 ) -> Nodes:
     """The nodes with about the most room."""
-    rho = _rho(claim, t)
-    answers = programs.solve(owner, t, goal, rho)
-    jamming = squared_norm(programs.channels[owner, :1] @ answers.roots[:, programs.frame.n :])
-    room = -programs.excess(owner, t, answers.y) / ((1 + rho) * (1 + jamming))
-    return tested(programs, Nodes(owner, claim, t, answers.y, room))
+    answers = programs.solve(owner, t, goal, _rho(claim, t))
+    jamming = squared_norm(programs.frame.h_ir[owner] @ answers.roots[:, programs.frame.n :])
+    nodes = with_claim(programs, owner, claim, t, answers.y)
+    return nodes._replace(room=nodes.room / (1 + jamming))
+
+
+def with_claim(
+    programs: Programs, owner: np.ndarray, claim: np.ndarray, t: np.ndarray, y: np.ndarray
+) -> Nodes:
+    """Nodes from multipliers that were found for any ρ."""
+    y[:, RHO] = _rho(claim, t)
+    room = -programs.excess(owner, t, y) / (1 + y[:, RHO])
+    return tested(programs, Nodes(owner, claim, t, y, room))
 
 
 def tested(programs: Programs, nodes: Nodes) -> Nodes:
@@ -95,9 +103,7 @@ def _grown(programs: Programs, nodes: Nodes, t: np.ndarray) -> Nodes:
 
 def _side(programs: Programs, nodes: Nodes, t: np.ndarray) -> Side:
     """The terms of F for the nodes' multipliers at `t`."""
-    y = nodes.y.copy()
-    y[:, programs.budget], y[:, RHO] = 0, _rho(nodes.claim, t)
-    return Side(t, y, programs.excess(nodes.owner, t, y))
+    return programs.side(nodes.owner, t, _rho(nodes.claim, t), nodes.y)
 
 
 def _rho(claim: np.ndarray, t: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ class Trial(NamedTuple):
     items: np.ndarray
     t: np.ndarray
     beams: np.ndarray  # [L_W, L_Z]
+    y: np.ndarray
+    xi: np.ndarray  # 1 / (1 + the noise that the IR hears)
 
 
 class _Points(NamedTuple):
@@ -47,8 +49,8 @@ def climb(
         items, x, highest, steps = (values[going] for values in (items, x, highest, steps))
         if not len(items):
             return
-        new, beams = _evaluate(programs, items, x, accuracy)
-        yield Trial(items, np.exp(x), beams)
+        new, trial = _evaluate(programs, items, x, accuracy)
+        yield trial
         left, right = (
             new.where(new.tilt > 0, left.at(going)),
             new.where(new.tilt <= 0, right.at(going)),
@@ -60,14 +62,16 @@ def climb(
 
 def _evaluate(
     programs: Programs, items: np.ndarray, x: np.ndarray, accuracy: float
-) -> tuple[_Points, np.ndarray]:
-    t, n = np.exp(x), programs.channels.shape[2]
+) -> tuple[_Points, Trial]:
+    t, n = np.exp(x), programs.frame.n
     answers = programs.solve(items, t, accuracy)
     rho = answers.y[:, RHO]
     gain, loss = t * programs.slope(items, answers) / (1 + rho), t / (1 + t)
     points = _Points(x, np.log1p(rho) - np.log1p(t), gain - loss, (gain - loss) / (gain + loss))
     beams = np.concatenate([answers.roots[:, :n], answers.roots[:, n:]], axis=2)
-    return points, beams / np.sqrt(answers.xi)[:, None, None]
+    return points, Trial(
+        items, t, beams / np.sqrt(answers.xi)[:, None, None], answers.y, answers.xi
+    )
 
 
 def _next(

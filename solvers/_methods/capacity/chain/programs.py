@@ -9,14 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers._kernels.chain.cones import Cones
 from solvers._kernels.chain.link import Links, Side, join_nodes
 from solvers._kernels.chain.node import Answers, Tasks, solve_nodes
 from solvers._lanes.numbers import LANES
-from solvers._methods.capacity.chain.layout import cones_of, shortened, work_of
+from solvers._methods.capacity.chain.layout import LaidOut, gains, laid_out, work_of
 from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows, row_powers
 from solvers._model.solution import adjoint
 
 RHO = -2
@@ -27,8 +25,7 @@ _WORK_A_CALL = 2e8  # for each step; Python sees Ctrl-C only between calls
 @dataclass(frozen=True)
 class Programs:
     frame: Frame
-    channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the limits' rows]
-    cones: Cones
+    cones: LaidOut
     diagonal: np.ndarray  # which entries of the Λ_k are on a diagonal
     signs: np.ndarray  # of the limits
     ir_gain: np.ndarray  # ‖h_I‖², the most SINR possible
@@ -37,17 +34,15 @@ class Programs:
 
     @classmethod
     def of(cls, frame: Frame) -> Programs:
-        eavesdroppers, limits = shortened(frame.eavesdroppers), shortened(frame.limits)
-        heights = np.diff(eavesdroppers.edges)
+        heights = np.minimum(np.diff(frame.eavesdroppers.edges), frame.n)
         return cls(
             frame,
-            np.concatenate([frame.h_ir, eavesdroppers.h, limits.h], axis=1),
-            cones_of(eavesdroppers, limits),
+            laid_out(frame),
             np.concatenate([np.eye(height).ravel() for height in heights]),
-            np.asarray(limits.signs, float),
+            np.asarray(frame.limits.signs, float),
             squared_norm(frame.h_ir),
-            np.repeat(_gains(eavesdroppers), heights**2, axis=1),
-            _gains(limits),
+            np.repeat(gains(frame.eavesdroppers), heights**2, axis=1),
+            gains(frame.limits),
         )
 
     @property
@@ -60,7 +55,7 @@ class Programs:
     ) -> Answers:
         """Find the least ρ at each t or, if ρ is given, the least F."""
         size = LANES * int(_WORK_A_CALL / work_of(self.frame) / LANES + 1)
-        parts = [slice(first, first + size) for first in range(0, len(items), size)]
+        parts = [slice(first, first + size) for first in range(0, max(len(items), 1), size)]
         found = [self._solve(items[i], t[i], goal, None if rho is None else rho[i]) for i in parts]
         return Answers(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -73,10 +68,19 @@ class Programs:
         is_limit = np.zeros_like(costs)
         is_limit[:, self.budget + 1 : -1] = 1
         tau = start[:, self.budget] / (2 * n + 1)
-        tasks = Tasks(self.channels[items], t, costs, is_limit, start, tau, goal, rho is None)
+        tasks = Tasks(
+            self.cones.channels[items],
+            self._weights(items, t),
+            costs,
+            is_limit,
+            start,
+            tau,
+            goal,
+            rho is None,
+        )
         roots = np.empty((count, 2 * n, n), complex)
         answers = Answers(np.empty_like(start), roots, *np.empty((2, count)))
-        solve_nodes(self._workspace, tasks, self.cones, answers)
+        solve_nodes(self._workspace, tasks, self.cones.layout, answers)
         nu = answers.y[:, self.budget : RHO]
         nu[:] = replace(self.frame, levels=self.frame.levels[items]).netted(nu)
         return answers
@@ -86,9 +90,15 @@ class Programs:
     ) -> np.ndarray:
         """A θ that proves each link, or NaN."""
         found = np.empty(len(items))
-        links = Links(self.channels[items], forward, backward, given)
-        join_nodes(self._workspace, links, self.cones, found)
+        links = Links(self.cones.channels[items], forward, backward, given)
+        join_nodes(self._workspace, links, self.cones.layout, found)
         return found
+
+    def side(self, items: np.ndarray, t: np.ndarray, rho: np.ndarray, y: np.ndarray) -> Side:
+        """The terms of F at t and ρ for the multipliers in y, less the budget's."""
+        y = y.copy()
+        y[:, self.budget], y[:, RHO] = 0, rho
+        return Side(self._weights(items, t), y, self.excess(items, t, y))
 
     def excess(self, items: np.ndarray, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         """t Σ Tr Λ + ν·b - ρ, and somewhat more for rounding than the checker allows."""
@@ -102,11 +112,14 @@ class Programs:
 
     def slope(self, items: np.ndarray, answers: Answers) -> np.ndarray:
         """The least ρ's derivative in t, which is ξ Σ Tr Λ_k (I + G_k Z G_k^H)."""
-        n, entries = self.channels.shape[2], slice(0, self.budget)
-        heard = self.channels[items, : 1 + self.cones.overheard] @ answers.roots[:, n:]
-        jamming = (heard @ adjoint(heard))[:, self.cones.row[entries], self.cones.column[entries]]
+        n, layout, entries = self.frame.n, self.cones.layout, slice(0, self.budget)
+        heard = self.cones.channels[items, : 1 + layout.overheard] @ answers.roots[:, n:]
+        jamming = (heard @ adjoint(heard))[:, layout.row[entries], layout.column[entries]]
         slopes = answers.xi[:, None] * self.diagonal + jamming.real + jamming.imag
         return (answers.y[:, entries] * slopes).sum(axis=1)
+
+    def _weights(self, items: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return self.cones.weights[items] * np.where(self.cones.with_t, t[:, None], 1)
 
     def _costs(self, t: np.ndarray) -> np.ndarray:
         constant = np.broadcast_to([*self.signs, -1], (len(t), len(self.signs) + 1))
@@ -122,12 +135,7 @@ class Programs:
 
     @property
     def _workspace(self) -> int:
-        cones, (_, rows, n) = self.cones, self.channels.shape
-        stacks = (cones.heights[-1] + 8 * cones.orders[-1]) * cones.width
+        layout, (_, rows, n) = self.cones.layout, self.cones.channels.shape
+        stacks = (layout.heights[-1] + 8 * layout.orders[-1]) * n + layout.entries[-1]
         unknowns = self.budget + len(self.signs) + 2
-        return int(stacks + 3 * rows**2 + 8 * rows * n + 24 * cones.width**2 + (unknowns + 24) ** 2)
-
-
-def _gains(rows: Rows) -> np.ndarray:
-    """Each block's squared norm."""
-    return np.add.reduceat(row_powers(rows.h), rows.edges[:-1], axis=1)
+        return int(stacks + 3 * rows**2 + 8 * rows * n + 24 * n**2 + (unknowns + 32) ** 2)
