@@ -62,11 +62,11 @@ def _read_only(h: np.ndarray) -> np.ndarray:
 
 class Tolerance(NamedTuple):
     relative: float = CONSTRAINT_TOLERANCE
-    silence: float = SILENCE  # for a cap of zero
+    faint: float = 0.0  # an energy up to this share of the most possible passes no cap
 
     def passed(self, energy: np.ndarray, cap: np.ndarray, most: np.ndarray) -> np.ndarray:
-        rounding = np.where(cap == 0, self.silence, SILENCE) * np.sqrt(most)
-        return np.sqrt(energy) > np.sqrt(cap * (1 + self.relative)) + rounding
+        allowed = np.sqrt(cap * (1 + self.relative)) + SILENCE * np.sqrt(most)
+        return (np.sqrt(energy) > allowed) & (energy > self.faint * most)
 
 
 class Fault(NamedTuple):

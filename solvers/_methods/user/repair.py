@@ -15,8 +15,8 @@ from solvers._model.limits import limits_of, moved_onto, pattern, row_powers
 from solvers._model.problem import Problem
 from solvers._model.scoring import Fault, Tolerance, faults, score
 
-# A cap of zero has no share to be missed by, so it is missed by a share of the most energy.
-_NEARLY = Tolerance(NEAR, silence=1e-2)
+# A conic solver's error is a share of the budget, and not of a cap that is zero or nearly so.
+_NEARLY = Tolerance(NEAR, faint=1e-4)
 _NUDGES = (0.0, 0.03, 0.1)  # for beams at which an energy is stationary, such as an eigenvector
 _ENTRIES = 2**22  # of the limits' matrices, at a time
 

@@ -113,6 +113,7 @@ def test_a_slightly_indefinite_noise_and_a_faint_extra_stream_are_repaired():
     [
         (Receiver([[0, 1]], 0, 1), None, 1.0004, 1.01, "the cap is 1. Add the constraint"),
         (Receiver([[0, 1]], 0, 0), None, 0.01, 0.5, "the cap is 0. Add the constraint"),
+        (Receiver([[0, 1]], 0, 1e-20), None, 0.01, 0.5, "the cap is 1e-20. Add the constraint"),
         (Receiver([[0, 1]], 1, 1), None, 0.9996, 0.99, "the target is 1. Add the constraint"),
         (Receiver([[0, 1]]), [4, 1], 1.0004, 1.01, "antenna 1; its limit is 1. Keep the diagonal"),
     ],
