@@ -49,12 +49,16 @@ def list_variables(path: Path) -> dict[str, Variable]:
 
 
 def _as_sionnas(variable: Variable, has_delays: bool) -> Variable:
-    """Six or seven axes are Sionna's: an impulse response, or the response at some frequencies."""
-    if len(variable.shape) not in (6, 7) or variable.kind or variable.shape[-3] == 1:
+    """Sionna's have five to seven axes, and mostly a transmitter's axis of length 1."""
+    shape = variable.shape
+    if not 5 <= len(shape) <= 7 or variable.kind:
+        return variable
+    batched = len(shape) == 7 or shape[3] == 1
+    if shape[3 + batched] == 1 or not (len(shape) > 5 or has_delays or shape[2 + batched] == 1):
         return variable
     last = ("path", "time") if has_delays else ("extra1", "extra2")
-    axes = ("realization", "user", "rx", "transmitter", "tx", *last)
-    return replace(variable, likely=(axes[-len(variable.shape) :],))
+    axes = ("realization",) * batched + ("user", "rx", "transmitter", "tx", *last)
+    return replace(variable, likely=(axes[: len(shape)],))
 
 
 def _variables(path: Path, head: bytes) -> dict[str, Variable]:
@@ -82,6 +86,8 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
         raise ValueError(pickled(path))
     if re.fullmatch(r"\.[syz][0-9]+p", suffix):
         raise ValueError(f"{path} {_TOUCHSTONE}")
+    if suffix in (".yaml", ".yml") and re.search(rb"(?m)^\w+:", head):
+        raise ValueError(f"{path} is YAML, which is not supported as data. {_SAVE}")
     # Text may have a byte-order mark, and zero bytes between its letters.
     letters = head.lstrip(b"\xef\xbb\xbf\xfe\xff\0").replace(b"\0", b"")
     for start, advice in _UNSUPPORTED.items():

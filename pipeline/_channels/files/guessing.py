@@ -70,6 +70,8 @@ def _namings(ir: Selection, er: Selection) -> list[Axes]:
         return [axes] if (axes := _customary(ir, er, picked)) else []
     order = _MATLAB_ORDER if variable.matlab or len(shape) < 3 else ORDER
     namings = [axes for axes in permutations(order, len(shape)) if "tx" in axes]
+    if len(shape) == 3 and shape == er.values.shape:
+        namings = [axes for axes in namings if axes[1] != "realization"]
     if ir.cell_axes:
         namings = [axes for axes in namings if axes[0] == "realization"]
     elif variable.real and _could_be_parts(shape):
@@ -113,7 +115,10 @@ def _customary(ir: Selection, er: Selection, wanted: list[str]) -> Axes | None:
     rest.sort(key=lambda n: (n >= ir.cell_axes, shape[n]))
     if "tx" not in names.values() or len(rest) < len(wanted):
         return None
-    if ir is er and "user" not in words(ir.selector.name):
+    if ir is er and "user" in words(ir.selector.name) and ir.cell_axes:
+        # As in DeepMIMO's data{station}.user{k}, the innermost cells are the users.
+        rest = [ir.cell_axes - 1, *(n for n in rest if n >= ir.cell_axes)]
+    elif ir is er:
         few = [n for n in rest if shape[n] <= _FEW_USERS]
         if few != rest[:1]:  # No axis, or more than one, could be the users'.
             return None

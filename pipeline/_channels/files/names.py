@@ -10,11 +10,12 @@ _OBVIOUS = {
     for link, letter, words in (("ir", "i|b", "ir|bob|main"), ("er", "e", "er|eve"))
 }
 _ROLES = {
-    "ir": re.compile(rf"(?:{_PREFIX})?(?:ir|bob|main|legit|legitimate)"),
-    "er": re.compile(rf"(?:{_PREFIX})?(?:ers?|eves?|eav|eaves|eavesdroppers?|wiretap)"),
+    "ir": re.compile(rf"(?:{_PREFIX})?(?:ir|bob|main|legit|legitimate|info|information)"),
+    "er": re.compile(rf"(?:{_PREFIX})?(?:ers?|eves?|eav|eaves|eavesdroppers?|wiretap|energy|eh)"),
 }
 # As in h_ab and h_ie: from Alice, a source, a transmitter or a surface, to Bob or Eve.
-_INITIALS = re.compile(r"([hg])_?([astir]?)([be])(_.*)?")
+# The destination, as in h_sd, is Bob.
+_INITIALS = re.compile(r"([hg])_?([astir]?)([be]|(?<=[sr])d)(_.*)?")
 _SURFACES = {"surface", "ris", "irs"}
 
 
@@ -47,7 +48,7 @@ def role(name: str) -> Role:
     *groups, last = re.split("[./]", name)
     if not found and (match := _INITIALS.fullmatch("_".join(words(last)))):
         rest = "/".join([*groups, match[1], match[2], match[4] or ""])
-        return Role("ir" if match[3] == "b" else "er", rest, reflected or match[2] in ("i", "r"))
+        return Role("er" if match[3] == "e" else "ir", rest, reflected or match[2] in ("i", "r"))
     return Role(obvious_link(name), "/".join(groups), reflected)
 
 

@@ -23,6 +23,7 @@ NAMES = [
     ("HBobTrue", "HEveTrue"),
     ("hbob1", "heve1"),
     ("Hab", "Hae"),
+    ("h_sd", "h_se"),
     ("bob/H", "eve/H"),
     ("H_legit", "H_eavesdropper"),
     ("H", "H_eve_los"),
@@ -94,7 +95,11 @@ def test_antennas_never_land_on_axes_of_length_one(path, kind):
     FORMATS[kind](path, {"h": h})
     first = h[0, 0, :, 0, :, 0, 0]
     assert_reads(first[:2], first[2:], path=path, **suggested(refusal(path=path)))
-    h = random_channels(1, 2, 1, 8, 1)
+    h = random_channels(1, 4, 1, 2, 3)
+    FORMATS[kind](path, {"h_ir": h, "h_er": 2 * h})
+    first = h[0, :, 0, :, 0]
+    assert_reads(first, 2 * first, path=path, **suggested(refusal(path=path)))
+    h = random_channels(1, 1, 2, 8, 1)
     FORMATS[kind](path, {"h_ir": h, "h_er": 2 * h})
     assert_reads(h.squeeze(), 2 * h.squeeze(), path=path, **suggested(refusal(path=path)))
 

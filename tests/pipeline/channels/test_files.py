@@ -215,11 +215,12 @@ def test_a_struct_array_gives_a_realization_an_entry(path):
     assert_reads(H_IR, H_ER, path=path)
 
 
-@every_matlab
-def test_users_in_cells_of_structs_become_receivers(path, save):
+@pytest.mark.parametrize(("kind", "stations"), [("v5", 1), ("v5", 2), ("v7.3", 1)])
+def test_users_in_cells_of_structs_become_receivers(path, kind, stations):
+    save = MATLAB[kind]
     h = random_channels(17, 2, 4, 3)
     users = cell_array([{"channel": own, "loc": np.ones((1, 3))} for own in h])
-    save(path, {"data": cell_array([{"user": users, "loc": np.zeros((1, 3))}])})
+    save(path, {"data": cell_array([{"user": users, "loc": np.zeros((1, 3))}] * stations)})
     one, all_others = suggestions(refusal(path=path))
     by_subcarrier = np.moveaxis(h, 3, 0)
     assert_reads(by_subcarrier[:, 0], by_subcarrier[:, 1], path=path, **one)
