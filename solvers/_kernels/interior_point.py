@@ -116,8 +116,8 @@ def next_move(system: _System, slopes: Slopes, dual: Dual, least_gap: Real, lane
     d_z = aim - (z + hermitian_product(z, d))
 
     margin, full = maximum(minimum((n + 1) * tau / gap, 0.1), _FASTEST), where(lanes, 1, 0)
-    step = _longest_step(identity(z, n, n), d, d_slack / system.slack, margin, full)
-    dual_step = _longest_step(z, d_z, d_mu / mu, margin, full)
+    step = longest_step(identity(z, n, n), d, d_slack / system.slack, margin, full)
+    dual_step = longest_step(z, d_z, d_mu / mu, margin, full)
     z = mix(real(1), z, dual_step, d_z)
     return Move(d, step, Dual(z, mu + dual_step * d_mu, lam + dual_step * d_lam), tau, curvature)
 
@@ -141,7 +141,7 @@ def _direction(
 
 
 @compiled
-def _longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Real) -> Real:
+def longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Real) -> Real:
     """`step`, shortened until A + step change and 1 + step growth keep their margin from zero."""
     step = where(step * growth < margin - 1, (margin - 1) / growth, step)
     start = mark(a)

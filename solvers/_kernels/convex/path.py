@@ -11,18 +11,16 @@ from solvers._kernels.convex.program import (
     Iterate,
     Linearised,
     Program,
-    combined,
     eavesdroppers,
     first_iterate,
     linearised,
     pair,
-    pencil_of,
     signals,
     square,
 )
 from solvers._kernels.convex.step import advance, duality_gap
 from solvers._kernels.groups import Stop
-from solvers._kernels.pencil import signals_of, split
+from solvers._kernels.pencil import pencil, signals_of, split
 from solvers._lanes.algebra import inner, mix, paste, rows, scaled, trace, zeros
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, mask, maximum, minimum, real, where
@@ -44,7 +42,7 @@ if TYPE_CHECKING:
 _LEAST_GAP = 1e-13
 _MISS = 1e-12  # of a limit, relative
 _PATIENCE = 60  # steps at the least duality gap: then rounding is in the way
-_LAG = 5  # how many duality gaps the true gap may be
+_LAG = 30  # how many duality gaps the true gap may be
 
 
 class Batch(NamedTuple):
@@ -77,7 +75,9 @@ def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: End, history: np.n
         space, (items, live) = workspace(memory), group_from(first, count)
         pairs, limits = load(space, batch.pairs.h, items), load(space, batch.limits.h, items)
         edges, signs = batch.limits.edges, batch.limits.signs
-        program = Program(pairs, batch.pairs.edges, batch.n_ir, limits, edges, signs, stop.lapack)
+        program = Program(
+            pairs, batch.pairs.edges, batch.n_ir, limits, edges, signs, stop.lapack, goal
+        )
         products = limits.columns + eavesdroppers(program) + len(signs)
         root, equal = load(space, batch.starts, items), load_vector(space, batch.equal, items)
         point = first_iterate(program, root, equal, goal / products)
@@ -110,7 +110,7 @@ def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: End, history: np.n
 def _nearly_dual(program: Program, point: Iterate, here: Linearised, extra: Real) -> Mask:
     """Whether Σ y_i slopes_i ⪯ 0 once the budget's multiplier is raised by `extra`."""
     budget = square(here.slopes, eavesdroppers(program))
-    return cholesky(mix(real(-1), combined(here.slopes, point.y), -extra, budget))[1]
+    return cholesky(mix(real(-1), here.pull, -extra, budget))[1]
 
 
 @compiled
@@ -119,7 +119,7 @@ def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> M
     least = real(0)
     for i in range(here.values.rows):
         least = minimum(where(point.slack[i] > 0, here.values[i], -abs(here.values[i])), least)
-    spare = goal - inner(point.y, here.values) + trace(combined(here.slopes, point.y))
+    spare = goal - inner(point.y, here.values) + trace(here.pull)
     valid = (least >= -_MISS) & (point.y[eavesdroppers(program)] + spare >= 0)
     return valid & _nearly_dual(program, point, here, spare)
 
@@ -136,7 +136,8 @@ def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask)
     y = scaled(1 / total, point.y)
     offsets, slope = real(0), zeros(root, n, n)
     for k in range(count):
-        h, at = pair(program, k), pencil_of(program, point.pencils, k)
+        h = pair(program, k)
+        at = pencil(h, n_ir, root)
         paste(designs, k * n, 0, split(at, h, n_ir, root))
         streams[k] = signals_of(at, most)
         enhanced = enhancement(at, h, n_ir)

@@ -14,10 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.pencil import Pencil, gradient_of, pencil, rate_of
-from solvers._lanes.algebra import gram, identity, norm2, paste, rows, scaled, trace, zeros
+from solvers._kernels.pencil import Pencil, gradient_of, pencil_to, rate_of
+from solvers._lanes.algebra import (
+    identity,
+    norm2,
+    paste,
+    put_symmetric_gram,
+    rows,
+    scaled,
+    trace,
+    zeros,
+)
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, maximum, minimum, real
+from solvers._lanes.numbers import Real, add_product, complex_of, conj, maximum, minimum, real
 from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, release
 
 _LEAST_SLACK = 0.02  # at the start
@@ -31,6 +40,7 @@ class Program(NamedTuple):
     edges: np.ndarray
     signs: np.ndarray
     lapack: int
+    tolerance: float
 
 
 class Iterate(NamedTuple):
@@ -46,6 +56,7 @@ class Iterate(NamedTuple):
 class Linearised(NamedTuple):
     values: Vector  # of the constraints, with t the least C_k
     slopes: Matrix  # their gradients in S, stacked
+    pull: Matrix  # Σ y_i slopes_i
     rate: Real  # the least C_k
 
 
@@ -73,24 +84,23 @@ def square(stack: Matrix, i: int) -> Matrix:
 @compiled
 def pencil_of(program: Program, pencils: Pencil, k: int) -> Pencil:
     """A view."""
-    n, edges = pencils.c.columns, program.pair_edges
-    heard = rows(pencils.heard, edges[k], edges[k + 1])
-    return Pencil(rows(pencils.excess, k * n, (k + 1) * n), heard, square(pencils.c, k))
+    n = pencils.c.columns
+    return Pencil(rows(pencils.excess, k * n, (k + 1) * n), pencils.heard, square(pencils.c, k))
 
 
 @compiled
-def pencils_at(program: Program, root: Matrix) -> Pencil:
-    n, count = root.rows, eavesdroppers(program)
+def pencils_at(program: Program, root: Matrix) -> tuple[Pencil, Real]:
+    """Without `heard`; and the rounding of their rates."""
+    n, count, rounding = root.rows, eavesdroppers(program), real(0)
     excess, c = empty_real(root, count * n, 1), empty(root, count * n, n)
-    heard = empty(root, program.pairs.rows, n)
     start = mark(root)
     for k in range(count):
-        at = pencil(pair(program, k), program.n_ir, root)
+        at, error = pencil_to(program.tolerance, pair(program, k), program.n_ir, root)
         paste(excess, k * n, 0, at.excess)
-        paste(heard, program.pair_edges[k], 0, at.heard)
         paste(c, k * n, 0, at.c)
+        rounding = maximum(error, rounding)
         release(root, start)
-    return Pencil(excess, heard, c)
+    return Pencil(excess, rows(c, 0, 0), c), rounding
 
 
 @compiled
@@ -107,22 +117,24 @@ def linearised(program: Program, point: Iterate) -> Linearised:
     for k in range(count):
         values[k] -= least
     for j, sign in enumerate(program.signs):
-        a = gram(rows(g, edges[j], edges[j + 1]))
-        values[count + j] = sign * (1 - trace(a))
-        paste(slopes, (count + j) * n, 0, scaled(real(-sign), a))
+        g_j, slope = rows(g, edges[j], edges[j + 1]), square(slopes, count + j)
+        put_symmetric_gram(slope, g_j, scaled(real(-sign), g_j))
+        values[count + j] = sign + trace(slope)
         release(g, start)
-    return Linearised(values, slopes, least)
+    return Linearised(values, slopes, combined(slopes, point.y), least)
 
 
 @compiled
 def combined(slopes: Matrix, y: Vector) -> Matrix:
     """Σ y_i slopes_i."""
     n = slopes.columns
-    total = zeros(slopes, n, n)
-    for i in range(y.rows):
-        for a in range(n):
-            for b in range(n):
-                total[a, b] += y[i] * slopes[i * n + a, b]
+    total = empty(slopes, n, n)
+    for a in range(n):
+        for b in range(a + 1):
+            entry = complex_of(0, 0)
+            for i in range(y.rows):
+                entry = add_product(entry, y[i], slopes[i * n + a, b])
+            total[a, b], total[b, a] = entry, conj(entry)
     return total
 
 
@@ -131,8 +143,9 @@ def first_iterate(program: Program, root: Matrix, equal: Vector, least_tau: floa
     """Every product of a slack and its multiplier is the same τ, of the size of C's slope."""
     n, count = root.rows, eavesdroppers(program)
     size = count + len(program.signs)
-    slack, y = empty_real(root, size, 1), empty_real(root, size, 1)
-    point = Iterate(root, identity(root, n, n), pencils_at(program, root), slack, y)
+    slack = zeros(equal, size, 1)
+    y = zeros(equal, size, 1)
+    point = Iterate(root, identity(root, n, n), pencils_at(program, root)[0], slack, y)
     # A start of low rank may hardly reach the IR, and then its slope understates what is to gain.
     loudness = minimum(norm2(rows(program.pairs, 0, program.n_ir)), 1)
     here, tau = linearised(program, point), maximum(0.1 * loudness, least_tau)

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from solvers._kernels.blocks import definite_step, positive_step
 from solvers._kernels.convex.program import (
     Iterate,
     Linearised,
@@ -18,17 +15,19 @@ from solvers._kernels.convex.program import (
     signals,
     square,
 )
+from solvers._kernels.interior_point import longest_step
 from solvers._kernels.pencil import curvature_terms, put_curvature, rate_of
 from solvers._lanes.algebra import (
     assign,
     columns,
-    copy,
+    hermitian_product,
     identity,
     inner,
     mix,
     norm2,
     paste,
     rows,
+    scaled,
     shift,
     trace,
     zeros,
@@ -55,7 +54,7 @@ from solvers._lanes.triangular import (
 )
 
 _MAX_HALVINGS = 20
-_FASTEST = 0.01  # the least share of the duality gap that a step aims to leave
+_FASTEST = 0.003  # the least share of the duality gap that a step aims to leave
 _GIVE = 1e-14  # of an equality, so that two which say the same leave the system regular
 
 
@@ -95,17 +94,17 @@ def advance(
     # How far a step that aims at τ = 0 would get chooses τ, and its products correct the next.
     aims = zeros(y, y.rows, 1)
     affine = _direction(point, here, system, zeros(z, n, n), aims)
-    primal, dual = _longest_steps(point, affine, full)
+    primal, dual = _longest_steps(point, affine, real(0.05), full)
     left = 1 - minimum(primal, dual)
     tau = maximum(maximum(left * left, _FASTEST) * gap / (n + y.rows), least_tau)
     trust = primal * dual
-    product = affine.d_z @ affine.d
-    aim = shift(mix(-0.5 * trust, product, -0.5 * trust, copy(product.H)), tau)
+    aim = shift(scaled(-trust, hermitian_product(affine.d_z, affine.d)), tau)
     for i in range(y.rows):
         aims[i] = tau - trust * affine.d_y[i] * affine.d_slack[i]
     move = _direction(point, here, system, aim, aims)
 
-    primal, dual = _longest_steps(point, move, full)
+    margin = maximum(minimum((n + y.rows) * tau / gap, 0.05), _FASTEST)
+    primal, dual = _longest_steps(point, move, margin, full)
     step, factor = _line_search(program, point, here, move, tau, primal)
     dual = where(step < primal, minimum(step, dual), dual)
     assign(z, factor.H @ mix(real(1), z, dual, move.d_z) @ factor, step > 0)
@@ -166,7 +165,7 @@ def _direction(
     _, z, _, slack, y = point
     n, side = z.rows, empty_real(z, y.rows, 1)
     x = empty_real(z, n * n, 1)
-    put_functional(x, 0, combined(here.slopes, y) + aim)
+    put_functional(x, 0, here.pull + aim)
     x = solve_lower(system.root, x)
     for i in range(y.rows):
         wanted = where(slack[i] > 0, aims[i] / y[i], 0)
@@ -181,20 +180,20 @@ def _direction(
         for a in range(x.rows):
             x[a] += d_y[i] * system.slopes[a, i]
     d = hermitian_from(solve_upper(system.root, x), n)
-    product = z @ d
-    d_z = mix(real(1), aim - z, real(-0.5), product + copy(product.H))
+    d_z = aim - (z + hermitian_product(z, d))
     return _Direction(d, d_z, d_slack, d_y, norm2(x))
 
 
 @compiled
-def _longest_steps(point: Iterate, move: _Direction, full: Real) -> tuple[Real, Real]:
+def _longest_steps(point: Iterate, move: _Direction, margin: Real, full: Real) -> tuple[Real, Real]:
     """For S and the slacks, and for Z and the multipliers."""
-    unit = identity(point.z, point.z.rows, point.z.rows)
-    primal = definite_step(unit, move.d, positive_step(point.slack, move.d_slack, full))
-    signed = copy(point.y)
-    for i in range(signed.rows):
-        signed[i] = where(point.slack[i] > 0, signed[i], np.inf)
-    return primal, definite_step(point.z, move.d_z, positive_step(signed, move.d_y, full))
+    _, z, _, slack, y = point
+    slacks = multipliers = real(0)  # the least relative change
+    for i in range(y.rows):
+        slacks = minimum(where(slack[i] > 0, move.d_slack[i] / slack[i], 0), slacks)
+        multipliers = minimum(where(slack[i] > 0, move.d_y[i] / y[i], 0), multipliers)
+    primal = longest_step(identity(z, z.rows, z.rows), move.d, slacks, margin, full)
+    return primal, longest_step(z, move.d_z, multipliers, margin, full)
 
 
 @compiled
@@ -208,22 +207,22 @@ def _line_search(
     """
     root, _, pencils, _, y = point
     unit, taken = identity(root, root.rows, root.rows), identity(root, root.rows, root.rows)
-    rounding = 4e-15 * (1 + here.rate + sqrt(1 + norm2(program.pairs)) * minimum(here.rate, 1))
     searching, start = step > 0, mark(root)
     for _ in range(_MAX_HALVINGS):
         release(root, start)
         factor, _ = cholesky(mix(real(1), unit, step, move.d))
         trial = root @ factor
-        at = pencils_at(program, trial)
+        at, rounding = pencils_at(program, trial)
         loss = tau * (step * trace(move.d) - log_det_ratio(factor, unit))
         for k in range(eavesdroppers(program)):
             tangent = here.rate + here.values[k] + step * inner(square(here.slopes, k), move.d)
             loss += y[k] * (tangent - rate_of(pencil_of(program, at, k), signals(program)))
-        accepted = searching & (loss <= 0.99 * step * move.curvature + rounding)
+        accepted = searching & (
+            loss <= 0.99 * step * move.curvature + rounding * minimum(here.rate + tau, 1)
+        )
         assign(root, trial, accepted)
         assign(taken, factor, accepted)
         assign(pencils.excess, at.excess, accepted)
-        assign(pencils.heard, at.heard, accepted)
         assign(pencils.c, at.c, accepted)
         searching &= ~accepted
         if not any_lane(searching):
