@@ -17,9 +17,9 @@ def _basis(n):
     return ((1 + 1j) * units + (1 - 1j) * units.mT) / 2
 
 
-def capacity(a, b, matrices, levels, start, tolerance=1e-6):
-    """The optimum and the steps, for Tr(M_j S) ≤ levels_j. `start` is a factor of an S inside."""
-    n, root, steps = len(a), start, 0
+def capacity(a, b, matrices, levels, tolerance=1e-6):
+    """The optimum and the steps, for Tr(M_j S) ≤ levels_j. A negative level is a target."""
+    n, root, steps = len(a), _inside(matrices, levels), 0
     tau, barriers = 1.0, n + len(levels)
     while True:
         last = tau * barriers < tolerance * np.log(2)
@@ -33,6 +33,24 @@ def capacity(a, b, matrices, levels, start, tolerance=1e-6):
         if last:
             return _rate(here[0]) / np.log(2), steps
         tau /= 20
+
+
+def _inside(matrices, levels):
+    """A factor of an S inside the limits, by multiplicative weights on those that are missed."""
+    root, targets = np.eye(matrices.shape[1], dtype=complex), levels < 0
+    shares = matrices / levels[:, None, None]
+    while True:
+        used = np.einsum("jab,ba->j", shares, root @ root.conj().T).real
+        root, used = (
+            root / np.sqrt(1.01 * used[~targets].max()),
+            used / (1.01 * used[~targets].max()),
+        )
+        if (used[targets] > 1).all():
+            return root
+        weights = used ** np.where(targets, -16, 16)
+        weights /= np.where(targets, weights[targets].sum(), -weights[~targets].sum())
+        pull = np.tensordot(weights / used, shares, 1)
+        root = root + 0.1 * (pull @ root) / np.linalg.norm(pull, 2)
 
 
 def _at(a, b, matrices, levels, root):

@@ -12,11 +12,15 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import processor, ratios
+from tests.benchmarks import processor, questions, ratios, several
 from tests.benchmarks.harness import FULL, QUICK, machine, pin_to_one_core
 
 PARTS = {
     "table": ratios.against_the_peers,
+    "several": several.against_general_solvers,
+    "goals": questions.goals,
+    "surfaces": questions.surfaces,
+    "robust": questions.robust,
     "local": ratios.local_methods,
     "power": ratios.high_power,
     "antennas": ratios.growth,

@@ -55,11 +55,11 @@ def against_the_peers(effort):
     }
     entries = {name: (contender, draws) for name, contender in contenders.items()}
     comparisons = [
-        ("ibcd", "plain IBCD loop", "iteration", 400),
-        ("an_ibcd", "plain AN-IBCD loop", "iteration", 400),
-        ("capacity", "plain AN-IBCD loop", "solve", 3000),
+        ("ibcd", "plain IBCD loop", "iteration", 800),
+        ("an_ibcd", "plain AN-IBCD loop", "iteration", 600),
+        ("capacity", "plain AN-IBCD loop", "solve", 10_000),
         ("newton", "plain IBCD loop", "solve", 3000),
-        ("sdr_single", "CVXPY back end", "solve", 1000),
+        ("sdr_single", "CVXPY back end", "solve", 2000),
     ]
     note = "The CVXPY back end compiles its program once."
     if peers.HAS_SECRECY_CAPACITY:

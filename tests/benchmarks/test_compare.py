@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.benchmarks import compare, peers, plain, processor
-from tests.solvers import reference
+from tests.benchmarks import compare, peers, plain, processor, several
+from tests.solvers import reference, several_receivers
 from tests.solvers.designs import feasible_start, limits
 from tests.solvers.known_answers import BY_NAME
 
@@ -55,7 +55,7 @@ def test_every_part_prints_a_table_of_numbers():
 def test_an_unknown_part_is_refused_with_the_choices(capsys):
     with pytest.raises(SystemExit):
         compare.main(["tabel"])
-    assert "no part 'tabel'; choose from table, local" in capsys.readouterr().err
+    assert "no part 'tabel'; choose from table, several" in capsys.readouterr().err
 
 
 def test_arithmetic_is_told_from_other_instructions_and_sorted_by_width():
@@ -71,3 +71,10 @@ def test_arithmetic_is_told_from_other_instructions_and_sorted_by_width():
         fdiv d0, d1, d2
     """
     assert processor.arithmetic_by_width(assembly) == {512: 2, 256: 1, 128: 2, 64: 2}
+
+
+def test_the_barrier_method_reaches_the_known_answer():
+    case = several_receivers.BY_NAME["three_receivers_antenna_limits"]
+    assert several.by_barrier(case.problem(colluding=True))[0] == pytest.approx(
+        case.colluding, abs=2e-6
+    )

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
-from tests.benchmarks import chain as benchmark
+from tests.benchmarks.search import search
+from tests.benchmarks.several import POWER, draw
 from tests.solvers.designs import gaussian
 from tests.solvers.several_receivers import BY_NAME, FEASIBLE
 from tests.stress import several
@@ -49,8 +50,8 @@ def test_it_proves_the_known_answers_with_one_stream(case):
 
 
 def test_it_agrees_with_a_search_over_programs_in_cvxpy():
-    draws = benchmark.draw(3)
-    found = [benchmark.search(one.h_ir, one.h_er, one.power, one.target)[0] for one in draws]
+    draws = draw(3, (5, 1, 4), 50.0)
+    found = [search(one.h[0], one.h[1:, 0], POWER, one.target)[0] for one in draws]
     assert optimum(draws.problem()) == pytest.approx(found, abs=1e-5)
 
 
@@ -190,7 +191,7 @@ def test_the_gap_follows_the_tolerance(tolerance, gap):
 
 
 def test_the_history_rises_from_zero_to_the_result():
-    solution = solve(benchmark.draw(5).problem(), history=True)
+    solution = solve(draw(5, (5, 1, 4), 50.0).problem(), history=True)
     for rates, steps, rate in zip(
         solution.rate_history, solution.iterations, solution.secrecy_rate, strict=True
     ):

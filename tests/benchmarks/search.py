@@ -1,0 +1,62 @@
+"""A baseline for a single-antenna IR among single-antenna ERs: a search over SDPs in CVXPY."""
+
+import warnings
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+GRID = np.log(np.logspace(-3, 2, 6))
+
+
+@cache
+def _program(n, receivers):
+    """The IR's best SINR with an SINR of at most t at each ER, in Charnes and Cooper's form.
+
+    The budget is 1. Every product of data is a parameter, so CVXPY compiles the program once.
+    """
+    w, z = (cp.Variable((n, n), hermitian=True) for _ in range(2))
+    xi, t, target = cp.Variable(nonneg=True), cp.Parameter(name="t"), cp.Parameter(name="target")
+    ir, er, t_er = (
+        cp.Parameter((rows, 2 * n * n), name)
+        for name, rows in (("ir", 1), ("er", receivers), ("t_er", receivers))
+    )
+    signal, noise = (cp.vec(cp.vstack([cp.real(x), cp.imag(x)]), "C") for x in (w, z))
+    constraints = [
+        w >> 0,
+        z >> 0,
+        ir @ noise + xi == 1,
+        er @ signal <= t_er @ noise + t * xi,
+        er @ (signal + noise) >= target * xi,
+        cp.real(cp.trace(w + z)) <= xi,
+    ]
+    return cp.Problem(cp.Maximize(cp.sum(ir @ signal)), constraints)
+
+
+def _energies(h):
+    """For each row g, the coefficients of X ↦ g X g^H on the real and imaginary parts of X."""
+    grams = h.conj()[:, :, None] * h[:, None]
+    return np.concatenate([grams.real, grams.imag], axis=1).reshape(len(h), -1)
+
+
+def search(h_ir, h_er, power, target):
+    """The method of Liu, Zhang and Chua: the best rate that a search in t finds, and its SDPs.
+
+    A grid of one point a decade brackets the peak, and Brent's method finds it. It proves nothing
+    about other values of t.
+    """
+    program, er = _program(*h_er.shape[::-1]), power * _energies(h_er)
+    given = program.param_dict
+    given["ir"].value, given["er"].value = power * _energies(h_ir), er
+    given["target"].value = target
+
+    def loss(log_t):
+        t = np.exp(log_t)
+        given["t"].value, given["t_er"].value = t, t * er
+        with warnings.catch_warnings(action="ignore"):  # "Solution may be inaccurate"
+            return -np.log2((1 + program.solve(cp.CLARABEL)) / (1 + t))
+
+    best, step = min(GRID, key=loss), GRID[1] - GRID[0]
+    found = minimize_scalar(loss, bounds=(best - step, best + step), options={"xatol": 1e-3})
+    return -found.fun, len(GRID) + found.nfev
