@@ -42,11 +42,16 @@ def improved(frame: Frame, options: IterativeOptions, given: Proposal) -> Propos
 def _searched(
     frame: Frame, options: IterativeOptions, start: local.Beams, bound: np.ndarray
 ) -> Proposal:
-    """An optimum that leaves a stream unused often has a rival with more streams and less noise."""
+    """Search from `start`, and once more from random beams where a rival is likely.
+
+    An optimum that leaves a stream unused often has one with more streams and less noise. Under a
+    stream limit, other directions than the bound's may be the ones to keep.
+    """
     found = local.propose(frame, options, noise=True, start=start)
     amplitudes, reached = np.linalg.svd(found.beamformer, compute_uv=False), rates(frame, found)
     idle = (amplitudes[:, -1] <= _IDLE * amplitudes[:, 0]) | (reached <= options.tolerance)
-    doubtful = idle | (found.status != Status.CONVERGED)
+    narrow = frame.streams < min(frame.problem.n_ir, frame.n)
+    doubtful = idle | narrow | (found.status != Status.CONVERGED)
     again = np.flatnonzero(doubtful & ~(bound - reached <= options.tolerance))
     if not len(again):
         return found
