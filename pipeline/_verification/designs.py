@@ -108,7 +108,7 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     loose = 10 * math.sqrt(case.drift)
     rates, share, budget = case.rate_tolerance, POWER_TOLERANCE + loose, true.power_budget
     ir_rate, leaked = design.rate(true.h_ir), design.leaked_rate(true)
-    energy, rounding = design.energies(true), energy_rounding(true)
+    energy, rounding = design.energies(true), energy_rounding(true) + 100 * case.drift
     harvested = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
     floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1))
     return {

@@ -29,6 +29,7 @@ from pipeline._verification.windows import Window
 from solvers import Problem
 
 UNREAD = ("iterations", "solve_time", "rate_history")
+_EXACT = 5e-10  # bit/s/Hz, the tolerance of a method that has none
 _SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found to a relative 1e-5
 _CHANNEL_TOLERANCE = 1e-9  # relative
 
@@ -116,7 +117,7 @@ class Archive:
                 Design(again.beamformer, again.noise_covariance),
                 again.certificate,
             )
-        drift = 2 * options.get("tolerance", 0.0) + _SEARCH_DRIFT * (self.run.goal != "rate")
+        drift = 2 * options.get("tolerance", _EXACT) + _SEARCH_DRIFT * (self.run.goal != "rate")
         return Case(
             system=system,
             goal=self.run.goal,

@@ -24,9 +24,9 @@ from solvers._internal import has_design
 MAX_LISTED = 20
 _MAX_BATCH = 1024
 _BATCH_ENTRIES = 2**21
-_IMPROVED = (
-    "capacity did not prove them, and this version ends at other designs. To replace them, repeat "
-    "the sweep's command with recompute=[{label}]"
+_SUPERSEDED = (
+    "the designs of another version's capacity where it stopped short of a proof, since this "
+    "version ends at others; recompute=[{label}] in the sweep's command replaces them"
 )
 
 
@@ -102,8 +102,10 @@ class Inspection:
                 self.findings.unproved[judgement.text] += judgement.cells
             elif not superseded[judgement.row]:
                 found.append(Breach(int(rows[judgement.row]), judgement.text))
-        self.findings.unchecked += {_IMPROVED.format(label=label): int(superseded.sum())}
-        self.findings.checked += int((~superseded).sum())
+        # On the true channels, the better design that was found shows the stored rate to be real.
+        left = self.findings.unchecked if case.is_estimate else self.findings.unproved
+        left += {_SUPERSEDED.format(label=label): int(superseded.sum())}
+        self.findings.checked += int((~(superseded & case.is_estimate)).sum())
         self.findings.certificates += int((~np.isnan(proofs.proved)).sum())
         return _Witness(label, rows, proofs)
 
@@ -152,7 +154,7 @@ def _phase_rules(case: Case, setting: Setting, kind: str | None) -> Judgements:
     if kind is None or "phases" not in case.stored:
         return
     if case.phases is None:
-        used = ~np.isnan(case.stored["phases"]).all(axis=1)
+        used = ~np.isnan(case.stored["phases"])
         yield from breaches(used, "has phases, but its label uses no surface")
         return
     stored = case.stored["phases"][:, : case.phases.shape[1]]

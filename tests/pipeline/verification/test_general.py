@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pipeline
+from pipeline._study.version import code_digest
 from solvers import Status
 from tests.pipeline.reporting.runs import edit, sweep
 from tests.pipeline.verification.test_verify import run
@@ -159,6 +160,20 @@ def test_designs_are_held_to_the_recorded_settings(
     metadata.write_text(metadata.read_text().replace(old, new))
     status, output = run(capsys, folder)
     assert status == 1 and message in output
+
+
+def test_another_versions_results_are_held_to_the_solvers_tolerance(tmp_path, capsys):
+    limited = ("system.n_tx=6", "system.n_ir=4", "solvers=[capacity]", "realizations=3")
+    folder = sweep(tmp_path / "run", *limited)
+    edit(folder, "secrecy_rate", (0, 0), plus(1e-6))
+    edit(folder, "secrecy_rate", (0, 1), plus(-0.1))
+    assert "MISMATCH in 2 cells" in run(capsys, folder)[1]
+    metadata = folder / "results.zarr" / "zarr.json"
+    metadata.write_text(metadata.read_text().replace(code_digest(), "another"))
+    status, output = run(capsys, folder)
+    assert status == 0 and "Not checked in 1 result: the designs of another version's" in output
+    edit(folder, "secrecy_rate", (0, 2), plus(1e-4))
+    assert_caught(capsys, folder, (0, 2), "secrecy_rate is stored as")
 
 
 def test_promises_that_are_all_a_little_too_high_are_caught(original, tmp_path, capsys):
