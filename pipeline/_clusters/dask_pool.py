@@ -177,7 +177,7 @@ def start_scheduler(stack: ExitStack, security: Any = None, **where: Any) -> Cli
         try:
             scheduler = {"cls": Scheduler, "options": options | where}
             cluster = closing(stack, SpecCluster(scheduler=scheduler, security=security))
-            return closing(stack, Client(cluster, set_as_default=False))
+            return closing(stack, Client(cluster, set_as_default=False, direct_to_workers=True))
         except (RuntimeError, ValueError, OSError) as error:
             raise RunError(f"The scheduler did not start: {error}") from None
 

@@ -18,7 +18,7 @@ from pipeline._study.task import Cells, Job, Outcome, Task
 TASK_SECONDS, LONGEST_TASK_SECONDS = 1.0, 4.0
 # With many workers tasks grow longer, so that the driver gets no more than this many a second.
 TASKS_A_SECOND = 20
-MAX_TASK_CELLS = 2**16
+MAX_TASK_CELLS = 2**17
 MAX_TASK_PIECES = 1000
 MAX_TASK_BYTES = 2**24
 MIN_HISTORY_CELLS = 128  # Few histories reach the iteration limit.
@@ -28,7 +28,7 @@ _SMALL_RECEIVERS = 8  # With more antennas than this, a single solve may take se
 _LATE = 3
 _SHARES = 2  # A worker holds two tasks at a time.
 _EFFICIENT_STEP = 256
-_MAX_STEP = 4096
+_MAX_STEP = 8192
 _SCOUTS = 16
 # Sooner, scouts would only break up the batches of a sweep that is over at once.
 _SCOUT_AFTER_SECONDS = 5.0

@@ -1,9 +1,13 @@
 """What a worker does with a task."""
 
+import io
 import pickle
 import threading
 from collections.abc import Callable
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from pipeline._study.scenario import Scenario
 from pipeline._study.task import Cells, Job, Outcome, Result, RunError, Task
@@ -11,6 +15,7 @@ from pipeline._work.calls import Call, Stopwatch, followed
 from pipeline._work.isolation import Child
 
 Compute = Callable[[Job, Cells, Scenario], list[Result]]
+_SHORT = 100
 
 
 def run(task: Task, compute: Compute) -> Outcome:
@@ -73,4 +78,16 @@ def run_pickled(run_name: str, payload: bytes) -> bytes:
     is_users = task.job.runs_user_code(task.pieces[0][1])
     with _one_at_a_time:
         outcome = run(task, partial(desk(run_name).compute, apart=is_users or task.deaths > 0))
-    return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
+    _Packer(answer := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(outcome)
+    return answer.getvalue()
+
+
+class _Packer(pickle.Pickler):
+    """Half of a result's arrays repeat one value, and the driver's time goes by the byte."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is np.ndarray and value.ndim == 1 and len(value) > _SHORT:
+            first = value[:1].tobytes()
+            if value.tobytes() == first * len(value):
+                return np.broadcast_to, (value[0], value.shape)
+        return NotImplemented
