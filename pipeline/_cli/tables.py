@@ -49,6 +49,7 @@ _COLUMNS: Columns = {
 _SUMMARY: Columns = {
     "n_designs": ("count", _count),
     "feasible_share": ("feasible", wording.percent),
+    "mean_promised_rate": ("mean\npromise", _fixed),
     "mean_distance": ("mean\ngap", _distance),
     "worst_distance": ("worst\ngap", _distance),
     "mean_shortfall": ("short-\nfall", _distance),
@@ -57,9 +58,14 @@ _SUMMARY: Columns = {
 
 
 def print_report(console: Console, report: Report) -> None:
+    # What the figure averages comes first. Under a goal, the rates only repeat their target.
+    averages = [stem for stem in report.tables if stem.startswith("summary-")]
+    for stem in averages:
+        _print_table(console, report.tables[stem], f"{stem}.csv")
+        console.print()
     _print_summary(console, report.tables["summary"])
     for stem, table in report.tables.items():
-        if stem not in ("summary", "beam"):
+        if stem not in ("summary", "beam", *averages):
             console.print()
             is_whole = stem == "outage" and report.request.thresholds
             _print_table(console, table if is_whole else _abridged(table), f"{stem}.csv")
@@ -141,7 +147,7 @@ def _columns(table: xr.Dataset) -> Columns:
         columns["average"] = _COLUMNS["probability"]
     if "mean_rate" not in table:
         return columns
-    columns |= _SUMMARY
+    columns |= {name: column for name, column in _SUMMARY.items() if name in table}
     if table["n_designs"].max() == 1:
         # Single solves have no interval, and no sampling error to hide their digits.
         columns["mean_rate"] = ("rate", "{:.6f}".format)

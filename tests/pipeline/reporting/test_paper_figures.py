@@ -130,7 +130,9 @@ def test_a_journals_figure_has_no_title_and_its_caption_in_a_file(folder, capsys
     figure = analysis.plot(results)
     assert not figure.texts and figure.caption.startswith("Rates. Means are over")
     assert len(analysis.plot(results, journal=False).texts) == 2
-    reported(capsys, folder, "--journal", "--y", "outage", "--threshold", 2.5, "--output", tmp_path)
+    outage = ("--y", "outage", "--threshold", 2.5)
+    output = reported(capsys, folder, "--journal", *outage, "--output", tmp_path)[1]
+    assert output.startswith("Outage probability at 2.5 bit/s/Hz")
     assert "6 realizations per point." in (tmp_path / "figure-outage_at_2.5.txt").read_text()
     assert (tmp_path / "summary-outage_at_2.5.csv").exists()
 
