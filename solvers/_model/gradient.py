@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._model.batch import alike
 from solvers._model.limits import all_levels, pattern, row_powers
 from solvers._model.links import as_reals, rates_and_slopes
 from solvers._model.problem import Problem
@@ -71,12 +72,16 @@ def any_slopes(solution: Solution) -> np.ndarray:
 def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
     """At the stationary designs of a batch that is not empty."""
     x = np.concatenate([signal, noise], axis=2)
-    size = max(_ENTRIES // (x[0].size * (all_levels(flat[:1]).size + 2)), 1)
-    if size >= len(x):
-        return _slopes(flat, x, signal.shape[2])
-    cuts = (slice(first, first + size) for first in range(0, len(x), size))
-    parts = [_slopes(flat[cut], x[cut], signal.shape[2]) for cut in cuts]
-    return Slopes(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = flat.n_ir + sum(receiver.h.shape[1] for receiver in flat.receivers)
+    found = Slopes(np.empty((len(x), rows, flat.n_tx), complex), np.empty(len(x), bool))
+    most = _ENTRIES // (x[0].size * (all_levels(flat[:1]).size + 2))
+    # Columns of zeros are left out: their number depends on the batch, and changes the rounding.
+    used = np.asarray(x.any(axis=1))
+    for group in alike(used, most):
+        columns = used[group[0]]
+        beams, streams = x[group][..., columns], columns[: signal.shape[2]].sum()
+        found.rows[group], found.unique[group] = _slopes(flat[group], beams.copy(), int(streams))
+    return found
 
 
 def _slopes(flat: Problem, x: np.ndarray, streams: int) -> Slopes:
