@@ -71,8 +71,8 @@ class Custom(Model):
         return self.function.code + (f"+{hash_of(digests)}" if digests else "")
 
     @property
-    def format_1_digest(self) -> str:
-        return self.function.digest
+    def digests_without_files(self) -> tuple[str, ...]:
+        return self.function.code, self.function.digest  # Format 1 hashed the comments too.
 
     @property
     def sweepable(self) -> tuple[str, ...]:

@@ -96,9 +96,13 @@ class Source:
         return self.model.digest
 
     @property
-    def format_1_digest(self) -> str:
-        """What format 1 recorded: for a user's function, a hash of its source as written."""
-        return getattr(self.model, "format_1_digest", self.digest)
+    def digests_without_files(self) -> tuple[str, ...]:
+        """What a folder has if it knows of no file that a user's function names in its options."""
+        return getattr(self.model, "digests_without_files", (self.digest,))
+
+    def without_files(self) -> Self:
+        model: Any = self.model
+        return replace(self, model=replace(model, files=())) if self.kind == "custom" else self
 
     @property
     def sweepable(self) -> tuple[str, ...]:

@@ -21,8 +21,10 @@ _RANGE = re.compile(rf"\s*(range|linspace)\s*\(({_NUMBER}(?:,{_NUMBER}){{1,2}})\
 _FORMS = "a list such as [1,2,4], range(start,stop,step) or linspace(first,last,count)"
 
 
-def parse_grid(config: Any, zipped: Any, sweepable: Collection[str]) -> Grid:
-    """An axis set to null is left out."""
+def parse_grid(
+    config: Any, zipped: Any, sweepable: Collection[str], numeric: Collection[str] = ()
+) -> Grid:
+    """An axis set to null is left out. The `numeric` keys are no flags, whatever their names."""
     given = {key: v for key, v in checks.section("grid", config).items() if v is not None}
     for key in given:
         if key not in sweepable:
@@ -32,7 +34,7 @@ def parse_grid(config: Any, zipped: Any, sweepable: Collection[str]) -> Grid:
             )
     if len(given) > MAX_AXES:
         raise ValueError(f"grid has {len(given)} keys, past the limit of {MAX_AXES}.")
-    values = {key: _values(key, value) for key, value in given.items()}
+    values = {key: _values(key, value, key in numeric) for key, value in given.items()}
     groups = _groups(zipped, list(values))
     return Grid(tuple(_axis(keys, values) for keys in groups))
 
@@ -48,19 +50,21 @@ def _advice(key: str, sweepable: Collection[str]) -> str:
     )
 
 
-def _values(key: str, given: Any) -> list[float]:
+def _values(key: str, given: Any, is_numeric: bool) -> list[float]:
     if isinstance(given, str):
         given = _expand(key, given)
     values = given if isinstance(given, list) else [given]
     if not values:
         raise ValueError(f"grid.{key} is empty. Give it values, or drop it with grid.{key}=null.")
     _check_length(key, len(values))
+    if not is_numeric and (key in FLAGS or key.endswith("_eavesdrops")):
+        return [
+            checks.flag(f"An entry of grid.{key}", bool(v) if v in (0, 1) else v) for v in values
+        ]
     return [_value(key, value) for value in values]
 
 
 def _value(key: str, value: Any) -> float:
-    if key in FLAGS or key.endswith("_eavesdrops"):
-        return checks.flag(f"An entry of grid.{key}", bool(value) if value in (0, 1) else value)
     if (none := unlimited(key)) is not None and value in (None, none):
         return none
     if key.endswith("cap_dbm") and value == -math.inf:

@@ -51,9 +51,17 @@ class Composed:
     functions: Mapping[tuple[str, ...], FunctionPath] = field(default_factory=dict)  # by place
     from_python: bool = False
 
-    @cached_property
+    @property
     def config(self) -> dict[str, Any]:
         """Interpolations are resolved, unless they follow the grid."""
+        return self._resolved[0]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._resolved[1]
+
+    @cached_property
+    def _resolved(self) -> tuple[dict[str, Any], list[str]]:
         from pipeline._config.interpolation import resolve  # It loads the solvers' model.
 
         return resolve(self.raw)

@@ -46,11 +46,11 @@ def folder_of(
     if metrics:
         identity = identity | {"metrics": {name: [f.path, f.code] for name, f in metrics.items()}}
     stem = re.sub(r"[^\w.+-]+", "_", config["name"]).strip(".-")[:50] or "sweep"
-    folder, former = (
+    folders = [
         Path("outputs", f"{stem}-{hash_of(identity | {'channel.content': digest})[:8]}")
-        for digest in (study.source.digest, study.source.format_1_digest)
-    )
-    return former if former.exists() and not folder.exists() else folder
+        for digest in (study.source.digest, *study.source.digests_without_files)
+    ]
+    return next((folder for folder in folders if folder.exists()), folders[0])
 
 
 def _whole_if_possible(value: float) -> float:

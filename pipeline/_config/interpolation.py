@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,15 +20,17 @@ _FOLLOWING = ("system", "channel", "options", "variables")
 _NAMING = ("name", "output", "cluster")  # No result depends on these, so they take fixed values.
 
 
-def resolve(raw: dict[str, Any]) -> dict[str, Any]:
+def resolve(raw: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The settings, and warnings about them."""
     if not any("${" in text or text == "???" for text in texts_in(raw)):
-        return raw
+        return raw, []
     raw = _with_swept_variables(raw)
     OmegaConf.register_new_resolver(_RESOLVER, _calc, replace=True)
     marked = with_texts(raw, lambda t: bracketed(t).replace(CALC, f"${{{_RESOLVER}:"))
     fixed = _resolved(marked, ("grid", *_NAMING))
     grid = checks.section("grid", fixed.get("grid"))
     paths = [path_of(key, raw) for key, values in grid.items() if values is not None]
+    unmarked = copy.deepcopy(marked)
     for path in paths:
         _put(marked, path, f"\\${{{path}}}")  # Resolves to the reference itself.
     config = _resolved(marked, [key for key in raw if key not in _NAMING]) | {
@@ -35,8 +38,8 @@ def resolve(raw: dict[str, Any]) -> dict[str, Any]:
     }
     for path in paths:
         _restore(config, raw, path)
-    _refuse_other_followers(config, set(paths))
-    return {key: config[key] for key in raw}
+    warnings = _fix_the_rest(config, unmarked, set(paths))
+    return {key: config[key] for key in raw}, warnings
 
 
 def _with_swept_variables(raw: dict[str, Any]) -> dict[str, Any]:
@@ -85,10 +88,28 @@ def _restore(config: dict[str, Any], raw: dict[str, Any], path: str) -> None:
         _put(config, path, None if "${" in str(given[key]) else given[key])
 
 
-def _refuse_other_followers(config: dict[str, Any], swept: set[str]) -> None:
-    for key in config.keys() - {*_FOLLOWING, *_NAMING}:
-        for path in sorted(formulas.references(config[key]) & swept):
-            raise ValueError(
-                f"{key} refers to ${{{path}}}, which the grid sweeps. Only the settings in "
-                f"{', '.join(_FOLLOWING)} can follow the grid; to move two axes together, use zip."
-            )
+def _fix_the_rest(config: dict[str, Any], fixed: dict[str, Any], swept: set[str]) -> list[str]:
+    """Settings that cannot follow the grid take a swept key's fixed value. Text takes its name."""
+    warnings = []
+    for key in sorted(config.keys() - {*_FOLLOWING, *_NAMING}):
+        if not (paths := sorted(formulas.references(config[key]) & swept)):
+            continue
+        texts = _named_texts(config[key]) if key == "figure" else {}
+        config[key] = _resolved(fixed, [key])[key]
+        if texts:
+            config[key] |= texts
+        warnings.append(
+            f"{key} refers to ${{{paths[0]}}}, but cannot follow the grid. It takes that key's "
+            f"{'name in text, and its ' if texts else ''}fixed value."
+        )
+    return warnings
+
+
+def _named_texts(figure: Any) -> dict[str, Any]:
+    """One value in a title would mislabel a figure that shows them all."""
+    texts = (
+        {key: figure[key] for key in ("title", "labels") if key in figure}
+        if isinstance(figure, dict)
+        else {}
+    )
+    return with_texts(texts, formulas.with_names)

@@ -46,11 +46,6 @@ def check_variables(config: Mapping[str, Any], source: Source) -> None:
 def sweepable(config: Mapping[str, Any], source: Source) -> list[str]:
     """An option of a user's channel function cannot take a name that the dataset needs."""
     ours = [*system.SWEEPABLE, *_group_keys(config)]
-    for key in set(ours) & set(source.sweepable) & set(config["grid"] or ()):
-        raise ValueError(
-            f"grid.{key} may mean the system's setting or the option of channel.function. To sweep "
-            f"the option, sweep a variable of your own, and set channel.{key}=${{variables.NAME}}"
-        )
     taken = {*system.KEYS, *ours, "start", *FORMAT_1_NAMES}
     channel = [key for key in source.sweepable if key not in taken]
     return [*ours, *channel, *(config["variables"] or ()), "start"]

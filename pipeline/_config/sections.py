@@ -52,13 +52,26 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     if sizes := {k: n for k, n in given.items() if f"system.{k}" not in composed.own}:
         config = top_level(composed.with_values({"system": sizes}))
     names.check_variables(config, source)
-    grid = parse_grid(config["grid"], config["zip"], names.sweepable(config, source))
+    options = set(source.sweepable) & set(system.UNRECORDED)
+    grid = parse_grid(config["grid"], config["zip"], names.sweepable(config, source), options)
+    own = composed.own - {
+        f"system.{k}" for k in system.UNRECORDED if config["system"].get(k) is None
+    }
+    if source.kind == "custom":
+        config["system"] = _marked(config["system"], grid, options)
     template = Template.of(config, _harvester(config["system"].get("harvester"), composed))
-    points.refuse_fixed_and_swept(template, grid, composed.own, composed.typed)
+    points.refuse_fixed_and_swept(template, grid, own, composed.typed)
     seed = checks.count("seed", config["seed"], 0, MAX_SEED)
     study = Study(seed, template, source, _goal(config["goal"], template, grid))
     points.check_values(study, grid)
     return config, study, grid
+
+
+def _marked(values: dict[str, Any], grid: Grid, options: set[str]) -> dict[str, Any]:
+    """Null marks a swept key as the system's, where it might be a channel function's option."""
+    swept = set(grid.keys) & set(system.UNRECORDED)
+    kept = {key: value for key, value in values.items() if value is not None or key not in options}
+    return kept | dict.fromkeys(swept - options)
 
 
 def _source(config: dict[str, Any], composed: Composed) -> Source:
@@ -92,7 +105,7 @@ def _harvester(path: Any, composed: Composed) -> UserFunction | None:
 
 def _goal(goal: Any, template: Template, grid: Grid) -> str:
     checks.choice("goal", goal, GOALS)
-    has_target = "rate_target" in grid.keys or template.given("rate_target") is not None
+    has_target = template.sweeps(grid, "rate_target") or template.given("rate_target") is not None
     if goal != "rate" and not has_target:
         raise ValueError(f"goal={goal} needs the secrecy rate to reach: add system.rate_target=2")
     if goal == "rate" and has_target:

@@ -78,7 +78,7 @@ def parse_settings(composed: Composed) -> Settings:
         config=recorded,
         identity=identity,
         folders=folders,
-        warnings=(*warnings, *points.idle_axes(study.template, grid, solvers)),
+        warnings=(*composed.warnings, *warnings, *points.idle_axes(study.template, grid, solvers)),
         from_python=composed.from_python,
         **store,
     )

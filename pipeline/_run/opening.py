@@ -12,6 +12,7 @@ from pipeline._run.sweep import Sweep
 from pipeline._store import folder, records
 from pipeline._store.build import build
 from pipeline._store.lock import locked
+from pipeline._store.outputs import without_outputs
 from pipeline._store.store import Store
 
 
@@ -21,6 +22,7 @@ def opened(settings: Settings, command: str, listen: Listener) -> Iterator[Sweep
     folder.check_free(settings.output)
     with locked(settings.output) as check_lock:
         old = stored(settings, writable=True)
+        settings = settings if old is None else without_outputs(settings, old)
         folder.record_invocation(settings.output, command, records.versions())
         with folder.logged(settings.output):
             listen(Accepted())

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._input.plain import texts_in
 from pipeline._input.shell import command_line
 from pipeline._store.store import Store
 from pipeline._study.layout import Layout
@@ -68,7 +67,7 @@ def attributes(plan: Plan, old: Store | None) -> dict[str, Any]:
 def check_continues(plan: Plan, store: Store) -> None:
     """Raise ValueError unless the plan would give the results that are already stored."""
     identity = store.record("fingerprint_settings")
-    if identity["channel.content"] == plan.study.source.format_1_digest:
+    if identity["channel.content"] in plan.study.source.digests_without_files:
         identity["channel.content"] = plan.identity["channel.content"]
     if changes := _differences(identity, plan.identity):
         raise ValueError(
@@ -180,18 +179,9 @@ def _solver_changes(stored: Mapping[str, Any], solver: Solver) -> list[str]:
         changes.append(f"its source code{values} has changed")
     if stored.get("phases_code") != record.get("phases_code"):
         changes.append("the code that chooses its phases has changed")
-    return changes + (_file_changes(stored["files"], solver) if "files" in stored else [])
-
-
-def _file_changes(stored: Mapping[str, str], solver: Solver) -> list[str]:
-    """A file may be new on record only if its name follows the grid."""
-    fixed = set(texts_in(solver.options))
-    return [
-        f"the file {file.name} has {'changed' if file.name in stored else 'appeared'} (if your "
-        "function only writes to it, move it away, or end its name in .log)"
-        for file in solver.files
-        if stored.get(file.name, None if file.name in fixed else file.digest) != file.digest
-    ]
+    hashed = stored.get("files", {})
+    edited = (f.name for f in solver.files if hashed.get(f.name, f.digest) != f.digest)
+    return changes + [f"the file {name} has changed" for name in edited]
 
 
 def _flat(record: Mapping[str, Any]) -> dict[str, Any]:

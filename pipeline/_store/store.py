@@ -47,6 +47,12 @@ class Store:
     def record(self, name: str) -> Any:
         return json.loads(self.attributes[name])
 
+    def written_between(self) -> tuple[int, int]:
+        """When the store was built and when it last took results, in nanoseconds."""
+        status = self._files.root / "status"
+        times = [path.stat().st_mtime_ns for path in status.iterdir()]
+        return (status / "zarr.json").stat().st_mtime_ns, max(times)
+
     def annotate(self, attributes: Mapping[str, Any]) -> None:
         """Set attributes, and bring the metadata that readers use up to date, in one write."""
         self.attributes |= attributes

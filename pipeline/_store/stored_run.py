@@ -138,7 +138,9 @@ class StoredRun:
             # A module that a dataset names is run only if it is the very one that made it.
             _same_function(channel["function"], [digest.partition("+")[0]], base)
         source = parse_channel(channel | varying, base)
-        if digest not in (source.digest, source.format_1_digest):
+        if digest in source.digests_without_files:
+            return source.without_files()
+        if digest != source.digest:
             raise ValueError(f"The channels have changed since {self.folder} was computed.")
         return source
 

@@ -64,6 +64,11 @@ def evaluate(value: Any, swept: Mapping[str, Any]) -> Any:
     return with_texts(value, at_point)
 
 
+def with_names(text: str) -> str:
+    """The text for a reader, with each swept key's name in place of a reference to it."""
+    return _REFERENCE.sub(lambda found: found[1].rpartition(".")[2], _CALC.sub(r"\1", text))
+
+
 def simplified(formula: str) -> float | str:
     """The formula's value or, if it follows the grid, its one spelling as a setting."""
     tree, paths = _parse(formula)

@@ -26,12 +26,18 @@ class Template:
 
     config: Mapping[str, Any]
     harvester: UserFunction | None = None
+    shadowed: frozenset[str] = frozenset()  # swept keys that are the channel's, not the system's
 
     @staticmethod
     def of(config: Mapping[str, Any], harvester: UserFunction | None = None) -> Template:
         sections = {key: config.get(key) or {} for key in ("system", "channel", "variables")}
+        # Format 1 let a channel function sweep options named like the later keys of the system.
+        # So with such a channel, the system's key is meant only where it is set to null.
+        swept = {key for key, values in (config.get("grid") or {}).items() if values is not None}
+        shared = swept & set(UNRECORDED) if sections["channel"].get("kind") == "custom" else set()
+        shadowed = frozenset(key for key in shared if sections["system"].get(key, 1) is not None)
         sections["system"] = UNRECORDED | sections["system"]
-        return Template(sections, harvester)
+        return Template(sections, harvester, shadowed)
 
     @property
     def groups(self) -> list[str]:
@@ -45,11 +51,14 @@ class Template:
         return [key for key in dict.fromkeys(named) if key != "groups"]
 
     def path(self, key: str) -> str:
-        return path_of(key, self.config)
+        return f"channel.{key}" if key in self.shadowed else path_of(key, self.config)
+
+    def sweeps(self, grid: Grid, key: str) -> bool:
+        return key in grid.keys and key not in self.shadowed
 
     def given(self, key: str) -> Any:
         """A key's value or formula, or None."""
-        *sections, last = self.path(key).split(".")
+        *sections, last = path_of(key, self.config).split(".")
         holder = self.config
         for section in sections:
             holder = holder[section]
@@ -105,7 +114,7 @@ class Template:
 
     def over(self, grid: Grid, key: str) -> np.ndarray:
         """A key's numbers, broadcastable to the grid. NaN where it has none."""
-        value = f"${{{self.path(key)}}}" if key in grid.keys else self.given(key)
+        value = f"${{{self.path(key)}}}" if self.sweeps(grid, key) else self.given(key)
         followed = self.axes_of(value, grid)
         numbers = np.empty([size if n in followed else 1 for n, size in enumerate(grid.shape)])
         for index in np.ndindex(numbers.shape):
@@ -130,7 +139,7 @@ class Template:
 
     def is_set(self, grid: Grid, key: str) -> bool:
         """Whether a key is swept, follows the grid, or differs from its unrecorded value."""
-        return key in grid.keys or (self.given(key) or 0) != (UNRECORDED.get(key) or 0)
+        return self.sweeps(grid, key) or (self.given(key) or 0) != (UNRECORDED.get(key) or 0)
 
     def is_general(self, grid: Grid) -> bool:
         """Whether any point may be more than one eavesdropping receiver under one budget."""
@@ -143,14 +152,16 @@ class Template:
         given = copy.deepcopy(dict(self.config["system"]))
         checked = {key: getattr(system, key) for key in KEYS if key != "groups"}
         values = {k: given[k] if formulas.references(given.get(k)) else checked[k] for k in checked}
-        values = {key: value for key, value in values.items() if key not in grid.keys}
+        values = {key: value for key, value in values.items() if not self.sweeps(grid, key)}
         values["groups"] = {
             name: {
                 k: v for k, v in (groups.DEFAULTS | own).items() if f"{name}_{k}" not in grid.keys
             }
             for name, own in given["groups"].items()
         }
-        return {k: v for k, v in values.items() if k not in UNRECORDED or v != UNRECORDED[k]}
+        values = {k: v for k, v in values.items() if k not in UNRECORDED or v != UNRECORDED[k]}
+        is_custom = self.config["channel"].get("kind") == "custom"
+        return values | {key: None for key in UNRECORDED if is_custom and self.sweeps(grid, key)}
 
 
 def path_of(key: str, config: Mapping[str, Any]) -> str:

@@ -108,3 +108,19 @@ def stuck(problem, how="sleep", above=2.0):
         while not Path("gate").exists():
             time.sleep(0.02)
     return matched(problem)
+
+
+def logged(problem, log):
+    with Path(log).open("a") as file:
+        file.write("a call\n")
+    return matched(problem)
+
+
+def logged_channel(rng, n_tx, n_ir, n_er, log):
+    with Path(log).open("a") as file:
+        file.write("a call\n")
+    return scaled_channel(rng, n_tx, n_ir, n_er)
+
+
+def crowded_channel(rng, n_tx, n_ir, n_er, receivers=1, colluding=1.0):
+    return scaled_channel(rng, n_tx, n_ir, n_er, receivers * colluding)

@@ -117,7 +117,7 @@ def test_a_value_put_into_a_formula_keeps_its_sign(x, y, is_swept):
         "grid": {"x": [x]} if is_swept else {},
         "options": {"a": "${calc:'${variables.x}**2 - ${variables.z} * ${calc:1+${variables.y}}'}"},
     }
-    value = evaluate(resolve(raw)["options"]["a"], {"variables.x": x})
+    value = evaluate(resolve(raw)[0]["options"]["a"], {"variables.x": x})
     assert value == pytest.approx(x**2 - (x - y) * (1 + y), abs=1e-9)
 
 
@@ -149,7 +149,6 @@ def test_a_formula_needs_no_quotes_and_has_one_spelling():
         (["variables.n_tx=3"], "has the name of a setting"),
         (["variables.status=3"], "has the name of a setting or of a stored variable"),
         (["variables.a=far"], "variables.a is 'far'; expected a number"),
-        (["seed=${variables.distance}"], "seed refers to ${variables.distance}, which the grid"),
         (["channel.includes_loss=${variables.distance}"], "channel.includes_loss"),
         (["options.newton.starts=${calc:${variables.distance}-1}"], "starts is 0"),
         (["grid.snr_db=[1]"], "declare variables.snr_db"),
@@ -169,3 +168,11 @@ def test_a_variable_that_nothing_uses_draws_a_warning():
     assert not settings("+sweep=distance").warnings
     [warning] = settings("+sweep=distance", "system.loss_er_db=40").warnings
     assert "grid.distance changes nothing" in warning
+
+
+def test_what_cannot_follow_the_grid_takes_the_fixed_value_and_a_title_the_name():
+    title = "figure.title='N = ${system.n_tx}, P = ${system.power_dbm}'"
+    found = settings("+sweep=antennas", "seed=${system.n_tx}", "grid.n_er=[${system.n_tx}]", title)
+    assert (found.study.seed, found.config["grid"]["n_er"]) == (4, [4])
+    assert found.config["figure"]["title"] == "N = n_tx, P = 20"
+    assert [warning.split()[0] for warning in found.warnings] == ["figure", "grid", "seed"]

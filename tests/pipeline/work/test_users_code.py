@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline import stored_problem
 from pipeline._input import named_files
 from pipeline._study.task import Cells
 from pipeline._work.compute import compute
@@ -188,3 +189,48 @@ def test_each_command_is_on_record_until_another_covers_it(run):
     assert asked("grid.n_tx=[5]", "solvers=[waterfilling]", "realizations=2") == [first, stray]
     assert asked("grid.n_tx=[2]") == [first, stray]
     assert asked("grid.n_tx=[2]", "recompute=[gsvd]") == [stray, ([2], ["gsvd"], 4)]
+
+
+@pytest.mark.parametrize("is_on_record", [True, False], ids=["format 2", "format 1"])
+def test_a_file_that_the_solver_writes_is_left_to_it(run, is_on_record):
+    command = [*mine("logged", log="calls.txt"), *FEW]
+    run(*command)
+    if not is_on_record:
+        root = Path("out/results.zarr/zarr.json")
+        older = root.read_text().replace(r", \"files\": {}", "")
+        assert older != root.read_text()
+        root.write_text(older)
+    for more in ("realizations=5", "realizations=7", "recompute=[mine]", "realizations=6"):
+        run(*command, more)
+    assert len(Path("calls.txt").read_text().splitlines()) == 7 + 6
+
+
+def test_an_input_that_was_missing_is_hashed_once_its_solver_is_computed_again(run):
+    command = [*mine("weighted", weights="w.npy"), *FEW]
+    run(*command, status=1)
+    np.save("w.npy", 0.25)
+    run(*command, "recompute=[mine]")
+    np.save("w.npy", 0.5)
+    assert "w.npy has changed" in run(*command, status=2).err
+
+
+def test_a_file_that_the_channel_function_writes_does_not_move_its_folder(run):
+    custom = ["channel=custom", "channel.function=mine.logged_channel", "channel.log=calls.txt"]
+    run("solvers=[gsvd]", *custom, "realizations=2")
+    for count in (3, 4):
+        assert "Computed 1 solve" in run("solvers=[gsvd]", *custom, f"realizations={count}").out
+
+
+def test_a_channel_functions_option_goes_before_a_later_system_key_of_its_name(run):
+    custom = ["solvers=[gsvd]", "channel=custom", *FEW]
+    grid = ["grid.receivers=[1,3]", "grid.colluding=[0.5]"]
+    run(*custom, "channel.function=mine.crowded_channel", *grid)
+    weak, strong = (stored_problem("out", receivers=n) for n in (1, 3))
+    np.testing.assert_allclose(strong.h_ir, 3 * weak.h_ir)
+    assert (len(strong.receivers), strong.colluding) == (1, False)
+    assert "received_power" not in load()
+    assert "Nothing to compute" in run("+sweep=out/config.yaml").out
+
+    run(*custom, "channel.function=mine.scaled_channel", grid[0], "output=ours")
+    assert len(stored_problem("ours", receivers=3).receivers) == 3
+    assert "Nothing to compute" in run("+sweep=ours/config.yaml").out
