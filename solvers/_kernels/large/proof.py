@@ -16,15 +16,37 @@ import numpy as np
 from solvers._kernels.large.merit import Merit
 from solvers._kernels.large.metric import Metric
 from solvers._kernels.large.point import Point
-from solvers._kernels.large.program import Program, adjoint, gram, inner
+from solvers._kernels.large.program import Limits, adjoint, gram, inner
+
+
+class Enhanced(NamedTuple):
+    """Ã = B + Y Y^H ⪰ A for one eavesdropper, and the weight of its tangent."""
+
+    h_er: np.ndarray
+    y: np.ndarray  # Y^H
+    weight: float = 1.0
 
 
 class Proof(NamedTuple):
-    enhancement: np.ndarray  # Y^H, where Ã = B + Y Y^H ⪰ A
+    channels: list[Enhanced]
     root: np.ndarray  # S₀ = L L^H
     multipliers: np.ndarray
     bound: float  # in nats
-    rounding: float  # what rounding, here or in the checker, can change in the bound's tangent
+    rounding: float  # what rounding, here or in the checker, can change in it
+
+    @classmethod
+    def of(
+        cls, limits: Limits, channels: list[Enhanced], root: np.ndarray, nu: np.ndarray
+    ) -> Proof:
+        """f(S₀) - Tr(∇ S₀) + Σ ν_j b_j, where the budget's ν makes Σ ν_j M_j ⪰ ∇."""
+        offset, gradient, size = 0.0, np.zeros((limits.n, limits.n), complex), 0.0
+        for h_er, y, weight in channels:
+            f, z = _tangent(h_er, y, root)
+            offset += weight * (f - inner(z @ root, z @ root))
+            gradient += weight * gram(z)
+            size += weight * (inner(h_er, h_er) + inner(y, y))
+        bound = offset + limits.covering(gradient, nu) @ limits.bounds
+        return cls(channels, root, nu, bound, np.finfo(float).eps * (4 * size + 64))
 
     @property
     def safe_bound(self) -> float:
@@ -32,22 +54,17 @@ class Proof(NamedTuple):
 
 
 def prove(merit: Merit, margin: float) -> Proof:
-    """The bound is valid at any point. At the optimum it is about three margins above the rate.
+    """The bound is valid at any point. At the optimum it is at most three margins above the rate.
 
     One margin on the budget and one on all the ceilings keep M positive, and a third covers the
     errors of N in the directions that the ceilings make dear.
     """
-    point, program = merit.point, merit.point.program
-    fitted = Metric(merit, 1e-9 * merit.nu.sum()).fitted_multipliers()
-    ceilings = np.where(program.limits.bounds > 0, fitted, 0)
+    point, limits = merit.point, merit.limits
+    nu = Metric(merit, 1e-9 * merit.nu.sum()).fitted_multipliers()
+    ceilings = np.where(limits.bounds > 0, nu, 0)
     more = ceilings * min(margin / ceilings.sum(), 1e-3)
-    more[0] += margin
-    y, v = _enhancement(point, fitted, more), point.signal
-    more[0] -= margin
-    nu = fitted + 2 * more
-    size = inner(program.h_er, program.h_er) + inner(y, y)
-    rounding = np.finfo(float).eps * (4 * size + 64)
-    return Proof(y, v, nu, _bound(program, y, v, nu), rounding)
+    y = _enhancement(point, nu, more + margin * np.eye(1, len(nu))[0])
+    return Proof.of(limits, [Enhanced(point.program.h_er, y)], point.signal, nu + 2 * more)
 
 
 def _enhancement(point: Point, nu: np.ndarray, more: np.ndarray) -> np.ndarray:
@@ -59,21 +76,16 @@ def _enhancement(point: Point, nu: np.ndarray, more: np.ndarray) -> np.ndarray:
     off_v = np.eye(len(v)) - v @ np.linalg.solve(adjoint(v) @ spare @ v, adjoint(v) @ spare)
     raised = _positive_root(adjoint(off_v) @ (m - k_ir + k_er) @ off_v) @ off_v
     # N (N + M)⁻¹ N is N less the parallel sum of N and M, which is below them both.
-    least = (
-        adjoint(np.linalg.qr(np.concatenate([raised, _positive_root(m)])).Q[: len(raised)]) @ raised
-    )
+    least = adjoint(np.linalg.qr(np.vstack([raised, _positive_root(m)])).Q[: len(raised)]) @ raised
     a, b = gram(program.h_ir @ span) + (gram(raised) + gram(least)) / 2, gram(program.h_er @ span)
     return _positive_root(a - b) @ adjoint(span)
 
 
-def _bound(program: Program, y: np.ndarray, root: np.ndarray, nu: np.ndarray) -> float:
-    """f(S₀) - Tr(∇ S₀) + Σ ν_j b_j, where the budget's ν makes Σ ν_j M_j ⪰ ∇."""
-    limits, n_er = program.limits, len(program.h_er)
-    h = np.concatenate([program.h_er, y])
+def _tangent(h_er: np.ndarray, y: np.ndarray, root: np.ndarray) -> tuple[float, np.ndarray]:
+    """f(S₀), and Z with ∇ = Z^H Z. The rows after H_E's own give both without cancellation."""
+    h, n_er = np.concatenate([h_er, y]), len(h_er)
     r = np.linalg.qr(np.concatenate([adjoint(h @ root), np.eye(len(h))])).R
-    z = np.linalg.solve(adjoint(r), h)[n_er:]  # ∇ = Z^H Z
-    f = 2 * np.log(np.abs(r.diagonal()[n_er:])).sum()
-    return f - np.linalg.norm(z @ root) ** 2 + limits.covering(gram(z), nu) @ limits.bounds
+    return 2 * np.log(np.abs(r.diagonal()[n_er:])).sum(), np.linalg.solve(adjoint(r), h)[n_er:]
 
 
 def _positive_root(matrix: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._kernels.large.columns import first_point
-from solvers._kernels.large.program import adjoint, one_thread
+from solvers._kernels.large.program import one_thread
 from solvers._kernels.large.proof import Proof
 from solvers._methods.choosing import better_of
 from solvers._methods.large.cases import Case, best_within, case_of
+from solvers._methods.large.proofs import bounded
 from solvers._methods.large.runs import Result, best_of, certified, climbed, proposal_of, result_of
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Certificate, Proposal, Status, outer
+from solvers._model.solution import Certificate, Proposal, Status
 
 Method = Callable[[Any, IterativeOptions], Proposal]
 
@@ -37,14 +38,7 @@ def propose(
         solved = [optimum(case_of(space, i), options) for i in range(space.count)]
         results, proofs, stuck = zip(*solved, strict=True)
         proposal = proposal_of(space, results, options)
-    bounds = np.array([proof.safe_bound for proof in proofs]) / np.log(2)
-    nu = [case_of(space, i).multipliers(proof.multipliers) for i, proof in enumerate(proofs)]
-    best = replace(
-        proposal,
-        upper_bound=bounds,
-        certificate=partial(_certificate, space, proofs),
-        multipliers=np.reshape(nu, (space.count, -1)),
-    )
+    best = bounded(space, proposal, proofs)
     among = np.flatnonzero(stuck)
     if fallback is None or not len(among):
         return best
@@ -62,8 +56,8 @@ def optimum(case: Case, options: IterativeOptions) -> Optimum:
     run, proof = certified(case, case.program, options)
     result = result_of(case.space, run, partial(best_within, case, streams=streams))
     reached = result.design.rate
-    if run.points[-1].streams > streams:
-        reached = run.points[-1].rate
+    if run.last.point.streams > streams:
+        reached = run.last.point.rate
         result = best_of([narrowed(case, options), result])
     loose = proof.bound - reached > max(tolerance - proof.rounding, proof.rounding, 1e-10)
     return Optimum(result, proof, loose and run.status != Status.ITERATION_LIMIT)
@@ -93,17 +87,3 @@ def _merged(space: Any, first: Proposal, second: Proposal, among: np.ndarray) ->
 
     best = better_of(space, first, second, among)
     return replace(best, upper_bound=bounds, certificate=certificate, multipliers=nu)
-
-
-def _certificate(space: RowSpace | Frame, proofs: Sequence[Proof]) -> Certificate:
-    with one_thread():
-        each = [dense(case_of(space, i), proof, slice(None)) for i, proof in enumerate(proofs)]
-    return Certificate(*map(np.array, zip(*each, strict=True)))
-
-
-def dense(case: Case, proof: Proof, rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ã, S₀ and the multipliers on all the antennas, against these rows of the eavesdroppers."""
-    basis, power = case.space.basis[0], case.space.problem.power_budget[0]
-    enhanced = adjoint(np.concatenate([case.program.h_er[rows], proof.enhancement]))
-    gram, covariance = outer(basis @ enhanced) / power, outer(basis @ proof.root) * power
-    return gram, covariance, case.multipliers(proof.multipliers)

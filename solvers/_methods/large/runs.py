@@ -15,6 +15,7 @@ from solvers._kernels.large.program import Program
 from solvers._kernels.large.proof import Proof, prove
 from solvers._kernels.large.search import Progress, search
 from solvers._methods.large.cases import Case, Design, best_within
+from solvers._methods.large.proofs import least
 from solvers._model.options import IterativeOptions
 from solvers._model.scoring import score
 from solvers._model.solution import Proposal, Status
@@ -26,6 +27,7 @@ _LEAST_GAP = 1e-12
 
 class Run(NamedTuple):
     points: list[Point]  # the last one; for a history, all
+    last: Merit
     iterations: int
     status: Status
 
@@ -52,11 +54,10 @@ def certified(case: Case, program: Program, options: IterativeOptions) -> tuple[
         stalled = min(gaps[-_ATTEMPTS:]) > min(gaps[:-_ATTEMPTS], default=np.inf) / 2
         return gaps[-1] <= 0.3 * tolerance or stalled
 
-    run, last = _until(is_done, search(first_point(program), tolerance), options)
+    run = _until(is_done, search(first_point(program), tolerance), options)
     if run.status != Status.CONVERGED:
-        proofs.append(prove(last, 0.03 * tolerance))
-    each = (p._replace(rounding=p.rounding + case.rounding(p.multipliers)) for p in proofs)
-    return run, min(each, key=lambda proof: proof.safe_bound)
+        proofs.append(prove(run.last, 0.03 * tolerance))
+    return run, least(case, proofs)
 
 
 def climbed(start: Point, options: IterativeOptions) -> Run:
@@ -67,7 +68,7 @@ def climbed(start: Point, options: IterativeOptions) -> Run:
         near = progress.is_within(0.1 * tolerance, tolerance**2)
         return near and refreshed(progress.merit).point.x.size <= progress.merit.point.x.size
 
-    return _until(is_done, search(start, tolerance), options)[0]
+    return _until(is_done, search(start, tolerance), options)
 
 
 def _in_nats(options: IterativeOptions) -> float:
@@ -76,14 +77,14 @@ def _in_nats(options: IterativeOptions) -> float:
 
 def _until(
     is_done: Callable[[Progress], bool], steps: Iterator[Progress], options: IterativeOptions
-) -> tuple[Run, Merit]:
+) -> Run:
     points: list[Point] = []
     for iteration, progress in enumerate(islice(steps, options.max_iterations + 1)):
         points = [*points, progress.merit.point] if options.history else [progress.merit.point]
         if is_done(progress):
-            return Run(points, iteration, Status.CONVERGED), progress.merit
+            return Run(points, progress.merit, iteration, Status.CONVERGED)
     status = Status.ITERATION_LIMIT if iteration == options.max_iterations else Status.FEASIBLE
-    return Run(points, iteration, status), progress.merit
+    return Run(points, progress.merit, iteration, status)
 
 
 def result_of(space: Space, run: Run, design_at: Callable[[Point], Design]) -> Result:
