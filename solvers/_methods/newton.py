@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 
 def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
-    if 2 * space.n * space.streams > SMALL_NEWTON_UNKNOWNS or space.n > SMALL_NEWTON_ORDER:
+    many = 2 * space.n * space.streams > SMALL_NEWTON_UNKNOWNS
+    if many or (space.n > SMALL_NEWTON_ORDER and not isinstance(space, RowSpace)):
         from solvers._methods.large import newton
 
         return newton.propose(space, options)

@@ -8,8 +8,9 @@ channels' row space.
 SMALL_ORDER = 20
 # Up to this n they are still affordable, where they prove more.
 MAX_DENSE_ORDER = 32
-# Up to so many real unknowns and this n, `newton`'s dense steps are the faster.
-SMALL_NEWTON_UNKNOWNS, SMALL_NEWTON_ORDER = 1024, 64
+# `newton` takes dense steps, which are the surer, up to so many real unknowns. Outside the paper's
+# problem each limit adds to their cost, so there n is bounded too.
+SMALL_NEWTON_UNKNOWNS, SMALL_NEWTON_ORDER = 2048, 64
 # A Newton system of this order takes up to 2 GB.
 MAX_NEWTON_UNKNOWNS = 4096
 # Against K eavesdroppers apart, a product with the Hessian costs K n r², for r receive antennas.

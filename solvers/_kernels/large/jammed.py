@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from solvers._kernels.large.point import Link, Point
 from solvers._kernels.large.program import Program, gram, inner
 
-_SHARPEST = 30.0  # β times the leaked rate, or times 1 if that is more
+_SHARPEST = 300.0  # β times the leaked rate, or times 1 if that is more
 _LEAST_WEIGHT = 1e-9
 
 
@@ -66,6 +66,9 @@ class JammedPoint(Point):
 
     def at(self, x: np.ndarray, streams: int) -> Point:
         return JammedPoint(self.program, x, streams, self.apart)
+
+    def on(self, program: Program) -> Point:
+        return JammedPoint(program, self.x, self.streams, self.apart)
 
     def reweighted(self) -> Point:
         weights = np.maximum(self.weights, _LEAST_WEIGHT)

@@ -53,6 +53,9 @@ class Point:
     def at(self, x: np.ndarray, streams: int) -> Point:
         return Point(self.program, x, streams)
 
+    def on(self, program: Program) -> Point:
+        return Point(program, self.x, self.streams)
+
     def reweighted(self) -> Point:
         return self
 

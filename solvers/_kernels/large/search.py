@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +13,20 @@ from solvers._kernels.large.columns import refreshed
 from solvers._kernels.large.merit import Merit, Penalty
 from solvers._kernels.large.metric import Metric
 from solvers._kernels.large.point import Point
+from solvers._kernels.large.program import Program, inner
 from solvers._kernels.large.step import newton_step
 
 _STIFFENING, _STIFFEST = 3.0, 1e8  # ρ over the multipliers' size: its growth, and its end
 _PACE = 0.1  # what a new penalty keeps of the last one's τ
+_FIRST_SNR, _LOUDER = 30.0, 4.0  # of a gentle search: at a receive antenna, and its growth
 _PATIENCE = 50  # steps that may pass before the error halves
 _MAX_STEPS = 400
 
 
 class Progress(NamedTuple):
     merit: Merit
-    decrement: float  # what the last step could gain, in nats
-    gap: float  # what the limits' excess and slack are worth, in nats
+    decrement: float = np.inf  # what the last step could gain, in nats
+    gap: float = np.inf  # what the limits' excess and slack are worth, in nats
 
     @property
     def error(self) -> float:
@@ -35,55 +39,91 @@ class Progress(NamedTuple):
         return near and self.merit.point.excess.max() <= 1e-9
 
 
-def search(point: Point, tolerance: float) -> Iterator[Progress]:
-    """The start and the iterates, for as long as they make progress. `tolerance` is in nats."""
+def search(point: Point, tolerance: float, *, gently: bool = False) -> Iterator[Progress]:
+    """The start and the iterates, for as long as they make progress. `tolerance` is in nats.
+
+    Without noise, or against several eavesdroppers, strong channels give F narrow curved valleys
+    and poor local minima. To go `gently` is to start with weaker channels, and to raise them.
+    """
     least, deadline = np.inf, _PATIENCE
-    for step, progress in zip(range(_MAX_STEPS), _iterates(point, tolerance), strict=False):
-        yield progress
-        if progress.error < least / 2:
-            least, deadline = progress.error, step + _PATIENCE
-        if step == deadline:
-            return
+    iterates = _iterates(_Schedule.of(point, tolerance, gently), point)
+    with suppress(np.linalg.LinAlgError):  # rounding has ended the progress
+        for step, progress in zip(range(_MAX_STEPS), iterates, strict=False):
+            yield progress
+            if progress.error <= least / 2:
+                least, deadline = progress.error, step + _PATIENCE
+            if step == deadline:
+                return
 
 
-def _iterates(point: Point, tolerance: float) -> Iterator[Progress]:
-    scale, stiffness = _scale(point, tolerance), 1.0
-    merit = Merit(point, _first_penalty(point, scale))
-    radius, decrement = np.sqrt(scale), scale
-    yield Progress(merit, np.inf, np.inf)
+def _iterates(schedule: _Schedule, point: Point) -> Iterator[Progress]:
+    merit = schedule.first(point)
+    radius, decrement = np.sqrt(schedule.scale), schedule.scale
+    yield Progress(merit)
     while True:
+        scale = schedule.scale
         damping = scale * np.clip(0.1 * np.sqrt(abs(decrement) / scale), 1e-9, 1)
         merit, radius, decrement = newton_step(merit, Metric(merit, damping), radius, scale)
-        progress = Progress(
-            merit, decrement, merit.nu @ np.abs(merit.point.excess) + merit.point.unrest
-        )
-        yield progress
+        gap = merit.nu @ np.abs(merit.point.excess) + merit.point.unrest
+        yield Progress(merit, decrement, gap) if schedule.gain >= 1 else Progress(merit)
         # F need only be minimised to a part of what its next change will be worth.
-        change = merit.penalty.change(merit.nu) + merit.point.unrest
+        change = merit.penalty.change(merit.nu) + 0.1 * merit.point.unrest
         if decrement <= 0.1 * min(change, scale) + merit.rounding:
-            merit = refreshed(merit)
-            scale = max(_scale(merit.point, tolerance), 0.1 * scale)
-            if progress.gap > 0.02 * tolerance or merit.point.excess.max() > 1e-11:
-                stiffness = min(_STIFFENING * stiffness, _STIFFEST)
-            penalty = _next_penalty(merit, scale, stiffness, tolerance)
-            merit = Merit(merit.point.reweighted(), penalty)
-            radius = max(radius, np.sqrt(change))
+            merit, radius = schedule.next(refreshed(merit)), max(radius, np.sqrt(change))
 
 
-def _scale(point: Point, tolerance: float) -> float:
-    """The rate's slope in the logarithm of the power, which is Σ ν_j b_j at the optimum."""
-    return max(np.abs(np.linalg.eigvalsh(point.gain)).sum(), tolerance)
+@dataclass
+class _Schedule:
+    """The penalties, one after the other."""
 
+    program: Program
+    tolerance: float
+    least_scale: float
+    stiffness: float = 1.0
+    gain: float = 1.0  # by which the channels' powers are multiplied
+    scale: float = 0.0  # the rate's slope in the logarithm of the power: Σ ν_j b_j at the optimum
 
-def _first_penalty(point: Point, scale: float) -> Penalty:
-    limits = point.program.limits
-    ceilings = np.where(limits.bounds > 0, limits.shares, 0)
-    tau = 0.01 * scale * limits.shares / limits.shares.sum()
-    return Penalty(scale * ceilings / ceilings.sum(), scale * limits.shares, tau)
+    @classmethod
+    def of(cls, point: Point, tolerance: float, gently: bool) -> _Schedule:
+        program = point.program
+        if not gently:
+            return cls(program, tolerance, tolerance)
+        snr = max(inner(h, h) / len(h) for h in (program.h_ir, program.h_er))
+        # A target can cost a nat or so even where more power gains nothing.
+        least_scale = max(tolerance, min(point.size, 1))
+        return cls(program, tolerance, least_scale, _STIFFENING, _FIRST_SNR / max(snr, _FIRST_SNR))
 
+    def first(self, point: Point) -> Merit:
+        point, limits = self._at_gain(point), self.program.limits
+        self._rescale(point)
+        sizes, ceilings = self.scale * limits.shares, limits.bounds > 0
+        centre = ceilings * sizes / limits.shares[ceilings].sum()
+        tau = 0.01 * sizes / limits.shares.sum()
+        return Merit(point, Penalty(centre, self.stiffness * sizes, tau))
 
-def _next_penalty(merit: Merit, scale: float, stiffness: float, tolerance: float) -> Penalty:
-    tau = merit.penalty.tau
-    rho = stiffness * np.maximum(merit.nu, scale * merit.limits.shares)
-    rho = np.minimum(rho, _STIFFENING**2 * merit.penalty.rho)
-    return Penalty(merit.nu, rho, tau * min(max(_PACE, 0.003 * tolerance / tau.sum()), 1))
+    def next(self, merit: Merit) -> Merit:
+        point, tau = merit.point.reweighted(), merit.penalty.tau
+        self._rescale(point)
+        if self.gain < 1:
+            self.gain *= _LOUDER
+            point = self._at_gain(point)
+        else:
+            tau = tau * np.clip(0.003 * self.tolerance / tau.sum(), _PACE, 1)
+            if (
+                merit.nu @ np.abs(point.excess) > 0.02 * self.tolerance
+                or point.excess.max() > 1e-11
+            ):
+                self.stiffness = min(_STIFFENING * self.stiffness, _STIFFEST)
+        rho = self.stiffness * np.maximum(merit.nu, self.scale * merit.limits.shares)
+        rho = np.minimum(rho, _STIFFENING**2 * merit.penalty.rho)
+        return Merit(point, Penalty(merit.nu, rho, tau))
+
+    def _rescale(self, point: Point) -> None:
+        slope = np.abs(np.linalg.eigvalsh(point.gain)).sum()
+        self.scale = max(slope, self.least_scale, 0.1 * self.scale)
+
+    def _at_gain(self, point: Point) -> Point:
+        program, amplitude = self.program, np.sqrt(self.gain)
+        if self.gain < 1:
+            program = replace(program, h_ir=amplitude * program.h_ir, h_er=amplitude * program.h_er)
+        return point.on(program)

@@ -38,16 +38,18 @@ def propose(frame: Frame, options: IterativeOptions) -> Proposal:
 
 def _solved(one: Frame, options: IterativeOptions) -> tuple[Result, Proof]:
     case = case_of(one, 0)
-    run = climbed(_start(one, case.program, options), options)
+    run = climbed(_start(one, case.program, options), options, gently=True)
     result, last = result_of(one, run, partial(as_it_stands, case)), run.last.point
-    proofs = against_all(one, run.last, options)
+    proofs = against_all(one, run.last.nu, options)
     if proofs and proofs[0].safe_bound / np.log(2) - result.rates[-1] <= 10 * options.tolerance:
         return result, proofs[0]
     assert isinstance(last, JammedPoint)
     for k in np.argsort(-last.weights, kind="stable")[: 1 if proofs else _ALONE]:
         proofs.append(_against_one(one, k, options))
     # The optimum against them all together is a design too, though no local optimum.
-    together = optimum(case, options).result._replace(status=Status.FEASIBLE)
+    together = optimum(case, options).result
+    if together.status == Status.CONVERGED:
+        together = together._replace(status=Status.FEASIBLE)
     return best_of([result, together]), min(proofs, key=lambda proof: proof.safe_bound)
 
 

@@ -66,7 +66,7 @@ def optimum(case: Case, options: IterativeOptions) -> Optimum:
 def narrowed(case: Case, options: IterativeOptions) -> Result:
     """A local optimum within the stream limit."""
     streams = case.space.streams
-    run = climbed(first_point(replace(case.program, streams=streams)), options)
+    run = climbed(first_point(replace(case.program, streams=streams)), options, gently=False)
     return result_of(case.space, run, partial(best_within, case, streams=streams))
 
 

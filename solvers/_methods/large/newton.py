@@ -33,7 +33,7 @@ def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
 def _best(case: Case, options: NewtonOptions) -> Result:
     results, limits = [], case.without_noise.limits
     for start in range(options.start, options.start + options.starts):
-        run = climbed(_start(case, options.seed, start), options)
+        run = climbed(_start(case, options.seed, start), options, gently=True)
         result = result_of(case.space, run, partial(_design, case))
         if not (limits.loads(result.design.signal) - limits.bounds).max() <= MISS:
             result = result._replace(status=Status.NOT_APPLICABLE, rates=[-np.inf])

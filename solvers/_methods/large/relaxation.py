@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers._kernels.large.merit import Merit
 from solvers._kernels.large.program import Limits, adjoint, gram
 from solvers._kernels.large.proof import Enhanced, Proof
 from solvers._methods.capacity import convex
@@ -24,12 +23,13 @@ from solvers._model.limits import Rows
 from solvers._model.options import IterativeOptions
 
 
-def against_all(one: Frame, merit: Merit, options: IterativeOptions) -> list[Proof]:
-    """One proof, or none if the small problem is not small enough."""
-    program, limits = merit.point.program, merit.limits
+def against_all(one: Frame, guess: np.ndarray, options: IterativeOptions) -> list[Proof]:
+    """One proof, or none if the problem is not small enough. `guess` has the multipliers."""
+    case = case_of(one, 0)
+    program, limits = case.program, case.program.limits
     if program.span.shape[1] > MAX_DENSE_ORDER:
         return []
-    shares = _shares(limits, merit.nu)
+    shares = _shares(limits, guess)
     diagonal, basis, _ = program.priced(limits.mixed(shares), 0)
     # The small problem's coordinates are `down` X, and `up` gives the cheapest X that has them.
     up = basis @ np.linalg.inv(adjoint(np.linalg.cholesky(gram(basis, diagonal))))
@@ -47,7 +47,7 @@ def against_all(one: Frame, merit: Merit, options: IterativeOptions) -> list[Pro
     # The checker, too, keeps the eigenvalues of S₀ within the budget.
     left, s, _ = np.linalg.svd(up @ end.roots[0], full_matrices=False)
     proof = Proof.of(limits, channels, left * np.minimum(s, 1), one.netted(nu[None])[0])
-    return [least(case_of(one, 0), [proof])]
+    return [least(case, [proof])]
 
 
 def _shares(limits: Limits, nu: np.ndarray) -> np.ndarray:

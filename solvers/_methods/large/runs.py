@@ -60,7 +60,7 @@ def certified(case: Case, program: Program, options: IterativeOptions) -> tuple[
     return run, least(case, proofs)
 
 
-def climbed(start: Point, options: IterativeOptions) -> Run:
+def climbed(start: Point, options: IterativeOptions, *, gently: bool) -> Run:
     """A local optimum."""
     tolerance = _in_nats(options)
 
@@ -68,7 +68,7 @@ def climbed(start: Point, options: IterativeOptions) -> Run:
         near = progress.is_within(0.1 * tolerance, tolerance**2)
         return near and refreshed(progress.merit).point.x.size <= progress.merit.point.x.size
 
-    return _until(is_done, search(start, tolerance), options)
+    return _until(is_done, search(start, tolerance, gently=gently), options)
 
 
 def _in_nats(options: IterativeOptions) -> float:

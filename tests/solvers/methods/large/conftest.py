@@ -10,7 +10,7 @@ def route(monkeypatch):
         for name in (
             "_methods.capacity.choose.SMALL_ORDER",
             "_methods.capacity.choose.MAX_DENSE_ORDER",
-            "_methods.newton.SMALL_NEWTON_ORDER",
+            "_methods.newton.SMALL_NEWTON_UNKNOWNS",
             "_model.feasibility._MOST_IN_LANES",
         ):
             monkeypatch.setattr(f"solvers.{name}", order)

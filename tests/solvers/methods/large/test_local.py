@@ -73,6 +73,30 @@ def test_many_limited_antennas_do_better_against_eavesdroppers_apart(n_ir):
     assert_bounded(problem[0], solution[0])
     together = solve(limited(0, 40, shares, n_ir=n_ir, count=(2,), colluding=True))
     assert solution.secrecy_rate[0] > together.upper_bound[0]
+    assert solution.upper_bound[0] - solution.secrecy_rate[0] < 1e-3
+
+
+@pytest.mark.parametrize("steps", [0, 4])
+def test_a_search_against_eavesdroppers_apart_may_be_cut_short(steps):
+    problem = limited(0, 26, 0.3, power=1e4)
+    solution = solve(problem, max_iterations=steps, history=True)
+    assert solution.status == Status.ITERATION_LIMIT
+    assert solution.rate_history[-1] == pytest.approx(solution.secrecy_rate, abs=1e-9)
+    assert_bounded(problem, solution)
+
+
+def test_many_receive_antennas_apart_get_the_bound_of_one_eavesdropper(monkeypatch):
+    monkeypatch.setattr("solvers._methods.large.relaxation.MAX_DENSE_ORDER", 0)
+    problem = limited(0, 26, 0.3)
+    solution = solve(problem)
+    assert_bounded(problem, solution)
+    k = solution.certificate.weights.argmax()
+    receivers = [
+        Receiver(r.h, r.energy_target, eavesdrops=bool(j == k))
+        for j, r in enumerate(problem.receivers)
+    ]
+    alone = solve(Problem(problem.h_ir, receivers, 100.0, antenna_power=problem.antenna_power))
+    assert solution.upper_bound == pytest.approx(alone.secrecy_rate, abs=1e-6)
 
 
 @pytest.mark.parametrize("share", [0, 0.5, 0.9])

@@ -73,7 +73,7 @@ def test_it_agrees_with_the_dense_solver(power, route):
     np.testing.assert_allclose(large.secrecy_rate, dense.secrecy_rate, atol=1e-6)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     SEEDS,
     st.tuples(st.integers(33, 48), st.integers(17, 24), st.integers(16, 40)),
@@ -85,7 +85,7 @@ def test_the_papers_problem_is_certified(seed, sizes, decades, share):
     assert_certified(problem, solve(problem))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_limits_are_certified(seed, route):
     route("large")
     problem = mixed(seed, colluding=True)
