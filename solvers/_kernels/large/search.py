@@ -68,7 +68,9 @@ def _iterates(schedule: _Schedule, point: Point) -> Iterator[Progress]:
         yield Progress(merit, decrement, gap) if schedule.gain >= 1 else Progress(merit)
         # F need only be minimised to a part of what its next change will be worth.
         change = merit.penalty.change(merit.nu) + 0.1 * merit.point.unrest
-        if decrement <= 0.1 * min(change, scale) + merit.rounding:
+        # While the channels are weak, saddles are still cheap to leave.
+        most = scale if schedule.gain >= 1 else 1e-4 * scale
+        if decrement <= 0.1 * min(change, most) + merit.rounding:
             merit, radius = schedule.next(refreshed(merit)), max(radius, np.sqrt(change))
 
 

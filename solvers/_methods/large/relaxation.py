@@ -27,15 +27,16 @@ def against_all(one: Frame, guess: np.ndarray, options: IterativeOptions) -> lis
     """One proof, or none if the problem is not small enough. `guess` has the multipliers."""
     case = case_of(one, 0)
     program, limits = case.program, case.program.limits
-    if program.span.shape[1] > MAX_DENSE_ORDER:
+    shares, of_receivers = _shares(limits, guess), one.slots < 2 * len(one.problem.receivers)
+    # The receivers' limits must keep their places, which a cap on single antennas would not.
+    if program.span.shape[1] > MAX_DENSE_ORDER or shares[1:][of_receivers].any():
         return []
-    shares = _shares(limits, guess)
     diagonal, basis, _ = program.priced(limits.mixed(shares), 0)
     # The small problem's coordinates are `down` X, and `up` gives the cheapest X that has them.
     up = basis @ np.linalg.inv(adjoint(np.linalg.cholesky(gram(basis, diagonal))))
     down, kept = adjoint(up) * diagonal, np.flatnonzero(shares == 0)
     end = convex.relaxed(_small(one, up, down, kept), options, no_history(1))
-    if not np.isfinite(end.bounds[0]):
+    if not np.isfinite(end.offsets[0]):
         return []
 
     heard = np.split(program.h_er, one.eavesdroppers.edges[1:-1])
@@ -46,7 +47,7 @@ def against_all(one: Frame, guess: np.ndarray, options: IterativeOptions) -> lis
     channels = list(map(Enhanced, heard, ys, weights / weights.sum()))
     # The checker, too, keeps the eigenvalues of S₀ within the budget.
     left, s, _ = np.linalg.svd(up @ end.roots[0], full_matrices=False)
-    proof = Proof.of(limits, channels, left * np.minimum(s, 1), one.netted(nu[None])[0])
+    proof = Proof.of(limits, channels, left * np.minimum(s, 1), nu)
     return [least(case, [proof])]
 
 

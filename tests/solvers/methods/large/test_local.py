@@ -69,7 +69,8 @@ def test_many_limited_antennas_do_better_against_eavesdroppers_apart(n_ir):
     shares = np.array([0.3, 5])
     problem = limited(0, 40, shares, n_ir=n_ir, count=(2,))
     solution = solve(problem)
-    assert solution.status.tolist() == [Status.CONVERGED, Status.INFEASIBLE]
+    assert solution.status[0] in (Status.OPTIMAL, Status.CONVERGED)
+    assert solution.status[1] == Status.INFEASIBLE
     assert_bounded(problem[0], solution[0])
     together = solve(limited(0, 40, shares, n_ir=n_ir, count=(2,), colluding=True))
     assert solution.secrecy_rate[0] > together.upper_bound[0]
