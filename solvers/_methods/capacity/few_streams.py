@@ -14,7 +14,6 @@ from solvers._model.solution import Proposal, Status
 
 _MAX_DENSE_ORDER = 14  # past this n, the steps of O(n³) are the faster
 _MAX_DENSE_STEPS = 100  # the central path seldom needs more, unless it has lost its way
-_FINER_FROM = 8  # antennas; with these the path ends several tolerances short of its optimum
 
 Search = Callable[[RowSpace, IterativeOptions], Proposal]
 
@@ -37,8 +36,7 @@ def improved(
 
 def _dense(space: RowSpace, options: IterativeOptions, along_path: Search) -> Proposal:
     steps = min(options.max_iterations, _MAX_DENSE_STEPS)
-    tolerance = options.tolerance / (10 if space.problem.n_tx >= _FINER_FROM else 1)
-    found = along_path(space, replace(options, max_iterations=steps, tolerance=tolerance))
+    found = along_path(space, replace(options, max_iterations=steps))
     lost = np.flatnonzero(np.asarray(found.status) == Status.ITERATION_LIMIT)
     if steps == options.max_iterations or not len(lost):
         return found
