@@ -142,7 +142,8 @@ def _slow(call: events.Slow, settings: Settings) -> str:
     where = f" at {call.point}" if call.point else ""
     others = "None of its solves has finished yet."
     if call.usual is not None:
-        others = f"Its other solves take {call.usual * 1e3:,.3g} ms each."
+        usual = duration(call.usual) if call.usual > 0.999 else f"{call.usual * 1e3:.3g} ms"
+        others = f"Its other solves take {usual} each."
     fix = " To fail such a call and finish the rest, stop the run and add solve_timeout=SECONDS."
     return (
         f"Slow: {call.label} has been on {draws}{where} for {duration(call.seconds)}. {others}"

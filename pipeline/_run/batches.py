@@ -148,10 +148,7 @@ class Batcher:
         waiting = [backlog for backlog in self.backlogs.values() if backlog.unsent]
         if not waiting:
             return None
-        is_long = sum(backlog.seconds for backlog in self.backlogs.values()) > _SCOUT_AFTER_SECONDS
-        for backlog in self.backlogs.values():
-            if backlog.scouts is None and (is_long or backlog.is_users):
-                backlog.scout(1 if backlog.is_users else self._first)
+        self._scout()
         backlog = max(waiting, key=lambda backlog: backlog.unsent / backlog.total)
         left = sum(backlog.unsent * backlog.recent_cost for backlog in waiting) / workers
         seconds = max(
@@ -159,9 +156,21 @@ class Batcher:
         )
         size = min(backlog.next_size(self._first, seconds, workers), self._most_cells(backlog.job))
         pieces = tuple((cells, self._window(cells)) for cells in backlog.take(size))
+        return Task(backlog.job, pieces, self._step(backlog, size), _LATE * seconds)
+
+    def _scout(self) -> None:
+        is_long = sum(backlog.seconds for backlog in self.backlogs.values()) > _SCOUT_AFTER_SECONDS
+        for backlog in self.backlogs.values():
+            if backlog.scouts is None and (is_long or backlog.is_users):
+                backlog.scout(1 if backlog.is_users else self._first)
+
+    def _step(self, backlog: Backlog, size: int) -> int:
+        """How many cells the worker solves in one call."""
         step = max(size // _GROWTH, 1 if backlog.is_users else _EFFICIENT_STEP)
         step = min(step, _MAX_STEP, max(MAX_TASK_BYTES // self._cell_bytes["channels"], 1))
-        return Task(backlog.job, pieces, step, _LATE * seconds)
+        if backlog.job.timeout is not None:  # A batch that runs over is solved again one by one.
+            step = min(step, int(backlog.job.timeout / _LATE / max(backlog.recent_cost, 1e-9)) + 1)
+        return step
 
     def _window(self, cells: Cells) -> Scenario:
         return self._scenario(cells.point).window(cells.start, cells.stop)
@@ -172,10 +181,9 @@ class Batcher:
         if not job.history or job.solver.function is not None:
             return most
         longest = job.solver.record["options"].get("max_iterations", 0)
-        longest = (
-            MAX_TASK_BYTES if isinstance(longest, str) else longest + 1
-        )  # It follows the grid.
-        return min(most, max(MAX_TASK_BYTES // (8 * longest), MIN_HISTORY_CELLS))
+        if isinstance(longest, str):  # It follows the grid.
+            return min(most, MIN_HISTORY_CELLS)
+        return min(most, max(MAX_TASK_BYTES // (8 * (longest + 1)), MIN_HISTORY_CELLS))
 
 
 def _matrix_bytes(study: Study, grid: Grid) -> dict[str, int]:

@@ -70,7 +70,7 @@ class Driver:
             self._collect(done)
         elif not self._flying:
             time.sleep(_TICK_SECONDS)
-        self._watch.check(has_progress=bool(done) or not workers)
+        self._watch.check(_TICK_SECONDS if workers and not done else 0.0)
         self.worker_seconds += workers * (time.monotonic() - began)
 
     def _report(self, workers: int) -> None:

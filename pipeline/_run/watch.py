@@ -27,7 +27,7 @@ class Watch:
         self, pool: Pool, backlogs: Mapping[int, Backlog], grid: Grid, listen: Listener
     ) -> None:
         self._pool, self._backlogs, self._grid, self._listen = pool, backlogs, grid, listen
-        self._idle = 0.0  # Added up survey by survey, as the driver may have been suspended.
+        self._idle = 0.0  # Only the driver's own waits count, not its writes or a suspension.
         self._named: dict[Cells, float] = {}
         self._stall: RunError | None = None
         self._fault: Exception | None = None  # of the thread itself, such as a closed pipe
@@ -42,9 +42,9 @@ class Watch:
         finally:
             stop.set()
 
-    def check(self, *, has_progress: bool) -> None:
-        if has_progress:
-            self._idle, self._stall = 0.0, None
+    def check(self, in_vain: float) -> None:
+        """Take the seconds that the driver has just waited without a result. Raises RunError."""
+        self._idle, self._stall = (self._idle + in_vain, self._stall) if in_vain else (0.0, None)
         if fault := self._fault or self._stall:
             raise fault
 
@@ -54,7 +54,8 @@ class Watch:
             while not stop.wait(pause):
                 began, survey = time.monotonic(), self._pool.survey()
                 cost = 0 if survey.silent else time.monotonic() - began
-                self._idle = 0.0 if survey.calls else self._idle + pause
+                if survey.calls:
+                    self._idle = 0.0
                 pause = max(SURVEY_SECONDS, min(cost / _SURVEY_SHARE, 5 * SURVEY_SECONDS))
                 if not stop.is_set():
                     self._name_slow(survey.calls)
@@ -67,7 +68,7 @@ class Watch:
         if not self._has_seen_compiling and any(call.seconds > 1 for call in compiling):
             self._has_seen_compiling = True
             self._listen(Compiling())
-        slow = {c.mark.cells: c.seconds for c in calls if c not in compiling and self._is_slow(c)}
+        slow = {c.mark.cells: c.seconds for c in calls if self._is_slow(c)}
         self._named = {cells: self._named.get(cells, 0.0) for cells in slow}
         due = [cells for cells, seconds in slow.items() if seconds > 3 * self._named[cells]]
         self._named |= {cells: slow[cells] for cells in due}
@@ -80,7 +81,7 @@ class Watch:
 
     def _is_slow(self, call: Call) -> bool:
         cells = call.mark.cells
-        if cells.solver not in self._backlogs:
+        if call.mark.phase in (Phase.STARTING, Phase.COMPILING):
             return False
         usual = self._backlogs[cells.solver].costs.usual(cells.point)
         if usual is None:

@@ -17,6 +17,7 @@ _WORTH_REPEATING_SECONDS = 10.0
 
 
 class Phase(Enum):
+    STARTING = auto()  # a new process, which is no fault of the cells
     COMPILING = auto()
     SOLVING = auto()  # This is what `solve_timeout` bounds.
     OTHER = auto()  # imports, channels, scores and metrics

@@ -96,7 +96,7 @@ class Child:
 
     def _exchange(self, request: object, cells: Cells, timeout: float | None) -> Any:
         assert self._process
-        self._stopwatch.note(Mark(Phase.OTHER, cells))
+        self._stopwatch.note(Mark(Phase.OTHER if request else Phase.STARTING, cells))
         try:
             processes.send(self._process, request)
             answer = self._wait(timeout)

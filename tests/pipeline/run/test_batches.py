@@ -2,6 +2,7 @@
 
 import heapq
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -90,6 +91,16 @@ def test_a_batch_that_meets_a_dearer_point_is_handed_back(sweep):
     done = batches(sweep, [50_000, 20_000], lambda point: (1e-5, 5e-3)[point])
     # Its size alone would make that batch take over a minute.
     assert max(sum(result.seconds for result in results) for results in done) < 25
+
+
+def test_a_timeout_keeps_each_call_of_a_healthy_solver_well_below_it(sweep):
+    batcher = batcher_of(sweep, [20_000])
+    backlog = batcher.backlogs[0]
+    backlog.job = replace(backlog.job, timeout=0.3)
+    while task := batcher.next_task(2):
+        outcome = worker.run(task, claiming(lambda _: 0.005))
+        assert max(result.seconds for result in outcome.results) < 0.15
+        backlog.learn(outcome)
 
 
 def simulate(sweep, lengths, cost, workers):
