@@ -172,3 +172,17 @@ def test_a_chain_of_another_shape_is_refused_by_name():
     problem, _, proof = solved()
     with pytest.raises(ValueError, match=r"certificate.chain_duals has shape \(\d+, 4\)"):
         check_certificate(problem, replace(proof, chain_duals=proof.chain_duals[:, :4]))
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.sampled_from([-99, 0, 1e-300, 1, 99]))
+def test_entries_of_any_size_give_a_true_bound_and_no_overflow(seed, claim):
+    problem, rate, proof = solved()
+    rng = np.random.default_rng(seed)
+    ranges = dict(zip(BY_NODE, [(-300, 30), (-300, 99), (-300, 99), (-99, -1e-9)], strict=True))
+    parts = {
+        name: 10.0 ** rng.choice([*ends, *rng.uniform(*ends, 2)], getattr(proof, name).shape)
+        for name, ends in ranges.items()
+    }
+    assert check_certificate(problem, replace(proof, chain_rate=claim, **parts)) >= rate

@@ -198,3 +198,18 @@ def test_the_history_rises_from_zero_to_the_result():
         assert (rates[0], rates[steps]) == (0, pytest.approx(rate, abs=1e-12))
         assert (np.diff(rates[: steps + 1]) >= 0).all()
         assert np.isnan(rates[steps + 1 :]).all()
+
+
+def test_transmit_antennas_that_nobody_hears_change_nothing():
+    h_ir, heard = links(11, 2, n_tx=3)
+    wide = np.linalg.qr(gaussian(np.random.default_rng(0), 200, 3)).Q.conj().T
+    expected = optimum(Problem(h_ir, [Receiver(h, 20) for h in heard], 100))
+    found = optimum(Problem(h_ir @ wide, [Receiver(h @ wide, 20) for h in heard], 100))
+    assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_eavesdroppers_too_large_for_a_chain_still_get_a_bound():
+    h_ir, heard = links(12, 1, n_tx=6, heights=20 * [6])
+    solution = proved(Problem(h_ir, [Receiver(h / 5) for h in heard], 1))
+    assert np.isnan(solution.certificate.chain_rate)
+    assert 0 < solution.secrecy_rate <= solution.upper_bound < np.inf

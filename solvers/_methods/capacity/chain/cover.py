@@ -23,6 +23,7 @@ _NEAR = 1e-3  # in log t; the peak's own node reaches about this far
 _LEAST_FRACTION = 0.05  # of a link, in log t, on either side of a new node
 _STRIDE = 8  # from the lowest t to the next, on the way to zero
 _ACCURACY = 0.02  # of a node, as a share of the gap
+_FLAT = 1000  # gaps; a link whose ends have less room may lie on a plateau
 
 
 class Claims(NamedTuple):
@@ -46,7 +47,7 @@ def cover(programs: Programs, claims: Claims, trials: list[Trial], in_pieces: bo
     while True:
         failed[nodes.owner[~(nodes.room > 0)]] = True
         links = links[:, ~failed[nodes.owner[links[0]]]]
-        theta[links[0]] = _shares(programs, nodes, links, 2 * claims.gap if in_pieces else 0)
+        theta[links[0]] = _shares(programs, nodes, links, _FLAT * claims.gap if in_pieces else 0)
         links = links[:, np.isnan(theta[links[0]])]
 
         needed = np.concatenate([nodes.owner, nodes.owner[links[0]]])

@@ -64,7 +64,7 @@ def shares(programs: Programs, first: Nodes, second: Nodes, given: np.ndarray) -
 
 
 def shares_in_pieces(programs: Programs, first: Nodes, second: Nodes) -> np.ndarray:
-    """The same for links along which the best rate is constant.
+    """The same for links along which the best rate is about constant.
 
     There ν and t Λ are proportional to ρ. The checker's second path, on which ν / ρ is mixed,
     follows that exactly for θ = t₂ / (t₁ + t₂). One test is too coarse to tell, so it is halved.
