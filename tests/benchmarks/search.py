@@ -15,29 +15,28 @@ def _program(n, receivers):
     """The IR's best SINR with an SINR of at most t at each ER, in Charnes and Cooper's form.
 
     The budget is 1. Every product of data is a parameter, so CVXPY compiles the program once.
+    The covariances are real, of twice the order: Clarabel often fails on CVXPY's Hermitian form.
     """
-    w, z = (cp.Variable((n, n), hermitian=True) for _ in range(2))
+    w, z = (cp.Variable((2 * n, 2 * n), PSD=True) for _ in range(2))
     xi, t, target = cp.Variable(nonneg=True), cp.Parameter(name="t"), cp.Parameter(name="target")
     ir, er, t_er = (
-        cp.Parameter((rows, 2 * n * n), name)
+        cp.Parameter((rows, 4 * n * n), name)
         for name, rows in (("ir", 1), ("er", receivers), ("t_er", receivers))
     )
-    signal, noise = (cp.vec(cp.vstack([cp.real(x), cp.imag(x)]), "C") for x in (w, z))
+    signal, noise = (cp.vec(x, "C") for x in (w, z))
     constraints = [
-        w >> 0,
-        z >> 0,
         ir @ noise + xi == 1,
         er @ signal <= t_er @ noise + t * xi,
         er @ (signal + noise) >= target * xi,
-        cp.real(cp.trace(w + z)) <= xi,
+        cp.trace(w + z) <= xi,
     ]
     return cp.Problem(cp.Maximize(cp.sum(ir @ signal)), constraints)
 
 
 def _energies(h):
-    """For each row g, the coefficients of X ↦ g X g^H on the real and imaginary parts of X."""
+    """For each row g, the coefficients of X ↦ g X g^H on the covariance of [Re x; Im x]."""
     grams = h.conj()[:, :, None] * h[:, None]
-    return np.concatenate([grams.real, grams.imag], axis=1).reshape(len(h), -1)
+    return np.block([[grams.real, -grams.imag], [grams.imag, grams.real]]).reshape(len(h), -1)
 
 
 def search(h_ir, h_er, power, target):

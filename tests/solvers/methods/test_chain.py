@@ -52,7 +52,7 @@ def test_it_proves_the_known_answers_with_one_stream(case):
 def test_it_agrees_with_a_search_over_programs_in_cvxpy():
     draws = draw(3, (5, 1, 4), 50.0)
     found = [search(one.h[0], one.h[1:, 0], POWER, one.target)[0] for one in draws]
-    assert optimum(draws.problem()) == pytest.approx(found, abs=1e-5)
+    assert optimum(draws.problem()) == pytest.approx(found, abs=1e-6)
 
 
 @pytest.mark.parametrize("power", [1e-2, 1, 1e2, 1e5])
