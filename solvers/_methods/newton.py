@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 
 
 def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
-    many = 2 * space.n * space.streams > SMALL_NEWTON_UNKNOWNS
-    if many or (space.n > SMALL_NEWTON_ORDER and not isinstance(space, RowSpace)):
+    if _is_large(space):
         from solvers._methods.large import newton
 
         return newton.propose(space, options)
@@ -40,6 +39,13 @@ def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
             local.propose(space, replace(options, start=k % 2**32), noise=False) for k in starts
         )
     return reduce(partial(better_of, space, among=np.arange(space.count)), runs)
+
+
+def _is_large(space: RowSpace | Frame) -> bool:
+    """No optimum needs more streams than all the receivers have antennas."""
+    antennas = space.problem.n_ir + sum(r.h.shape[1] for r in space.problem.receivers)
+    many = 2 * space.n * min(space.streams, antennas) > SMALL_NEWTON_UNKNOWNS
+    return many or (space.n > SMALL_NEWTON_ORDER and not isinstance(space, RowSpace))
 
 
 def _starts(space: RowSpace, options: NewtonOptions) -> Iterator[tuple[int, int]]:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
 
 from solvers._kernels.large.point import Point
-from solvers._kernels.large.program import Limits, Program, one_thread
+from solvers._kernels.large.program import Limits, Program, adjoint, one_thread
 from solvers._kernels.large.search import search
 
 _ROOMY = 1.5  # a factor that is not worth raising
@@ -58,8 +58,10 @@ def _aimed_beams(limits: Limits) -> np.ndarray:
     silent = np.zeros((0, limits.n))
     program = Program(silent, silent, limits, 0, 0)
     (_, basis, m), heard = program.evenly_priced, limits.h @ program.span
-    m = m + 1e-15 * np.trace(m) * np.eye(len(m))
-    cheapest = np.linalg.solve(m, heard.conj().T)
+    # On factors, a cap of any tightness can have its full price.
+    capped = heard[limits.mixed(1.0 * (limits.bounds > 0))[limits.n :] > 0]
+    root = np.linalg.qr(np.concatenate([capped, adjoint(np.linalg.cholesky(m))])).R
+    cheapest = solve_triangular(root, solve_triangular(root, adjoint(heard), trans="C"))
     beams = [np.zeros((limits.n, 0))]
     for weights in limits.weights[np.flatnonzero(limits.bounds < 0)].toarray():
         rows = weights[limits.n :] < 0
@@ -97,6 +99,6 @@ def _nonsingular(limits: Limits, x: np.ndarray, factor: float) -> np.ndarray:
     unit = np.eye(limits.n)
     share = np.clip(0.2 * (1 - 1 / factor), 1e-15, 0.2) if factor > 0 else 1.0
     parts = [((1 - share), x), (share, unit)]
-    stack = [np.sqrt(part / (limits.loads(y).max() or 1)) * y.conj().T for part, y in parts]
-    root = np.linalg.qr(np.concatenate(stack)).R.conj().T
+    stack = [np.sqrt(part / (limits.loads(y).max() or 1)) * adjoint(y) for part, y in parts]
+    root = adjoint(np.linalg.qr(np.concatenate(stack)).R)
     return root / np.sqrt(limits.loads(root).max())

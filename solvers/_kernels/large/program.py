@@ -45,9 +45,10 @@ class Limits:
         weights = sparse.csr_array((values, (owners, places)), shape)
         # Limits on single antennas together play the part of one budget.
         narrow = (heights == 1) & (signs > 0)
-        return cls(
-            h[~diagonal], weights, 1.0 * signs, np.where(narrow, 1 / max(narrow.sum(), 1), 1)
-        )
+        shares = np.where(narrow, 1 / max(narrow.sum(), 1), 1)
+        # A very tight cap has a small multiplier, and a larger one would drown the rest of M.
+        sizes = np.bincount(owners, np.vecdot(h, h).real * ~diagonal) * (signs > 0)
+        return cls(h[~diagonal], weights, 1.0 * signs, shares / np.maximum(1e-8 * sizes, 1))
 
     @property
     def n(self) -> int:
@@ -56,7 +57,7 @@ class Limits:
     @property
     def useful_beams(self) -> int:
         """More columns than W needs: a semidefinite program with m limits has a rank of √m."""
-        rows = np.count_nonzero(self.weights.data < 0)
+        rows = int(np.count_nonzero(self.weights.data < 0))
         return min(rows, math.isqrt(len(self.bounds)) + 2, self.n)
 
     def heard(self, x: np.ndarray) -> np.ndarray:

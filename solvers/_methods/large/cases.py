@@ -38,8 +38,8 @@ class _OneReceiver:
     @cached_property
     def program(self) -> Program:
         gains, target, n = self.space.gains[0], self.space.target[0], self.space.n
-        weights = np.ones((1 + (target > 0), n))
-        if target > 0:
+        weights = np.ones((1 + (target > gains[-1]), n))
+        if target > gains[-1]:  # or else any design that spends the budget meets it
             weights[1] = (gains[0] - gains) / (gains[0] - target)
         ones, h_ir = np.ones(len(weights)), self.space.h_ir[0]
         limits = Limits(np.zeros((0, n)), sparse.csr_array(weights), ones, ones)

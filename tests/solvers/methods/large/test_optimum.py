@@ -185,3 +185,24 @@ def test_the_other_questions_reach_large_arrays():
     for answer in (least_power(problem, rate), most_energy(problem, rate)):
         assert answer.status == Status.OPTIMAL
         assert answer.secrecy_rate == pytest.approx(rate, abs=1e-4)
+
+
+@pytest.mark.parametrize("cap", [1e-15, 1e-20])
+def test_a_tiny_cap_costs_as_much_as_a_cap_of_zero(cap):
+    h_ir, protected, h_er = gaussian(np.random.default_rng(0), 3, 2, 36)
+
+    def problem(level):
+        receivers = [Receiver(protected, 0, level, eavesdrops=False), Receiver(h_er, 50)]
+        return Problem(h_ir, receivers, 10.0, antenna_power=0.5)
+
+    solution = solve(problem(cap))
+    assert_bounded(problem(cap), solution)
+    assert solution.secrecy_rate == pytest.approx(solve(problem(0)).secrecy_rate, abs=1e-5)
+
+
+def test_a_target_that_every_direction_meets_costs_nothing():
+    h_ir = gaussian(np.random.default_rng(0), 13, 36)
+    problem = Problem(h_ir, np.eye(36), 10.0, [0, 10])
+    solution = solve(problem)
+    assert_certified(problem, solution)
+    assert solution.secrecy_rate[1] == pytest.approx(solution.secrecy_rate[0], abs=1e-6)
