@@ -68,7 +68,8 @@ class FigureSettings:
         if self.curves and self.curves == own.x:
             own = replace(own, x=None)
         chosen = {key: value for key, value in asdict(self).items() if value is not None}
-        return replace(own, **chosen | {"kind": kind, "labels": {**own.labels, **self.labels}})
+        chosen |= {"kind": kind, "labels": {**own.labels, **self.labels}}
+        return replace(own, **chosen)
 
     def check(self, keys: Collection[str], variables: Collection[str]) -> None:
         """Refuse axes that results with these swept `keys` and stored `variables` do not have."""

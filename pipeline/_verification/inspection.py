@@ -25,9 +25,10 @@ MAX_LISTED = 20
 _MAX_BATCH = 1024
 _BATCH_ENTRIES = 2**21
 _SUPERSEDED = (
-    "the designs of another version's capacity where it stopped short of a proof, since this "
-    "version ends at others; recompute=[{label}] in the sweep's command replaces them"
+    "designs at which another version stopped short, since this version goes on to better ones; "
+    "recompute=[{label}] in the sweep's command replaces them"
 )
+_MAY_END_HIGHER = ("capacity", "ibcd", "an_ibcd")
 
 
 @dataclass
@@ -164,8 +165,9 @@ def _phase_rules(case: Case, setting: Setting, kind: str | None) -> Judgements:
 
 
 def _superseded(case: Case) -> np.ndarray:
-    """Where another version's `capacity` stopped short of a proof, and ours does no worse."""
-    if not case.drift or case.again is None or case.method != "capacity" or case.goal != "rate":
+    """Where another version's search stopped short of a proof, and ours does no worse."""
+    comparable = case.method in _MAY_END_HIGHER and case.goal == "rate"
+    if not case.drift or case.again is None or not comparable:
         return np.zeros(len(case.status), bool)
     gain = case.design.secrecy_rate(case.true) - case.stored["secrecy_rate"]
     differs = (np.abs(gain) > case.drift) | (case.again.status != case.status)

@@ -178,7 +178,7 @@ def put_symmetric_gram(c: Matrix, a: Matrix, b: Matrix) -> None:
             c[i, j], c[j, i] = total, conj(total)
         square = real(0)
         for k in range(a.rows):
-            square += dot(a[k, i], b[k, i])
+            square = add_product(square, conj(a[k, i]), b[k, i]).real
         c[i, i] = square
 
 

@@ -77,5 +77,6 @@ def spread(
         for places, values in parts:
             if values.shape[1:] != widest:
                 whole[places] = padding
-            whole[(places, *map(slice, values.shape[1:]))] = values
+            at: tuple[Any, ...] = (places, *map(slice, values.shape[1:]))
+            whole[at] = values
     return whole.reshape(batch_shape + whole.shape[1:])[()]

@@ -91,7 +91,7 @@ class Frame(Space):
         receivers = len(self.problem.receivers)
         for target in np.flatnonzero(self.slots < receivers):
             for cap in np.flatnonzero(self.slots == self.slots[target] + receivers):
-                yield [target + 1, cap + 1], self.levels[:, [target, cap]]
+                yield [int(target) + 1, int(cap) + 1], self.levels[:, [target, cap]]
 
 
 def eavesdroppers_of(flat: Problem) -> list[np.ndarray]:

@@ -105,7 +105,7 @@ def _limits(flat: Problem, basis: np.ndarray | None, allowed: np.ndarray | None)
     slots = np.flatnonzero(pattern(flat)[0][:1])
     levels = all_levels(flat)[:, slots]
     blocks = [_unit(flat, flat.n_tx if basis is None else basis.shape[2])]
-    for level, slot in zip(levels.T, slots, strict=True):
+    for level, slot in zip(levels.T, slots.tolist(), strict=True):
         link, least = _link(flat, slot), _LEAST_TARGET if slot < targets else _LEAST_CAP
         np.maximum(level, least * power * squared_norm(link), out=level)
         link = link * np.sqrt(power / level)[:, None, None]
@@ -128,7 +128,7 @@ def _link(flat: Problem, slot: int) -> np.ndarray:
 
 def _allowed(flat: Problem) -> np.ndarray | None:
     """The projector on the directions that no receiver or antenna with a cap of zero hears."""
-    silenced = [_link(flat, slot) for slot in np.flatnonzero(pattern(flat)[1][:1])]
+    silenced = [_link(flat, slot) for slot in np.flatnonzero(pattern(flat)[1][:1]).tolist()]
     if not silenced:
         return None
     sizes = [np.sqrt(squared_norm(h))[:, None, None] for h in silenced]

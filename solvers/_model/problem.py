@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -247,7 +247,10 @@ def _receiver_list(
     if is_list and (not listed or any(isinstance(item, Receiver) for item in listed)):
         _check_receivers(listed)
     elif former is None:
-        if is_list and len({x.shape for x in listed if getattr(x, "ndim", 0) >= 2}) > 1:
+        if (
+            is_list
+            and len({np.shape(x) for x in cast(Any, listed) if getattr(x, "ndim", 0) >= 2}) > 1
+        ):
             _check_receivers(listed)  # channels of different sizes are no batch
         return None
     elif np.size(given) == 0 or _is_stack_of(former, given):

@@ -19,7 +19,7 @@ def propose(space: RowSpace, options: SingleStreamOptions) -> Proposal:
         return single_cvxpy.propose(space, options)
     batch, count = space.reduced, space.count
     if space.problem.n_ir > space.n:  # n rows have the same Gram matrix
-        batch = batch._replace(h_ir=np.linalg.qr(space.h_ir, mode="r"))
+        batch = batch._replace(h_ir=np.linalg.qr(space.h_ir).R)
     found = Beams(np.empty((count, space.n, 1), complex), np.empty(count), np.empty(count))
     best_beam(space.workspace(), batch, found)
     status = np.where(found.gaps <= _OPTIMAL_GAP, Status.OPTIMAL, Status.CONVERGED)

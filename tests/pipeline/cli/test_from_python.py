@@ -148,7 +148,7 @@ def test_the_callers_own_module_stays_the_one_that_it_imported(run, monkeypatch,
         ({"sweep": "antenas"}, "Did you mean antennas"),
         ({"sweep": "antennas", "realisations": 5}, "Did you mean realizations"),
         ({"sweep": "antennas", "client": "tcp://127.0.0.1:1"}, "expected a distributed.Client"),
-        ({}, "solvers has 0 entries"),
+        ({"solvers": []}, "solvers has 0 entries"),
     ],
 )
 def test_bad_input_raises_before_anything_is_written(arguments, message):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solvers import Problem, solve
+from tests.benchmarks import plain
 from tests.solvers import reference
 from tests.solvers.designs import assert_valid, feasible_start, gaussian, limits
 from tests.solvers.known_answers import BY_NAME, CASES
@@ -108,3 +109,24 @@ def test_a_step_of_bcd_costs_as_little_as_the_relaxation_with_rank_reduction(cas
     assert_valid(problem, found)
     least = reference.cost(blocks, [reference.bcd_step(*limits(case), start)])
     assert reference.cost(blocks, [found.beamformer]) == pytest.approx(least, rel=1e-9)
+
+
+def test_a_stream_that_has_faded_grows_again_as_in_the_plain_loop(monkeypatch):
+    rng = np.random.default_rng(1)
+    h_ir, h_er = (gaussian(rng, 160, 2, 4)[131] for _ in range(2))
+    problem = Problem(h_ir, h_er, 316, 200, streams=2)
+    start, midway = (solve(problem, "an_ibcd", max_iterations=k) for k in (0, 500))
+    assert np.linalg.cond(midway.beamformer) > 1e6
+    monkeypatch.setattr(plain, "BISECTION_TOLERANCE", 1e-14)
+    expected = plain.an_ibcd(h_ir, h_er, 316, 200, start.beamformer, start._noise_factor).rate
+    assert solve(problem, "an_ibcd").secrecy_rate == pytest.approx(expected, abs=1e-4)
+    assert expected == pytest.approx(solve(problem).secrecy_rate, abs=1e-3)
+
+
+def test_one_step_keeps_a_faded_stream():
+    case = BY_NAME["four_antennas_20dbm"]
+    v = solve(case.problem(1), "ibcd").beamformer
+    start = np.hstack([v, 1e-11 * gaussian(np.random.default_rng(0), 4, 1)])
+    found = solve(case.problem(2), "ibcd", init=start, max_iterations=1).beamformer
+    expected = reference.ibcd_step(*limits(case), start)
+    assert np.linalg.norm(found[:, 1] - expected[:, 1]) <= 1e-3 * np.linalg.norm(expected[:, 1])
