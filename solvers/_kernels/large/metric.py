@@ -122,5 +122,8 @@ def _inverse(block: np.ndarray) -> np.ndarray:
 
 def _magnitude(matrix: np.ndarray) -> np.ndarray:
     """The Hermitian matrix with its negative eigenvalues mirrored."""
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(matrix)
+        return matrix
     values, vectors = np.linalg.eigh(matrix)
     return gram(adjoint(vectors), np.abs(values))

@@ -21,7 +21,7 @@ from solvers._model.scoring import score
 from solvers._model.solution import Proposal, Status
 from solvers._model.space import Space
 
-_ATTEMPTS = 5  # at a certificate, a step apart, within which the gap must halve
+_ATTEMPTS = 15  # at a certificate, a step apart, within which the gap must halve
 _LEAST_GAP = 1e-12
 
 
@@ -52,7 +52,7 @@ def certified(case: Case, program: Program, options: IterativeOptions) -> tuple[
         rate = best_within(case, progress.merit.point, program.streams).rate
         gaps = [proof.bound - rate for proof in proofs]
         stalled = min(gaps[-_ATTEMPTS:]) > min(gaps[:-_ATTEMPTS], default=np.inf) / 2
-        return gaps[-1] <= 0.3 * tolerance or stalled
+        return gaps[-1] <= max(0.3 * tolerance, proofs[-1].rounding) or stalled
 
     run = _until(is_done, search(first_point(program), tolerance), options)
     if run.status != Status.CONVERGED:
