@@ -29,6 +29,7 @@ class _Direction(NamedTuple):
 
 
 def newton_step(merit: Merit, metric: Metric, radius: float, scale: float) -> Step:
+    """`scale` is a typical change of F, beside which the decrement sets the accuracy."""
     direction, decrement = _direction(merit, metric, radius, scale)
     alpha = 1.0
     for _ in range(_MAX_TRIALS):
@@ -39,9 +40,8 @@ def newton_step(merit: Merit, metric: Metric, radius: float, scale: float) -> St
             length = alpha * direction.length
             if alpha < 1:
                 return Step(trial, length, decrement)
-            return Step(
-                trial, max(radius, 3 * length) if gained > promised / 2 else radius, decrement
-            )
+            wider = max(radius, 3 * length) if gained > promised / 2 else radius
+            return Step(trial, wider, decrement)
         alpha *= 0.4
     return Step(merit, alpha * direction.length, decrement)
 
@@ -54,6 +54,7 @@ def _direction(
     search = metric.solve(residual)
     decrement = size = inner(residual, search)
     goal = decrement * np.clip(np.sqrt(abs(decrement) / scale), 1e-6, 1e-2)
+    # ⟨change, change⟩, ⟨change, search⟩ and ⟨search, search⟩ in the metric have recurrences.
     change, length2, along, search2 = np.zeros_like(search), 0.0, 0.0, size
     for _ in range(_MAX_PRODUCTS):
         if size <= max(goal, 0):
