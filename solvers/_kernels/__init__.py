@@ -1,5 +1,5 @@
-"""The compiled algorithms, written with the matrix module `_lanes`.
+"""The algorithms: compiled with the matrix module `_lanes`, or in `large` with NumPy.
 
-They work in the coordinates of `RowSpace`: the power budget is 1 and B = diag(gains). Rates are
-in nats. Array arguments have one row for each problem; results are written into the last ones.
+They work in the coordinates of a `RowSpace` or a `Frame`, where the power budget is 1. Rates are
+in nats. Arrays have one row for each problem; results are written into the last arguments.
 """

@@ -44,8 +44,10 @@ def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
 def _is_large(space: RowSpace | Frame) -> bool:
     """No optimum needs more streams than all the receivers have antennas."""
     antennas = space.problem.n_ir + sum(r.h.shape[1] for r in space.problem.receivers)
-    many = 2 * space.n * min(space.streams, antennas) > SMALL_NEWTON_UNKNOWNS
-    return many or (space.n > SMALL_NEWTON_ORDER and not isinstance(space, RowSpace))
+    unknowns = 2 * space.n * min(space.streams, antennas)
+    if isinstance(space, RowSpace):  # the dense steps are slower here, but surer
+        return unknowns > 2 * SMALL_NEWTON_UNKNOWNS
+    return unknowns > SMALL_NEWTON_UNKNOWNS or space.n > SMALL_NEWTON_ORDER
 
 
 def _starts(space: RowSpace, options: NewtonOptions) -> Iterator[tuple[int, int]]:
