@@ -8,6 +8,7 @@ from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapp
 from pipeline._reporting.figures.scales import axis_label
 
 _LETTERS = 20
+_LINE_HEIGHT = 0.19  # inches
 
 
 def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
@@ -15,7 +16,9 @@ def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
     labels = ["\n".join(wrapped(text, _LETTERS) for text in both if text) for both in parts]
     longest = max(len(line) for label in labels for line in label.splitlines())
     margin = 0.2 + 0.06 * min(longest, 1.5 * _LETTERS)
-    frame = Frame(caption, [], plan.small_print(), plan.panel_titles, left_margin=margin)
+    height = _LINE_HEIGHT * len(labels) * max(len(label.splitlines()) for label in labels)
+    notes = plan.small_print()
+    frame = Frame(caption, [], notes, plan.panel_titles, left_margin=margin, least_height=height)
     figure, [[axes]] = new_figure(frame)
     for place, curve in enumerate(plan.curves):
         row = plan.table.isel(plan.panels[0] | curve.selection)

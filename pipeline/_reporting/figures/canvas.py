@@ -75,6 +75,7 @@ class Frame:
     strips: int = 0
     left_margin: float = 0.56
     right_margin: float = 0.12
+    least_height: float = 0  # of a panel, in inches
     has_factor: bool = False  # a power of ten above the vertical axis
 
 
@@ -229,9 +230,13 @@ def _title_height(frame: Frame) -> float:
     return _PAD + max(lines, frame.has_factor) * _PANEL_TITLE_LINE
 
 
+def _panel_height(frame: Frame) -> float:
+    return max(_PANEL_HEIGHT, frame.least_height)
+
+
 def _row_height(frame: Frame) -> float:
     strips = frame.strips * (_STRIP_GAP + _STRIP_HEIGHT)
-    return _title_height(frame) + _PANEL_HEIGHT + strips + _AXIS_HEIGHT
+    return _title_height(frame) + _panel_height(frame) + strips + _AXIS_HEIGHT
 
 
 def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[list[Axes]]:
@@ -243,7 +248,7 @@ def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[
         left = column * width / columns + frame.left_margin
         upper = top - row * _row_height(frame) - _title_height(frame)
         stack: list[Axes] = []
-        for level, rise in enumerate([_PANEL_HEIGHT, *[_STRIP_HEIGHT] * frame.strips]):
+        for level, rise in enumerate([_panel_height(frame), *[_STRIP_HEIGHT] * frame.strips]):
             axes = figure.add_axes(
                 (left / width, (upper - rise) / height, span / width, rise / height),
                 sharex=stack[0] if stack else None,

@@ -175,3 +175,11 @@ def test_a_share_is_never_rounded_to_all_or_none(share, text):
 )
 def test_a_probability_is_never_rounded_to_certainty(value, text):
     assert probability(value) == text
+
+
+def test_the_names_of_many_bars_stay_apart():
+    status = [[Status.FAILED, Status.FEASIBLE, Status.FEASIBLE]] * 12
+    figure = analysis.plot(dataset(np.ones((12, 3)), status))
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_yticklabels()]
+    assert len(boxes) == 12 and not any(box.count_overlaps(boxes) > 1 for box in boxes)
