@@ -16,6 +16,7 @@ from pipeline._reporting import caveats, wording
 from pipeline._reporting.exports.writers import as_rows
 from pipeline._reporting.making import Report
 from pipeline._reporting.statistics.distributions import round_levels
+from pipeline._reporting.statistics.quantities import TIME_RULE
 from pipeline._reporting.vocabulary import value_of
 from pipeline._store.folder import report_command
 
@@ -86,6 +87,8 @@ def _print_summary(console: Console, summary: xr.Dataset) -> None:
     if "mean_shortfall" in _columns(summary):
         meaning = "The shortfall is the part of the mean gap that is the solver's own, where known."
         say(console, meaning, "dim")
+    if (summary["feasible_share"] < caveats.NEARLY_ALL).any():
+        say(console, TIME_RULE, "dim")
     for sentence in caveats.remarks(summary, str):
         say(console, sentence)
     if not (summary["n_failed"].any() or summary["n_unconverged"].any()):

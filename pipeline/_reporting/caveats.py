@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline._reporting.statistics.means import WITHOUT_NOISE
+from pipeline._reporting.statistics.quantities import ANSWERS
 from pipeline._reporting.statistics.recorded import record, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
@@ -135,6 +136,10 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
             f"Designs have at most {_limits(cells)} (system.streams), fewer than the antennas "
             "allow, which may lower the rates."
         )
+    if (goal := table.attrs.get("goal")) == "mixed":
+        yield "The sweeps differ in their goal."
+    elif goal in ANSWERS and ANSWERS[goal] != table.attrs.get("quantity"):
+        yield f"Designs seek the {goal.replace('_', ' ')} at the rate target, not the highest rate."
     if cells["n_estimated"].values.any():
         yield "Designs are made for estimated channels and scored on the true ones."
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pipeline._store.files import RESULTS, remove, write_file
 from pipeline._study.figure import KINDS
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 LEDGER = ".report.json"
 TABLE_SUFFIXES = (".csv", ".tex", ".mat")
@@ -42,16 +37,6 @@ class Ledger:
 
     def write(self, folder: Path) -> None:
         write_file(folder / LEDGER, json.dumps(asdict(self)).encode(), folder)
-
-
-def state_of(results: xr.Dataset) -> str:
-    """A digest that differs whenever a number in a report could. The status must be `frozen`."""
-    digest = hashlib.sha256(results["status"].to_numpy().data)
-    for dim in results["status"].dims[:-1]:
-        digest.update(repr(results[dim].to_numpy().tolist()).encode())
-    for name in ("solver_settings", "metric_settings"):
-        digest.update(results.attrs.get(name, "").encode())
-    return digest.hexdigest()
 
 
 def enter(folder: Path, state: str, written: Iterable[str]) -> list[str]:

@@ -17,10 +17,11 @@ from pipeline._reporting.exports.writers import FORMATS
 from pipeline._reporting.figures import choice
 from pipeline._reporting.request import Request
 from pipeline._reporting.statistics import subset
-from pipeline._reporting.statistics.blocks import frozen
+from pipeline._reporting.statistics.blocks import frozen, state_of
 from pipeline._reporting.statistics.distributions import outage_probability
 from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
+from pipeline._reporting.statistics.quantities import ANSWERS, average
 from pipeline._reporting.statistics.recorded import solver_labels
 from pipeline._store import files, reading
 from pipeline._study.figure import FigureSettings
@@ -81,6 +82,9 @@ class Report:
             contents[f"{self.figure_stem}.txt"] = f"{self.caption}\n".encode()
         for stem, table in self.tables.items():
             contents |= {stem + suffix: FORMATS[suffix](table) for suffix in ledger.TABLE_SUFFIXES}
+        # Under a goal the rates repeat their target, and the table for a paper is the answer's.
+        if answer := ANSWERS.get(self.tables["summary"].attrs["goal"]):
+            contents["summary.tex"] = contents[f"summary-{answer}.tex"]
         return contents
 
     def _is_superseded(self) -> bool:
@@ -111,7 +115,7 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
     is_whole = len(folders) == 1 and not (request.solvers or request.where)
     return Report(
         request=request,
-        source=Source(folders, ledger.state_of(whole), earlier),
+        source=Source(folders, state_of(whole), earlier),
         tables={stem: choice.labelled(table, settings.labels) for stem, table in tables.items()},
         figure=figure,
         figure_stem=_figure_stem(choice.own_settings(sweeps.first), request.figure, settings),
@@ -142,6 +146,9 @@ def _tables(
         tables[str(settings.kind)] = drawn
     elif drawn.attrs["quantity"] != "secrecy_rate":
         tables[_file_name("summary", _of_y(drawn.attrs["quantity"], settings))] = drawn
+    answer = ANSWERS.get(sweeps.summary.attrs["goal"])
+    if answer and f"summary-{answer}" not in tables:
+        tables[f"summary-{answer}"] = sweeps.table(lambda results: average(results, answer))
     if pair := request.difference:
         everything = Sweeps(sweeps.unselected, sweeps.unselected)
         tables["difference"] = everything.table(lambda results: paired_difference(results, *pair))

@@ -46,13 +46,15 @@ def _prepare(settings: Settings, old: Store | None, listen: Listener) -> Store:
     kept = [
         label for label in (old.layout.labels if old else ()) if label not in settings.recompute
     ]
-    if old is not None and layout == old.layout and len(kept) == len(layout.labels):
+    keeps_all = len(kept) == len(layout.labels)
+    if old is not None and keeps_all and layout == old.layout:
         store = old
         store.annotate(attributes)
     else:
         if layout.nbytes > (free := shutil.disk_usage(settings.output).free):
             listen(ShortOfSpace(layout.nbytes, free))
-        withdraw_reports(settings.output)
+        if not (old and keeps_all and layout.shape("status") == old.layout.shape("status")):
+            withdraw_reports(settings.output)
         store = build(settings.output, layout, attributes, old, settings.recompute)
         folder.keep_failures(settings.output, kept)
     folder.write_config(settings.output, settings.config)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline._reporting.statistics.blocks import blocks, table_shape
+from pipeline._reporting.statistics.recorded import requested
 from pipeline._study.grid import Index
 from solvers import Status
 
@@ -25,17 +26,18 @@ class Window(NamedTuple):
 class Census(NamedTuple):
     extents: np.ndarray  # at each grid point, one past the last realization with a result
     solves: int
-    pending: int
+    pending: int  # of those that a command asked for
 
 
 def take_census(results: xr.Dataset) -> Census:
     extents, solves, pending = np.zeros(table_shape(results)[:-1], int), 0, 0
+    asked = requested(results)
     for block in blocks(results):
         stored = ~np.isin(block.status, UNSOLVED)
         ends = stored.any(axis=-2) * (block.data["realization"].to_numpy() + 1)
         extents[block.where] = np.maximum(extents[block.where], ends.max(axis=-1))
         solves += int(stored.sum())
-        pending += int((block.status == Status.PENDING).sum())
+        pending += int(((block.status == Status.PENDING) & block.is_within(asked)).sum())
     return Census(extents, solves, pending)
 
 

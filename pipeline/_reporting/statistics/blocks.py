@@ -1,5 +1,6 @@
 """Reads a dataset a block at a time, so that memory does not grow with the realizations."""
 
+import hashlib
 import itertools
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from solvers._internal import WITH_DESIGN
 
 BLOCK_CELLS = 2**17
 _CELLS_IN_MEMORY = 2**24
+_TIMED = 100  # the first realizations, whose times stand for all
 _MASKED = -1  # the status of a cell that `Dataset.where` has removed
 SOLVED = (*WITH_DESIGN, Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED)
 
@@ -36,6 +38,10 @@ class Block:
     def is_solved(self) -> NDArray[np.bool_]:
         """False also where `Dataset.where` has put NaN in place of the status."""
         return np.isin(self.status, SOLVED)
+
+    def is_within(self, counts: NDArray) -> NDArray[np.bool_]:
+        """Which cells are among the first `counts` realizations of their grid point and solver."""
+        return self.data["realization"].to_numpy() < counts[self.where][..., None]
 
     def read(self, name: str) -> NDArray:
         if name not in self.data:
@@ -123,6 +129,19 @@ def frozen(results: xr.Dataset) -> xr.Dataset:
         codes = _read(_part(results, where), "status")
         cells[(*where[:-1], slice(None), where[-1])] = np.nan_to_num(codes, nan=_MASKED)
     return results.assign(status=status.copy(data=copy))
+
+
+def state_of(results: xr.Dataset) -> str:
+    """A digest that differs whenever a number in a report could. The status must be `frozen`.
+
+    Solving again shows in the times. The records would also change with a comment or a migration.
+    """
+    digest = hashlib.sha256(results["status"].to_numpy().data)
+    for dim in results["status"].dims[:-1]:
+        digest.update(repr(results[dim].to_numpy().tolist()).encode())
+    for block in blocks(results.isel(realization=slice(_TIMED))):
+        digest.update(block.read("solve_time")[block.is_solved].tobytes())
+    return digest.hexdigest()
 
 
 def _boxes(results: xr.Dataset) -> Iterator[tuple[slice, ...]]:

@@ -112,7 +112,9 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     }
     table = xr.concat(parts, "solver", data_vars="all", join="outer", fill_value=blanks)
     table = table.transpose(*parts[0]["n_solved"].dims).assign_coords(_shared_keys(tables, table))
-    return table.assign_attrs(first.attrs, solvers=json.dumps(solvers), labels=json.dumps(labels))
+    is_mixed = len({part.attrs["goal"] for part in parts}) > 1
+    about = first.attrs | ({"goal": "mixed"} if is_mixed else {})
+    return table.assign_attrs(about, solvers=json.dumps(solvers), labels=json.dumps(labels))
 
 
 def _shared_keys(tables: Mapping[str, xr.Dataset], joined: xr.Dataset) -> dict[str, xr.Variable]:

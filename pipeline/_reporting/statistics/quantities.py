@@ -26,7 +26,7 @@ _ERGODIC_RULES = (
     "Means are over all realizations, and come with 95% confidence intervals. A negative rate "
     "counts as 0, and so does a realization without a design, such as an infeasible one."
 )
-_TIME_RULES = "Times are means over all solves. Whole batches were timed, so there is no interval."
+TIME_RULE = "Times are means over all solves, the infeasible ones too, which are usually quick."
 _STORED = {
     "secrecy_rate": ("Secrecy rate", RATE_UNIT),
     "promised_rate": ("Promised secrecy rate", RATE_UNIT),
@@ -42,7 +42,7 @@ _STORED = {
     "missed_target": ("Probability of a missed target", ""),
 }
 _FLAGS = ("repaired", "missed_target")
-_OF_GOAL = {"least_power": "transmit_power_dbm", "most_energy": "harvested_power_dbm"}
+ANSWERS = {"least_power": "transmit_power_dbm", "most_energy": "harvested_power_dbm"}
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Quantity:
 
 def own_quantity(results: xr.Dataset) -> str:
     """What the sweep's solvers optimise."""
-    return _OF_GOAL.get(recorded.goal(results), "secrecy_rate")
+    return ANSWERS.get(recorded.goal(results), "secrecy_rate")
 
 
 def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.Dataset:
@@ -104,7 +104,8 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
         rules = _MEAN_RULES.format(", with negative rates counted as 0")
         return Quantity(words, unit, lambda block: np.maximum(block.of_designs(name), 0), rules)
     if name == "solve_time":
-        return Quantity(words, unit, _time, _TIME_RULES, "solves", "none")
+        rules = f"{TIME_RULE} Whole batches were timed, so there is no interval."
+        return Quantity(words, unit, _time, rules, "solves", "none")
     if name == "harvested_power" and (recorded.on_grid(results, "receivers", 1) > 1).any():
         words = "Least harvested power"
     stored = Quantity(words, unit, lambda block: block.of_designs(name))

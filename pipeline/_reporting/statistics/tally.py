@@ -89,6 +89,7 @@ class Tally:
             "labels": (config.get("figure") or {}).get("labels") or {},
             "groups": list(config.get("system", {}).get("groups") or ()),
         }
+        about["goal"] = recorded.goal(self.results)
         return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})
 
     def _counts(self, block: Block) -> Iterator[tuple[str, NDArray]]:
@@ -110,7 +111,7 @@ class Tally:
         yield "n_missed_rate", design & _at(self._is_estimated, block) & is_short
 
     def _unsolved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
-        asked = block.data["realization"].to_numpy() < self._requested[block.where][..., None]
+        asked = block.is_within(self._requested)
         pending = block.status == Status.PENDING
         yield "n_pending", pending & asked
         yield "n_unrequested", pending & ~asked

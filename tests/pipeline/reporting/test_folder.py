@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,6 +12,7 @@ import pipeline
 from pipeline import _reporting, analysis
 from pipeline._reporting.request import Request
 from pipeline._reporting.statistics import blocks, tally
+from pipeline._verification.windows import take_census
 from solvers import Status
 from tests.pipeline.reporting.looking import curves, reported, written_words
 from tests.pipeline.reporting.runs import edit, sweep
@@ -153,5 +155,32 @@ def test_cells_that_no_command_asked_for_are_not_unfinished(folder, run, capsys)
     assert status == 0 and "Complete: 40 solves." in output and "earlier commands" not in output
     assert pd.read_csv(folder / "summary.csv").n_unrequested.tolist() == [0] * 4
 
+    assert take_census(pipeline.open_results(folder)).pending == 0
+
     edit(folder, "status", (0, 0, 0), lambda _: Status.PENDING)
     assert "Unfinished: 63 of 64" in reported(capsys, folder)[1]
+    assert take_census(pipeline.open_results(folder)).pending == 1
+
+
+def test_other_results_of_the_same_status_are_another_state(folder, capsys):
+    reported(capsys, folder, *DIFFERENCE)
+    edit(folder, "solve_time", (0, 1), lambda seconds: 2 * seconds)
+    reported(capsys, folder)
+    assert reports(folder) == OWN
+
+
+def test_under_a_goal_the_table_for_a_paper_holds_the_answer(tmp_path, capsys):
+    goal = ("goal=least_power", "system.rate_target=2", "system.harvest_dbm=null")
+    folder = sweep(tmp_path / "run", *goal, "solvers=[zero_forcing]", "realizations=3")
+    dbm = 10 * np.log10(pipeline.open_results(folder).transmit_power.mean().compute().item())
+    for arguments in ((), ("--figure", "cdf")):
+        reported(capsys, folder, *arguments)
+        table = (folder / "summary.tex").read_text()
+        assert "Transmit power (dBm)" in table and f"${dbm:.4g}$" in table
+    assert "least power at the rate target" in written_words(folder / "cdf")["tex"]
+
+
+def test_a_time_that_infeasible_draws_lower_says_so(folder, capsys):
+    assert "the infeasible ones too" not in reported(capsys, folder)[1]
+    edit(folder, "status", (0, slice(None), slice(5)), lambda _: Status.INFEASIBLE)
+    assert "the infeasible ones too" in reported(capsys, folder)[1]

@@ -107,6 +107,13 @@ def test_a_folder_reports_as_it_is():
     assert load(folder).attrs["format_version"] == 1
 
 
+def test_a_command_that_computes_nothing_keeps_the_reports(run):
+    folder = Path("outputs/theirs-2e6b56de")
+    assert report._main([str(folder), "--outage", "1"]) == 0
+    assert "Removed" not in run(*COMMANDS[folder.name], report=True).out
+    assert (folder / "outage.csv").exists()
+
+
 def test_a_users_solver_that_has_changed_since_is_refused(run):
     command = [*COMMANDS["theirs-2e6b56de"], "output=outputs/theirs-2e6b56de"]
     module = Path("theirs.py")
