@@ -112,7 +112,7 @@ def _within_limits(frame: Frame, x: np.ndarray) -> np.ndarray:
 
 
 def _bound(frame: Frame, end: End, x: np.ndarray) -> np.ndarray:
-    """In nats, what the certificate proves, and what rounding can add to it or to the rate of `x`."""
+    """In nats: what the certificate proves, plus what rounding can add to it or to the rate."""
     limits, apart = frame.limits, len(frame.eavesdroppers.signs)
     nu = end.multipliers[:, apart:].copy()
     nu[:, 0] = 0  # the largest eigenvalue takes the place of the budget's multiplier
