@@ -38,7 +38,8 @@ def find_separator(lines: Sequence[str]) -> str:
         return " "
     # A comma can be a decimal mark only if no number has a point.
     if not any("." in line for line in bare) and any(map(_SPACED_COMMAS.search, bare)):
-        as_columns = all(number(cell) is not None for line in lines for cell in split(line, ","))
+        cells = (cell for line in lines for cell in split(line, ","))
+        as_columns = all(number(cell) is not None for cell in cells if re.search("[0-9]", cell))
         return "," if as_columns else " "
     return ","
 

@@ -53,9 +53,10 @@ class File:
             names = [name for name in names if len(names) == 1 or not role(name).reflected]
         if len(names) != 1:
             return None
-        # Beside complex channels, a real array named bob is his position.
+        # Beside complex arrays other than eve, a real one named bob is his position.
         if self.variables[names[0]].real and not speaks_of_a_channel(names[0]):
-            return names[0] if all(self.variables[name].real for name in self.channels) else None
+            others = (n for n in self.channels if speaks_of_a_channel(n) or not obvious_link(n))
+            return names[0] if all(self.variables[name].real for name in others) else None
         return names[0]
 
     def listing(self) -> str:

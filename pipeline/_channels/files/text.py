@@ -15,6 +15,7 @@ from pipeline._channels.files.names import obvious_link
 from pipeline._channels.files.remarks import names_words
 from pipeline._channels.files.table import width
 from pipeline._channels.files.variables import UNNAMED, Variable
+from pipeline._channels.files.whole_numbers import check_no_row, is_label, with_whole_numbers
 from pipeline._input.text import read_text
 
 MAX_TABLE_BYTES = 128 * 2**20
@@ -67,7 +68,7 @@ def text_variables(path: Path) -> dict[str, Variable]:
 
 def _sections(text: str) -> list[_Section]:
     sections = [_Section()]
-    for line, content, is_data in _classify(text):
+    for line, content, is_data in with_whole_numbers(list(_classify(text))):
         if not is_data and sections[-1].lines:
             sections.append(_Section())
         (sections[-1].lines if is_data else sections[-1].above).append((line, content))
@@ -133,6 +134,8 @@ def _is_data(content: str, started: bool) -> bool:
         cells = split(content, find_separator([content]))
         return any(_is_measurement(cell) for cell in cells[1:]) or is_complex(cells[0])
     cells = [cell for cell in split(content, find_separator([content])) if cell]
+    if len(cells) > 2 and is_label(cells[0]) and all(map(_is_measurement, cells[1:-1])):
+        return "," in content or ";" in content or _is_measurement(cells[-1])
     if len(cells) > 1 and all(_is_measurement(cell) and is_complex(cell) for cell in cells[1:]):
         return True
     return len(cells) > 1 and all(map(_is_measurement, cells[1:])) and " " not in cells[0]
@@ -199,6 +202,8 @@ def _check_above(section: _Section, first: Row, separator: str) -> None:
                 f"line {line}, column {row.cells.index(word) + 1} holds {word[:60]!r} among "
                 "numbers. Repair it, or start the line with # if it is a title."
             )
+        if not _COMMENT.match(content):
+            check_no_row(row, first, separator)
 
 
 def _headers(section: _Section, separator: str) -> list[Row]:

@@ -251,6 +251,43 @@ def test_rows_labelled_with_their_link(saved):
     assert_reads(H, H[:1], path=saved(f"eve,{TOP}\nbob,{TOP}\nBob,{BOTTOM}\n")["ir"])
 
 
+@pytest.mark.parametrize("whole", range(3))
+@pytest.mark.parametrize(
+    ("labels", "remark"),
+    [
+        (("bob", "bob", "eve"), ""),
+        (("bob", "bob", "eve"), ",near the door"),
+        (("rx1", "rx2", "rx3"), ""),
+        ((), ",near the door"),
+    ],
+)
+def test_a_row_of_whole_numbers_among_words_is_no_header(saved, labels, remark, whole):
+    h = np.array([[0.5, 1.5], [2.5, -0.5], [3.5, 0.25]])
+    h[whole] = 1, 0
+    rows = [[*labels[n : n + 1], *map("{:g}".format, row)] for n, row in enumerate(h)]
+    files = saved("".join(",".join(row) + remark + "\n" for row in rows))
+    if "bob" in labels:
+        assert_reads(h[:2], h[2:], path=files["ir"])
+    else:
+        assert_reads(h, h, axes=["rx", "tx"], **files)
+
+
+@pytest.mark.parametrize("separator", ", ")
+def test_a_line_that_could_be_a_header_or_a_row_is_refused(saved, separator):
+    def files(first):
+        return saved(f"{first}\nsecond,0.5,1.5\n".replace(",", separator)) | {"axes": ["rx", "tx"]}
+
+    assert "a header or a row" in refusal(**files("first,1,2"))
+    h = np.array([[1, 2], [0.5, 1.5]])
+    assert_reads(h, h, **files("first,1.0,2.0"))
+    assert_reads(h[1:], h[1:], **files("#first,1,2"))
+
+
+def test_whole_imaginary_numbers_beside_words_have_no_decimal_comma(saved):
+    path = saved("link,t1,t2,note\nbob,1,2j,\neve,3,1,far away\n")["ir"]
+    assert_reads(np.array([[1, 2j]]), np.array([[3, 1]]), path=path)
+
+
 def test_columns_named_for_the_links(saved):
     h = STACK[:, :1, :2]
     columns = {
