@@ -35,7 +35,7 @@ variables: {}  # NAME: a number, which settings refer to as ${variables.NAME}
 grid: {}  # NAME: [values], range(start, stop, step) or linspace(first, last, count)
 zip: []  # axes that move together, such as [[n_ir, n_er]]
 
-solvers: [capacity]
+solvers: null  # [capacity]
 options: {}  # LABEL: {NAME: value}
 metrics: {}  # NAME: my_module.my_metric
 solve_timeout: null  # seconds

@@ -24,7 +24,7 @@ def parse_solvers(
     config: Mapping[str, Any], folders: tuple[Path, ...]
 ) -> tuple[tuple[Solver, ...], list[str]]:
     """The solvers, and warnings about options that none of them uses."""
-    labels = _labels(config["solvers"])
+    labels = _labels(["capacity"] if config["solvers"] is None else config["solvers"])
     options = checks.section("options", config["options"])
     has_surface = config["channel"].get("kind") == "surface"
     unused = [label for label in options if label not in labels]

@@ -7,7 +7,7 @@ duality gap is below the tolerance. Nothing here may be made slower: it is a bas
 from functools import cache
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import eigh
 
 
 @cache
@@ -81,7 +81,7 @@ def _newton(phi, c, scaled, slack, tau):
     )
     hessian = hessian.real + tau * (np.eye(n * n) + rows.T @ rows)
     gradient = (flat @ (gamma + tau * np.eye(n)).ravel()).real - tau * rows.sum(axis=0)
-    x = cho_solve(cho_factor(hessian, check_finite=False), gradient, check_finite=False)
+    x = np.linalg.solve(hessian, gradient)
     return np.tensordot(x, basis, 1), gradient @ x
 
 

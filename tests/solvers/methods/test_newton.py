@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from solvers import Problem, Status, solve
-from solvers._kernels.newton import CONVERGED, RANDOM, climb
+from solvers._kernels.groups import Progress, Stop
+from solvers._kernels.newton import RANDOM, climb
 from solvers._model.rowspace import RowSpace
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.reference import adjoint, plus_identity, power_of, rate
@@ -49,12 +50,11 @@ def test_it_leaves_a_saddle_at_which_a_stream_is_exactly_zero():
     """No public option starts there, so this calls the kernel."""
     problem = Problem(np.diag([2.0, 2.0]), np.diag([1.0, 1.0]), 1.0)
     space = RowSpace.of(problem)
-    points, outcomes = np.zeros((1, 5, 1), complex), np.empty((1, 2))
+    points, progress = np.zeros((1, 5, 1), complex), Progress(*np.empty((2, 1)), np.empty((1, 0)))
     points[0, 0] = 1
-    data = (space.h_ir, space.gains, space.target, 2)
-    climb(space.workspace(10), *data, RANDOM, 1e-6, 200, 0, points, outcomes, np.empty((1, 0)))
+    climb(space.workspace(10), space.reduced, RANDOM, Stop(1e-6, 200), points, progress)
     v = space.expand(points[:, :4].reshape(1, 2, 2))[0]
-    assert outcomes[0, CONVERGED]
+    assert progress.converged[0]
     assert rate(problem.h_ir, problem.h_er, v) == pytest.approx(2 * np.log2(3 / 1.5), abs=1e-9)
 
 

@@ -23,6 +23,7 @@ from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal
 
+_ROUNDING = 1e-13  # bit/s/Hz, by which the checker's logarithms may raise the bound
 _LEAST_GAP = 1e-9  # nats
 _WIDEST_GAP = 100  # more than any rate
 _MAX_RESTARTS = 8
@@ -45,7 +46,7 @@ def propose(frame: Frame, options: IterativeOptions) -> Proposal:
             search.prove(gap, [], in_pieces=True)
             gap *= 10
     proof = {
-        "upper_bound": search.bounds.rate / np.log(2),
+        "upper_bound": search.bounds.rate / np.log(2) + _ROUNDING,
         "certificate": search.bounds.certificate,
     }
     return replace(search.designs.proposal(options), **proof)
