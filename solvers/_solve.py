@@ -58,8 +58,7 @@ def _bind(
         return bind(method, options, history)
     entry = find_method(method)
     settings = entry.options.of(method, options, history)
-    apart = 1 if problem.colluding else sum(r.eavesdrops for r in problem.receivers)
-    limited = problem.antenna_power is not None
+    apart, limited = problem._apart, problem.antenna_power is not None
     check_size(method, problem.n_tx, problem.n_ir, problem.n_er, apart=apart, limited=limited)
     return entry.load(), settings
 

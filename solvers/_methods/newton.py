@@ -43,7 +43,7 @@ def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
 
 def _is_large(space: RowSpace | Frame) -> bool:
     """No optimum needs more streams than all the receivers have antennas."""
-    antennas = space.problem.n_ir + sum(r.h.shape[1] for r in space.problem.receivers)
+    antennas = sum(space.problem._heights)
     unknowns = 2 * space.n * min(space.streams, antennas)
     if isinstance(space, RowSpace):  # the dense steps are slower here, but surer
         return unknowns > 2 * SMALL_NEWTON_UNKNOWNS

@@ -115,8 +115,7 @@ class Search:
 
         With a column for each receive antenna, no receiver can tell the difference.
         """
-        x, problem = self.frame.interior, self.frame.problem
-        heard = np.concatenate([problem.h_ir, *(r.h for r in problem.receivers)], axis=1)
+        x, heard = self.frame.interior, self.frame.problem._stacked()
         x = x @ np.linalg.qr(adjoint(heard @ self.frame.expand(x))).Q
         first = self.streams if self.width > self.streams else 0
         return np.pad(strongest(x, self.width - first), ((0, 0), (0, 0), (first, 0)))
@@ -148,7 +147,7 @@ def _shape(frame: Frame, noise: bool) -> tuple[int, int, int]:
     What no receiver hears can be left out, and what the IR does not hear can be noise.
     """
     problem, n = frame.problem, frame.n
-    rank = min(n, problem.n_ir + sum(receiver.h.shape[1] for receiver in problem.receivers))
+    rank = min(n, sum(problem._heights))
     streams = min(frame.streams, problem.n_ir if noise else rank)
     width, cut = (streams + rank, rank) if noise else (streams, streams)
     unknowns = 2 * n * width - cut * (cut - 1) + 1

@@ -7,7 +7,12 @@ import numpy as np
 
 def gaussians(shape: tuple[int, ...], *key: int) -> np.ndarray:
     """Independent CN(0, 1) entries."""
+    return standard_parts(shape, *key) / np.sqrt(2)
+
+
+def standard_parts(shape: tuple[int, ...], *key: int) -> np.ndarray:
+    """Complex entries whose real and imaginary parts are independent and N(0, 1)."""
     words = [word for number in key for word in divmod(number, 2**32)]
     # Unlike Generator, RandomState promises the same numbers in every version of NumPy.
     parts = np.random.RandomState(words or 0).standard_normal((*shape, 2))
-    return parts.view(complex)[..., 0] / np.sqrt(2)
+    return parts.view(complex)[..., 0]

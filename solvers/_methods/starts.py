@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers._methods.seeded import standard_parts
 from solvers._methods.user import covariance_factor, split_design
 from solvers._model.checks import as_numbers
 from solvers._model.rowspace import RowSpace
@@ -18,10 +19,7 @@ _NOISE_SHARE = 0.01
 
 def random_beams(space: Space, width: int, *key: int) -> np.ndarray:
     """Gaussian beams that spend the budget, the same in every problem's own coordinates."""
-    words = [word for number in key for word in divmod(number, 2**32)]
-    # Unlike Generator, RandomState promises the same numbers in every version of NumPy.
-    draws = np.random.RandomState(words).standard_normal((width, space.n, 2))
-    beams = (draws[..., 0] + 1j * draws[..., 1]).T
+    beams = standard_parts((width, space.n), *key).T
     return np.broadcast_to(beams / np.linalg.norm(beams), (space.count, space.n, width))
 
 

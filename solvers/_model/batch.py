@@ -17,10 +17,10 @@ from solvers._model.space import Space
 
 def spaces_of(problem: Problem) -> list[Space]:
     """Which space a problem gets depends on that problem alone."""
-    if problem._listed is None and problem.antenna_power is None:
+    if problem._plain:
         return [RowSpace.of(problem)]
     flat, spaces = problem._flattened(), []
-    groups = alike(np.concatenate(pattern(flat), axis=1))
+    groups = alike_in_limits(flat)
     if len(groups) <= 1:
         return [replace(_space_of(flat), batch_shape=problem.shape)]
     for group in groups:
@@ -41,6 +41,11 @@ def alike(kinds: np.ndarray, most: float = math.inf) -> list[np.ndarray]:
         groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     size = max(int(min(most, len(kinds))), 1)
     return [group[i : i + size] for group in groups for i in range(0, len(group), size)]
+
+
+def alike_in_limits(flat: Problem, most: float = math.inf) -> list[np.ndarray]:
+    """The same for the problems that share their `pattern`."""
+    return alike(np.concatenate(pattern(flat), axis=1), most)
 
 
 def is_papers(flat: Problem) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers._model.batch import alike, is_papers
+from solvers._model.batch import alike_in_limits, is_papers
 from solvers._model.feasibility import raised
-from solvers._model.limits import Rows, pattern, reduced_limits, row_powers
+from solvers._model.limits import Rows, reduced_limits
 from solvers._model.problem import Problem
+from solvers._model.solution import adjoint
 
 _NEWTON_STEPS = 30
 _PRECISION = 1e-8
@@ -32,7 +33,7 @@ def _by_pattern(
     flat: Problem, general: Callable[[Rows], np.ndarray], papers: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     found = np.empty(flat.shape)
-    for group in alike(np.concatenate(pattern(flat), axis=1)):
+    for group in alike_in_limits(flat):
         part = flat[group]
         if is_papers(part):
             found[group] = papers(part.power_budget * _top_gain(part.h_er) / part.energy_target)
@@ -42,7 +43,7 @@ def _by_pattern(
 
 
 def _top_gain(h: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvalsh(h @ h.conj().swapaxes(1, 2))[:, -1]
+    return np.linalg.eigvalsh(h @ adjoint(h))[:, -1]
 
 
 def _least_share(limits: Rows) -> np.ndarray:
@@ -90,8 +91,7 @@ def _out_of_reach(limits: Rows) -> tuple[Rows, np.ndarray]:
 
 def _most_factor(limits: Rows) -> np.ndarray:
     """No receiver gets more than all that its antennas can gather."""
-    gathered = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
-    return gathered[:, limits.signs < 0].min(axis=1)
+    return limits.gains()[:, limits.signs < 0].min(axis=1)
 
 
 def _at_budget(limits: Rows, share: np.ndarray) -> Rows:

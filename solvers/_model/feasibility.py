@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solvers._model.limits import Rows, row_powers
+from solvers._model.limits import Rows
 
 if TYPE_CHECKING:
     from solvers._kernels.feasibility import Found
@@ -29,7 +29,7 @@ def reach(limits: Rows) -> Reach:
 
     (count, _, n), blocks = limits.h.shape, len(limits.signs)
     # Isotropic beams often do.
-    most = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
+    most = limits.gains()
     ceilings = limits.signs > 0
     fullest = most[:, ceilings].max(axis=1)
     found = Found(

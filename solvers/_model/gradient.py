@@ -40,7 +40,7 @@ class _Link(NamedTuple):
 
 def gradient_of(solution: Solution) -> Gradient:
     problem, flat = solution._problem, solution._problem._flattened()
-    sizes = [flat.n_ir, *(receiver.h.shape[1] for receiver in flat.receivers)]
+    sizes = flat._heights
     rows = np.full((*flat.shape, sum(sizes), flat.n_tx), complex(np.nan, np.nan))
     at = np.flatnonzero(solution._stationary & (solution.secrecy_rate > ZERO_RATE))
     if len(at):
@@ -60,8 +60,7 @@ def any_slopes(solution: Solution) -> np.ndarray:
     """
     flat, mu = solution._problem, solution._multipliers[:, :, None]
     signal, noise = solution._signal_factor, solution._noise_factor
-    plain = flat._listed is None and flat.antenna_power is None
-    if not plain or flat.streams < min(flat.n_ir, flat.n_tx) or np.isnan(mu).any():
+    if not flat._plain or flat.streams < min(flat.n_ir, flat.n_tx) or np.isnan(mu).any():
         return slopes(flat, signal, noise).rows
     x = np.concatenate([signal, noise], axis=2)
     heard = flat.h_ir @ x, flat.h_er @ x
@@ -72,7 +71,7 @@ def any_slopes(solution: Solution) -> np.ndarray:
 def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
     """At the stationary designs of a batch that is not empty."""
     x = np.concatenate([signal, noise], axis=2)
-    rows = flat.n_ir + sum(receiver.h.shape[1] for receiver in flat.receivers)
+    rows = sum(flat._heights)
     found = Slopes(np.empty((len(x), rows, flat.n_tx), complex), np.empty(len(x), bool))
     most = _ENTRIES // (x[0].size * (all_levels(flat[:1]).size + 2))
     # Columns of zeros are left out: their number depends on the batch, and changes the rounding.
@@ -175,7 +174,7 @@ class _Silenced:
     def __init__(self, flat: Problem) -> None:
         receivers, closed = flat.receivers, pattern(flat)[1][:, len(flat.receivers) :]
         self.at, self.firm = np.flatnonzero(closed.any(axis=1)), np.ones(len(closed), bool)
-        self.rows = sum(receiver.h.shape[1] for receiver in receivers)
+        self.rows = sum(flat._heights[1:])
         if len(self.at):
             unit = np.broadcast_to(np.eye(flat.n_tx), (len(self.at), flat.n_tx, flat.n_tx))
             blocks = [receiver.h[self.at] for receiver in receivers]

@@ -71,10 +71,9 @@ def solution_of(
     problem: Problem, parts: Sequence[tuple[np.ndarray, Fields]], **further: Any
 ) -> Solution:
     """Pairs of places and fields in the problem's batch shape. Other places are infeasible."""
-    plain = problem._listed is None and problem.antenna_power is None
     infeasible = {
         "status": Status.INFEASIBLE,
-        "reason": _BEYOND_THE_BUDGET if plain else _BEYOND_THE_LIMITS,
+        "reason": _BEYOND_THE_BUDGET if problem._plain else _BEYOND_THE_LIMITS,
         "iterations": 0,
         "repaired": False,
         "_seconds": 0.0,

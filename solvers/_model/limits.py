@@ -41,6 +41,10 @@ class Rows(NamedTuple):
         """Each block's value, (..., blocks), repeated for its rows."""
         return np.repeat(values, np.diff(self.edges), axis=-1)
 
+    def gains(self) -> np.ndarray:
+        """‖h_j‖², (count, blocks): no beams within a budget of 1 have a higher energy."""
+        return np.add.reduceat(row_powers(self.h), self.edges[:-1], axis=1)
+
     def energies(self, x: np.ndarray) -> np.ndarray:
         """‖h_j X‖², (count, blocks)."""
         return np.add.reduceat(row_powers(self.h @ x), self.edges[:-1], axis=1)
@@ -92,7 +96,7 @@ def limits_of(flat: Problem) -> Limits:
 def reduced_limits(flat: Problem) -> tuple[np.ndarray, Limits]:
     """A basis of the directions that matter, (count, n_tx, n), and the limits in it."""
     allowed = basis = _allowed(flat)
-    heard = np.concatenate([flat.h_ir, *(receiver.h for receiver in flat.receivers)], axis=1)
+    heard = flat._stacked()
     on_antennas = pattern(flat)[0][:, 2 * len(flat.receivers) :].any()
     if heard.shape[1] < flat.n_tx and not on_antennas:
         basis = np.linalg.qr(adjoint(heard if allowed is None else heard @ allowed)).Q

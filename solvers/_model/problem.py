@@ -162,6 +162,25 @@ class Problem(Frozen):
         """The antennas of all the eavesdroppers together."""
         return self.h_er.shape[-2]
 
+    @property
+    def _plain(self) -> bool:
+        """Whether it was given as two channels, without a list of receivers or antenna limits."""
+        return self._listed is None and self.antenna_power is None
+
+    @property
+    def _apart(self) -> int:
+        """How many eavesdroppers decode by themselves. Colluding ones count as one."""
+        return 1 if self.colluding else sum(receiver.eavesdrops for receiver in self.receivers)
+
+    @property
+    def _heights(self) -> list[int]:
+        """The antennas of the IR, and then of each receiver."""
+        return [self.n_ir, *(receiver.h.shape[-2] for receiver in self.receivers)]
+
+    def _stacked(self) -> np.ndarray:
+        """The IR's channel, above that of each receiver."""
+        return np.concatenate([self.h_ir, *(receiver.h for receiver in self.receivers)], axis=-2)
+
     def __getitem__(self, index: Any) -> Problem:
         """The problems at `index` of the batch."""
         at = np.index_exp[index]

@@ -25,8 +25,7 @@ def gathered(
         if build is not None:
             proofs.append((space.places, vars(build())))
         # The paper's problem, given as two arrays, is infeasible if one eigenvalue says so.
-        plain = problem._listed is None and problem.antenna_power is None
-        refuted = Refutation(*(part[:0] for part in space.refuted)) if plain else space.refuted
+        refuted = Refutation(*(x[:0] for x in space.refuted)) if problem._plain else space.refuted
         proofs.append((refuted.places, _refutation(flat, refuted)))
     return _assembled(problem, proofs)
 
@@ -58,8 +57,7 @@ def _assembled(problem: Problem, proofs: list[tuple[np.ndarray, dict[str, Any]]]
 
 def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
     """Only the multipliers matter; the other fields are the plainest that are valid."""
-    count, square = len(refuted.places), (flat.n_tx, flat.n_tx)
-    apart = 1 if flat.colluding else sum(receiver.eavesdrops for receiver in flat.receivers)
+    count, square, apart = len(refuted.places), (flat.n_tx, flat.n_tx), flat._apart
     each = (apart,) if apart > 1 else ()
     return {
         "enhanced_gram": np.zeros((count, *each, *square), complex),

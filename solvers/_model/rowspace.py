@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers._kernels.groups import Reduced
 from solvers._kernels.reduction import reduce
+from solvers._model.limits import row_powers
 from solvers._model.problem import Problem
 from solvers._model.solution import adjoint
 from solvers._model.space import Refutation, Space
@@ -61,7 +62,7 @@ class RowSpace(Space):
 
     def repair(self, x: np.ndarray) -> np.ndarray:
         """Make beams feasible: scale them, and shrink the rows that harvest too little."""
-        rows = (x.real**2 + x.imag**2).sum(axis=2)
+        rows = row_powers(x)
         surplus = self.gains - self.target[:, None]
         credit = (np.maximum(surplus, 0) * rows).sum(axis=1)
         debit = (np.maximum(-surplus, 0) * rows).sum(axis=1)

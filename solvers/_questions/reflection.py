@@ -99,10 +99,9 @@ class Cascade(NamedTuple):
             return np.broadcast_to(array, shape + own).reshape(-1, *own)
 
         whole = problem._broadcast_to(shape)._flattened()
-        direct = np.concatenate([whole.h_ir, *(r.h for r in whole.receivers)], axis=1)
         reflected = np.concatenate([flat(h) for h in outgoing.values()], axis=1)
         incoming = np.ascontiguousarray(flat(surface.h_in))
-        return cls(whole, direct, reflected, incoming), flat(angles, 1), shape
+        return cls(whole, whole._stacked(), reflected, incoming), flat(angles, 1), shape
 
     def at(self, index: np.ndarray | slice) -> Cascade:
         arrays = self.direct[index], self.outgoing[index], self.incoming[index]
@@ -125,7 +124,7 @@ class Cascade(NamedTuple):
 
     def posed(self, rows: np.ndarray) -> Problem:
         flat = self.problem
-        edges = list(accumulate((r.h.shape[1] for r in flat.receivers), initial=flat.n_ir))
+        edges = list(accumulate(flat._heights))
         h_ir, *others = (np.ascontiguousarray(h) for h in np.split(rows, edges[:-1], axis=1))
         if flat._listed is None:
             return flat._with(h_ir=h_ir, h_er=others[0])
@@ -178,7 +177,7 @@ def _check_fit(problem: Problem, surface: Surface) -> None:
             f"The surface's h_in has shape {surface.h_in.shape}; expected (..., elements, "
             f"{problem.n_tx}) for the problem's {problem.n_tx} transmit antennas."
         )
-    wanted = [problem.n_ir, *(receiver.h.shape[-2] for receiver in problem.receivers)]
+    wanted = problem._heights
     if len(surface._outgoing) != len(wanted):
         raise ValueError(
             f"The problem has {len(wanted) - 1} receivers besides the IR, and the surface's h_er "

@@ -56,7 +56,7 @@ def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.nda
 def _limits(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
     """The sum of squared misses, and half its slopes in the power of each row and antenna."""
     flat, count = cascade.problem, len(cascade.problem.receivers)
-    sizes = [flat.n_ir, *(receiver.h.shape[1] for receiver in flat.receivers)]
+    sizes = flat._heights
     starts, powers = list(accumulate(sizes[:-1], initial=0)), row_powers(x)
     energies = np.add.reduceat(row_powers(rows @ x), starts, axis=1)[:, 1:]
     loads = [powers.sum(axis=1, keepdims=True), energies, energies, powers]
@@ -83,7 +83,7 @@ def _limits(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarr
 def _lag(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far the IR hears a beam below all the eavesdroppers, and half its square's slopes."""
     flat = cascade.problem
-    sizes = [flat.n_ir, *(receiver.h.shape[1] for receiver in flat.receivers)]
+    sizes = flat._heights
     listens = np.repeat([False, *(receiver.eavesdrops for receiver in flat.receivers)], sizes)
     is_ir = np.arange(len(listens)) < flat.n_ir
     at_ir, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_ir, listens))

@@ -16,7 +16,7 @@ from solvers._lanes.systems import lapack_for
 from solvers._methods.history import no_history, recorded
 from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows, row_powers
+from solvers._model.limits import Rows
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import (
     Certificate,
@@ -120,11 +120,10 @@ def _bound(frame: Frame, end: End, x: np.ndarray) -> np.ndarray:
     top = np.linalg.eigvalsh(np.nan_to_num(end.gradients - priced))[:, -1]
     proved = end.offsets + (limits.signs * nu).sum(axis=1) + np.maximum(top, 0)
 
-    most = np.add.reduceat(row_powers(limits.h), limits.edges[:-1], axis=1)
     size = squared_norm(frame.eavesdroppers.h) + squared_norm(end.enhancements)
     missed = (limits.signs * (limits.energies(x) - 1)).clip(0)
     proved += (nu * missed).sum(axis=1) + top.clip(0) * missed[:, 0]
-    return proved + _EPSILON * (4 * size + 64 * (nu * (1 + most)).sum(axis=1) + 64)
+    return proved + _EPSILON * (4 * size + 64 * (nu * (1 + limits.gains())).sum(axis=1) + 64)
 
 
 def _certificate(frame: Frame, end: End) -> Certificate:

@@ -45,7 +45,7 @@ def _errors(flat: Problem) -> np.ndarray:
 
 
 def _groups(flat: Problem, errors: np.ndarray) -> Iterator[np.ndarray]:
-    uncertain, rows = np.flatnonzero(errors.any(axis=1)), _heard(flat).shape[1]
+    uncertain, rows = np.flatnonzero(errors.any(axis=1)), sum(flat._heights)
     kinds = np.concatenate([errors, *pattern(flat)], axis=1)[uncertain]
     n = flat.n_tx if flat.antenna_power is not None else min(flat.n_tx, rows + _SPARE)
     entries = max(DESIGN_DRAWS * rows * n, (rows + n * (2 + len(flat.receivers))) ** 2)
@@ -77,7 +77,7 @@ def _fields(flat: Problem, trusting: Solution, options: RobustOptions) -> Fields
 
 def _start(flat: Problem, trusting: Solution, streams: int) -> np.ndarray:
     """The trusting design at a budget of 1, or random beams where there is none."""
-    width = min(flat.n_tx, _heard(flat).shape[1] - flat.n_ir + _SPARE)
+    width = min(flat.n_tx, sum(flat._heights[1:]) + _SPARE)
     x = np.zeros((flat.shape[0], flat.n_tx, streams + width), complex)
     valid = has_design(trusting.status)
     signal, noise = trusting._signal_factor[valid], trusting._noise_factor[valid]
@@ -100,7 +100,7 @@ def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOpti
         # Every beam reaches that receiver through its error.
         promised = np.where(flat.energy_target > 0, np.nan, 0)
         return Designs(0 * start, promised)
-    heard = _heard(flat)
+    heard = flat._stacked()
     if flat.antenna_power is not None or heard.shape[1] + _SPARE >= flat.n_tx:
         return improved(flat, start, streams, options)
     spare = np.broadcast_to(gaussians((_SPARE, flat.n_tx)), (len(start), _SPARE, flat.n_tx))
@@ -108,10 +108,6 @@ def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOpti
     narrow = flat._mapped(lambda value, axes: value @ basis if axes == 2 else value)
     found = improved(narrow, adjoint(basis) @ start, streams, options)
     return found._replace(beams=basis @ found.beams)
-
-
-def _heard(flat: Problem) -> np.ndarray:
-    return np.concatenate([flat.h_ir, *(receiver.h for receiver in flat.receivers)], axis=1)
 
 
 def _without_chances(flat: Problem) -> Problem:

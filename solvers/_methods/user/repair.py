@@ -10,8 +10,8 @@ import numpy as np
 
 from solvers._methods.seeded import gaussians
 from solvers._methods.user.designs import NEAR, Beams
-from solvers._model.batch import alike
-from solvers._model.limits import limits_of, moved_onto, pattern, row_powers
+from solvers._model.batch import alike_in_limits
+from solvers._model.limits import limits_of, moved_onto, row_powers
 from solvers._model.problem import Problem
 from solvers._model.scoring import Fault, Tolerance, faults, score
 
@@ -59,8 +59,8 @@ def _moved(flat: Problem, x: np.ndarray, streams: int) -> tuple[np.ndarray, np.n
 
 def _projected(flat: Problem, x: np.ndarray) -> np.ndarray:
     amplitude = np.sqrt(flat.power_budget)[:, None, None]
-    x, rows = x / amplitude, 2 * (flat.n_tx + sum(r.h.shape[1] for r in flat.receivers))
-    for group in alike(np.concatenate(pattern(flat), axis=1), _ENTRIES // rows**2):
+    x, rows = x / amplitude, 2 * (flat.n_tx + sum(flat._heights[1:]))
+    for group in alike_in_limits(flat, _ENTRIES // rows**2):
         limits, _, _, allowed = limits_of(flat[group])
         if allowed is None:
             x[group] = moved_onto(limits, x[group])
