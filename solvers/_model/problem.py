@@ -129,11 +129,19 @@ class Problem(Frozen):
         noise_ir = _milliwatts("noise_ir_dbm", noise_ir_dbm)
         noise_er = _milliwatts("noise_er_dbm", noise_er_dbm)
         harvest = -math.inf if harvest_dbm is None else harvest_dbm
+        ir, er = channel("h_ir", h_ir), channel("h_er", h_er)
+        power = _milliwatts("power_dbm", power_dbm)
+        target = _milliwatts("harvest_dbm", harvest, lowest=-math.inf)
+        batch_shape(
+            {"h_ir": ir.shape[:-2], "h_er": er.shape[:-2], "power_dbm": power.shape}
+            | {"harvest_dbm": target.shape, "efficiency": share.shape}
+            | {"noise_ir_dbm": noise_ir.shape, "noise_er_dbm": noise_er.shape}
+        )
         return cls(
-            channel("h_ir", h_ir) / np.sqrt(noise_ir)[..., None, None],
-            channel("h_er", h_er) / np.sqrt(noise_er)[..., None, None],
-            _milliwatts("power_dbm", power_dbm),
-            _milliwatts("harvest_dbm", harvest, lowest=-math.inf) / (share * noise_er),
+            ir / np.sqrt(noise_ir)[..., None, None],
+            er / np.sqrt(noise_er)[..., None, None],
+            power,
+            target / (share * noise_er),
             streams,
         )
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from solvers._methods.table import find_method
 from solvers._model.checks import batch_shape, reals
 from solvers._model.options import Options
 from solvers._model.problem import Problem, require_problem
@@ -16,7 +17,7 @@ from solvers._model.solution import Proposal, Solution, Status, has_design
 from solvers._model.timing import Stopwatch
 from solvers._questions.levels import LEVELS, PROOF_MARGIN
 from solvers._questions.search import WIDTH, Chart, Outcome, narrow
-from solvers._questions.trials import FINEST, ROUGHEST, Trials
+from solvers._questions.trials import FINEST, ROUGHEST, Trials, with_flat_starts
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -59,6 +60,9 @@ def most_energy(
 def _answer(name: str, problem: Problem, rate: ArrayLike, method: Any, options: dict) -> Solution:
     goal = reals("rate", rate, 0, MAX_RATE)
     shape = batch_shape({"the problem": require_problem(problem).shape, "rate": goal.shape})
+    if not callable(method):
+        find_method(method)
+        options = with_flat_starts(options, problem.shape, shape)
     problem, watch = problem._broadcast_to(shape), Stopwatch()
     with watch:
         level = LEVELS[name](problem._flattened())
@@ -111,7 +115,7 @@ def _search(trials: Trials, first: Solution, outcome: Outcome) -> None:
 def _chart(trials: Trials, at: np.ndarray, first: Solution) -> tuple[Chart, np.ndarray]:
     """Also the slack of the first design, which may have left power or energy to spare."""
     level, achieved = trials.level, trials.best.level[at]
-    edge, plateau = level.edge(at), np.full((2, len(at)), np.inf)
+    edge, plateau = level.edge(at, trials.method == "robust"), np.full((2, len(at)), np.inf)
     whole = slack = level.sign * (level.easiest[at] - edge)
     if trials.method == "capacity" or level.sign < 0:
         slack = np.maximum(np.fmin(whole, level.sign * (achieved - edge)), 0)
@@ -150,6 +154,8 @@ def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndar
     silent = judged(
         trials.level.flat[idle], nothing, Options(history=first.rate_history is not None)
     )
+    if trials.method == "robust":
+        silent["promised_rate"] = silent["secrecy_rate"]
     parts = [(at, part._arrays) for at, part in trials.best.parts(~idle)]
     solution = solution_of(trials.level.flat, [(np.flatnonzero(idle), silent), *parts])
 

@@ -6,12 +6,14 @@ times the level, in bit/s/Hz.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from solvers._model.limits import all_levels
 from solvers._model.problem import Problem
+from solvers._model.receiver import Receiver
 from solvers._model.solution import Solution
 
 PROOF_MARGIN = 1e-5  # a proof rules out a level that is better than the answer by this share
@@ -32,10 +34,15 @@ class Budget:
     def achieved(self, at: np.ndarray, power: np.ndarray, energies: np.ndarray) -> np.ndarray:
         return power
 
-    def edge(self, at: np.ndarray) -> np.ndarray:
+    def edge(self, at: np.ndarray, uncertain: bool) -> np.ndarray:
+        """No design meets the targets with less, even with the errors' help if `uncertain`."""
         from solvers._model.edges import least_budget
 
-        return least_budget(self.flat[at])
+        part = self.flat[at]
+        if uncertain:
+            targets = [np.maximum(r.energy_target - _stray(part, r), 0) for r in part.receivers]
+            part = _with_targets(part, targets)
+        return least_budget(part)
 
     def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
         """Scaling the design is like scaling all the limits, so the budget has what they leave."""
@@ -61,21 +68,22 @@ class Factor:
         self.flat, self.easiest, self._targets = flat, np.zeros(flat.shape), _targets(flat)
 
     def posed(self, at: np.ndarray, level: np.ndarray) -> Problem:
-        part, targets = self.flat[at], self._targets[:, at] * level
-        if part._listed is None:
-            return part._with(energy_target=targets[0])
-        pairs = zip(part.receivers, targets, strict=True)
-        return part._with_receivers([r._with(energy_target=target) for r, target in pairs])
+        return _with_targets(self.flat[at], self._targets[:, at] * level)
 
     def achieved(self, at: np.ndarray, power: np.ndarray, energies: np.ndarray) -> np.ndarray:
         targets = self._targets[:, at].T
         shares = np.divide(energies, targets, out=np.full_like(targets, np.inf), where=targets > 0)
         return shares.min(axis=1)
 
-    def edge(self, at: np.ndarray) -> np.ndarray:
+    def edge(self, at: np.ndarray, uncertain: bool) -> np.ndarray:
         from solvers._model.edges import largest_factor
 
-        return largest_factor(self.posed(at, np.ones(len(at))))
+        part = self.posed(at, np.ones(len(at)))
+        if not uncertain:
+            return largest_factor(part)
+        targets, strays = self._targets[:, at], [_stray(part, r) for r in part.receivers]
+        shares = np.divide(strays, targets, out=np.zeros_like(targets), where=targets > 0)
+        return largest_factor(part) + shares.max(axis=0)
 
     def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
         return _worth(posed, solution)[0] / np.log(2)
@@ -83,6 +91,18 @@ class Factor:
 
 Level = Budget | Factor
 LEVELS: dict[str, type[Level]] = {"least_power": Budget, "most_energy": Factor}
+
+
+def _with_targets(flat: Problem, targets: Sequence[np.ndarray] | np.ndarray) -> Problem:
+    if flat._listed is None:
+        return flat._with(energy_target=targets[0])
+    pairs = zip(flat.receivers, targets, strict=True)
+    return flat._with_receivers([r._with(energy_target=target) for r, target in pairs])
+
+
+def _stray(flat: Problem, receiver: Receiver) -> np.ndarray:
+    """The most that a receiver's error adds to its mean energy, which is above the median."""
+    return receiver.h.shape[1] * receiver.error * flat.power_budget
 
 
 def _worth(posed: Problem, solution: Solution) -> tuple[np.ndarray, np.ndarray]:

@@ -132,7 +132,11 @@ class Cascade(NamedTuple):
         return flat._with(h_ir=h_ir)._with_receivers(receivers)
 
     def checked(self, phases: np.ndarray) -> Problem:
-        posed = self.posed(self.rows(self.turned(phases)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = self.rows(self.turned(phases))
+        if not np.isfinite(rows).all():
+            raise ValueError("A link with the surface overflows. Check the units and path loss.")
+        posed = self.posed(rows)
         for h in (posed.h_ir, *(receiver.h for receiver in posed.receivers)):
             check_snr("a link with the surface", h, posed.power_budget)
         return posed
@@ -159,6 +163,7 @@ def _link(name: str, value: Any) -> np.ndarray:
 
 
 def _phases(given: ArrayLike, elements: int) -> np.ndarray:
+    as_numbers("phases", given, complex)  # refuses what is no array of numbers
     if np.iscomplexobj(given):
         raise ValueError("phases is complex; expected angles in radians. Give np.angle(phases).")
     angles = as_numbers("phases", given, float)

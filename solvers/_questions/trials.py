@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers._methods.user import split_design
+from solvers._model.checks import as_numbers
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution, Status
 from solvers._questions.levels import Level
@@ -102,7 +104,7 @@ class Trials:
         elasticity = self.level.elasticity(posed, solution)
         elasticity[(solution.status != Status.OPTIMAL.value) | ~(elasticity * level > 0)] = np.nan
         settled = (spare >= 0) & (spare < WIDTH * elasticity)
-        refuted = (solution.status == Status.INFEASIBLE.value) & (posed._listed is not None)
+        refuted = (solution.status == Status.INFEASIBLE.value) & (not posed._plain)
         ruled_out = np.where(settled, level * (1 - sign * 1.1 * spare / elasticity), level)
         closer = (settled | refuted | (spare < 0)) & self.proofs.exceeded(at, ruled_out, sign)
         self.proofs.take(solution, at, ruled_out, closer)
@@ -110,13 +112,33 @@ class Trials:
 
     def _options(self, at: np.ndarray) -> dict[str, Any]:
         """A starting point for each problem goes with its problem."""
-        options, init = dict(self.options), self.options.get("init")
-        if isinstance(self.method, str) and isinstance(init, np.ndarray | tuple):
-            parts = [self._rows(part, at) for part in (init if type(init) is tuple else [init])]
-            options["init"] = tuple(parts) if type(init) is tuple else parts[0]
-        return options
+        init = self.options.get("init")
+        if not isinstance(init, _Starts):
+            return dict(self.options)
+        return {**self.options, "init": tuple(x if np.ndim(x) < 3 else x[at] for x in init)}
 
-    def _rows(self, matrices: Any, at: np.ndarray) -> Any:
-        shape = np.shape(matrices)
-        each = len(shape) > 2 and np.prod(shape[:-2]) == len(self.goal)
-        return np.reshape(matrices, (-1, *shape[-2:]))[at] if each else matrices
+
+class _Starts(NamedTuple):
+    """Each is one matrix for all problems, or has one for each of the flat batch."""
+
+    beamformer: Any
+    covariance: Any
+
+
+def with_flat_starts(options: dict, own: tuple[int, ...], shape: tuple[int, ...]) -> dict:
+    """A built-in method's options, for problems of the shape `own` that broadcast to `shape`."""
+
+    def flat(given: Any) -> np.ndarray:
+        x = as_numbers("init", given, complex)
+        if x.ndim < 3:
+            return x
+        if x.shape[:-2] not in (own, shape):
+            raise ValueError(
+                f"init has shape {x.shape}; expected one matrix, or one for each problem of the "
+                f"batch {own}."
+            )
+        return np.broadcast_to(x, shape + x.shape[-2:]).reshape(-1, *x.shape[-2:])
+
+    if not np.iterable(init := options.get("init")) or isinstance(init, str):
+        return options
+    return options | {"init": _Starts(*(x if x is None else flat(x) for x in split_design(init)))}

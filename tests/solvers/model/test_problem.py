@@ -84,3 +84,8 @@ def test_bad_input_is_named(change, message):
 def test_an_efficiency_outside_its_range_is_refused(efficiency):
     with pytest.raises(ValueError, match="efficiency is"):
         Problem.from_dbm(H, H, 20, -30, efficiency=efficiency)
+
+
+def test_physical_settings_whose_batches_differ_are_named():
+    with pytest.raises(ValueError, match=r"harvest_dbm \(3,\) and efficiency \(2,\) do not match"):
+        Problem.from_dbm(H, H, 20, [1, 2, 3], efficiency=[0.1, 0.2])

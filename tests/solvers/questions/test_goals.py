@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import ncx2
 
 from solvers import Problem, Receiver, Status, check_certificate, least_power, most_energy, solve
 from solvers._internal import beyond
@@ -177,3 +178,45 @@ def test_bad_input_is_refused(arguments, message):
     for goal in GOALS:
         with pytest.raises(ValueError, match=message):
             goal(Problem([[1, 0]], [[0, 1]], [1, 2]), *arguments)
+
+
+def test_robust_goals_count_the_energy_that_arrives_through_the_error():
+    """With one antenna the energy is P ‖h + E‖², a scaled noncentral χ² with 4 degrees."""
+    gains = np.array([0, 0.1, 3])
+    h_er = gains[:, None, None] * np.ones((2, 1))
+    problem = Problem([[9]], [Receiver(h_er, 5, eavesdrops=False, error=2)], 100)
+    low, high = (ncx2.ppf(share, 4, 2 * gains**2) for share in (0.045, 0.05))
+
+    power = least_power(problem, 1, "robust").transmit_power
+    assert (5 / high <= power).all() and (power <= 5 / low).all()
+
+
+def test_robust_trades_rate_for_the_energy_that_arrives_through_the_error():
+    """The IR hears antenna 0 and the ER's mean is zero, so only power counts for its energy."""
+    receivers = [Receiver([[0, 0]], 1, eavesdrops=False, error=1)]
+    solution = most_energy(Problem([[1, 0]], receivers, 100), 3, "robust")
+    # An even split of the power fades least, and leaves the IR more than the rate.
+    np.testing.assert_allclose(np.sum(np.abs(solution.beamformer[0]) ** 2), 50, rtol=0.25)
+
+
+def test_robust_promises_a_rate_of_zero_without_any_power():
+    assert least_power(Problem([[1]], [[1]], 1, ir_error=0.1), 0, "robust").promised_rate == 0
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, lambda v: [v, None]])
+def test_each_starting_point_goes_with_its_problem_at_every_rate(form):
+    rng = np.random.default_rng(1)
+    problem = Problem(3 * gaussian(rng, 3, 2, 3), gaussian(rng, 3, 1, 3), 10, 1)
+    init, options = gaussian(rng, 3, 3, 3), {"method": "ibcd", "max_iterations": 3}
+    whole = least_power(problem, [[1], [2]], init=form(init), **options)
+    alone = least_power(problem[1], 2, init=init[1], **options)
+    assert whole.transmit_power[1, 1] == alone.transmit_power
+    with pytest.raises(ValueError, match=r"one for each problem of the batch \(3,\)"):
+        least_power(problem, 1, init=form(init[:1]), **options)
+
+
+def test_antenna_limits_that_put_the_target_out_of_reach_come_with_a_proof():
+    problem = Problem([[1, 0]], [[0, 1]], 10, 5, antenna_power=4)
+    solution = least_power(problem, 1)
+    assert solution.status is Status.INFEASIBLE
+    assert check_certificate(problem, solution.certificate) == -np.inf

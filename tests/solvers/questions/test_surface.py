@@ -100,12 +100,18 @@ def test_a_start_without_any_rate_is_left():
         ([(20_000, 2), (1, 20_000), (1, 20_000)], {}, "the limit is 16384"),
         ([(8, 2), (1, 8), (1, 8)], {"phases": np.ones(7)}, r"expected \(..., 8\)"),
         ([(8, 2), (1, 8), (1, 8)], {"phases": np.ones(8, complex)}, r"np.angle"),
+        ([(8, 2), (1, 8), (1, 8)], {"phases": [[1], [1, 2]]}, "phases is .* regular array"),
         ([(8, 2), (1, 8), (1, 8)], {"tolerance": -1}, "tolerance is -1"),
     ],
 )
 def test_bad_input_is_refused(shapes, options, message):
     with pytest.raises(ValueError, match=message):
         tune_surface(Problem([[1, 0]], [[0, 1]], 1), Surface(*map(np.ones, shapes)), **options)
+
+
+def test_a_link_that_overflows_is_refused():
+    with pytest.raises(ValueError, match="overflows"):
+        Surface([[1e200]], [[1e200]], [[1]]).apply(Problem([[1]], [[1]], 1), 0)
 
 
 def test_each_receiver_needs_its_link():
