@@ -31,6 +31,10 @@ def check_certificate(problem: Problem, certificate: Certificate | None) -> np.n
     and a chain, the lower bound counts.
     The arithmetic is double precision: expect a rounding error of up to 1e-15 P ‖Ã‖ bit.
     """
+    is_proof = certificate is None or hasattr(certificate, "multiplier")
+    if not (hasattr(problem, "h_ir") and is_proof):
+        given = f"{type(problem).__name__} and a {type(certificate).__name__}"
+        raise ValueError(f"Got a {given}. Write check_certificate(problem, solution.certificate).")
     batch = np.shape(problem.h_ir)[:-2]
     if certificate is None:
         return np.full(batch, np.nan)[()]

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solvers import checker, solve
+from solvers import Problem, checker, solve
 from solvers.checker import check_certificate
 from tests.solvers.designs import gaussian
 from tests.solvers.known_answers import BY_NAME, CASES
@@ -173,3 +173,11 @@ def test_it_imports_only_numpy_when_it_runs(path):
     imported |= {node.names[0].name for node in statements if isinstance(node, ast.Import)}
     foreign = {name for name in imported if not name.startswith("solvers.checker.")}
     assert foreign <= {"__future__", "typing", "numpy"}
+
+
+def test_a_solution_or_swapped_arguments_are_refused():
+    problem = Problem([[2]], [[1]], 1)
+    solution = solve(problem)
+    for arguments in ((problem, solution), (solution.certificate, problem)):
+        with pytest.raises(ValueError, match=r"problem, solution\.certificate"):
+            check_certificate(*arguments)

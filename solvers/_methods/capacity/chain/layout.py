@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers._kernels.chain.cones import Layout
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows, row_powers
+from solvers._model.limits import Rows
 from solvers._model.solution import adjoint
 
 
@@ -76,9 +76,9 @@ def laid_out(frame: Frame) -> LaidOut:
     sizes = map(len, cones), [stacked.shape[1]] * 2 + small, [frame.n] * 2 + small
     edges = [np.cumsum([0, *each]) for each in sizes]
     layout = Layout._make([*edges, unknown, row, column, signed, heard[-1].stop - 1, frame.n])
-    theirs = gains(eavesdroppers)[:, homes]
+    theirs = eavesdroppers.gains()[:, homes]
     shared = (homes >= 0) & (theirs > 0)
-    scales = np.divide(gains(limits), theirs, out=np.ones_like(theirs), where=shared)
+    scales = np.divide(limits.gains(), theirs, out=np.ones_like(theirs), where=shared)
     return LaidOut(stacked, layout, sign * scales.take(limit, axis=1), with_t > 0)
 
 
@@ -100,11 +100,6 @@ def _cones(
     signal = [*duals, *limits, _Entry(rho + 1, 0, 0, -1)]
     noise = [*(e._replace(sign=-1, with_t=True) for e in duals), *limits, _Entry(rho, 0, 0)]
     return [signal, noise, *own], np.array([*signed, *range(nu, rho)])
-
-
-def gains(rows: Rows) -> np.ndarray:
-    """Each block's squared norm."""
-    return np.add.reduceat(row_powers(rows.h), rows.edges[:-1], axis=1)
 
 
 def _homes(frame: Frame) -> np.ndarray:

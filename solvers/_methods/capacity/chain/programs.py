@@ -12,7 +12,7 @@ import numpy as np
 from solvers._kernels.chain.link import Links, Side, join_nodes
 from solvers._kernels.chain.node import Answers, Tasks, solve_nodes
 from solvers._lanes.numbers import LANES
-from solvers._methods.capacity.chain.layout import LaidOut, gains, laid_out, work_of
+from solvers._methods.capacity.chain.layout import LaidOut, laid_out, work_of
 from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
 from solvers._model.solution import adjoint
@@ -41,8 +41,8 @@ class Programs:
             np.concatenate([np.eye(height).ravel() for height in heights]),
             np.asarray(frame.limits.signs, float),
             squared_norm(frame.h_ir),
-            np.repeat(gains(frame.eavesdroppers), heights**2, axis=1),
-            gains(frame.limits),
+            np.repeat(frame.eavesdroppers.gains(), heights**2, axis=1),
+            frame.limits.gains(),
         )
 
     @property
