@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pipeline._config.names import check_name
 from pipeline._input import checks
-from pipeline._input.named_files import find_files
+from pipeline._input.named_files import find_files, is_folder
+from pipeline._input.plain import texts_in
 from pipeline._input.user_code import UserFunction
 from pipeline._study.grid import Grid
 from pipeline._study.solver import Solver
@@ -88,3 +89,15 @@ def _labels(config: Any) -> tuple[str, ...]:
             f"label of your own with +options.LABEL.method={label}"
         )
     return labels
+
+
+def unhashed_folders(solvers: Iterable[Solver]) -> list[str]:
+    """Warnings about options that name a folder, which may hold weights as well as logs."""
+    return [
+        f"An option of {solver.label} names the folder {text}. Its files are neither sent to the "
+        "workers nor checked for changes: name each input file in an option of its own."
+        for solver in solvers
+        if solver.function is not None
+        for text in sorted(set(texts_in(solver.options)))
+        if is_folder(text)
+    ]

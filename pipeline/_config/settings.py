@@ -78,7 +78,12 @@ def parse_settings(composed: Composed) -> Settings:
         config=recorded,
         identity=identity,
         folders=folders,
-        warnings=(*composed.warnings, *warnings, *points.idle_axes(study.template, grid, solvers)),
+        warnings=(
+            *composed.warnings,
+            *warnings,
+            *points.idle_axes(study.template, grid, solvers),
+            *labels.unhashed_folders(solvers),
+        ),
         from_python=composed.from_python,
         **store,
     )

@@ -70,6 +70,14 @@ def find_files(options: Iterable[Any], folders: Sequence[Path]) -> tuple[NamedFi
     return tuple(files)
 
 
+def is_folder(text: str) -> bool:
+    """Dots and slashes alone are more likely separators."""
+    try:
+        return bool(text.strip("./")) and _expanded(text).is_dir()
+    except (OSError, ValueError):
+        return False
+
+
 def served(options: Any, files: Sequence[NamedFile]) -> Any:
     """The options, with a path that works in this process for each of the files."""
     named = {file.name: file for file in files}

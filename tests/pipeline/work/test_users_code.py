@@ -88,6 +88,13 @@ def test_a_worker_gets_the_file_that_the_driver_read(fate, monkeypatch, tmp_path
     np.testing.assert_allclose(result.values["transmit_power"], 25)
 
 
+def test_a_folder_that_an_option_names_draws_a_warning():
+    assert not settings(*mine("weighted", weights="model")).warnings
+    Path("model").mkdir()
+    [warning] = settings(*mine("weighted", weights="model")).warnings
+    assert "mine names the folder model" in warning
+
+
 def test_a_file_too_large_to_carry_must_stay_as_it_was(monkeypatch):
     monkeypatch.setattr(named_files, "MAX_CARRIED_BYTES", 10)
     np.save("w.npy", 0.25)
