@@ -11,7 +11,13 @@ from pipeline._reporting import caveats
 from pipeline._reporting.caveats import NEARLY_ALL
 from pipeline._reporting.figures.arrangement import Arrangement
 from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
-from pipeline._reporting.figures.scales import axis_label, is_logarithmic, tick_label
+from pipeline._reporting.figures.scales import (
+    axis_label,
+    is_logarithmic,
+    needs_factor,
+    tick_label,
+    widened,
+)
 from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style
 from pipeline._reporting.wording import percent
 
@@ -20,6 +26,7 @@ _DARK = 0.55  # of the colour scale
 _MOST_TICKS = 8
 _MOST_LABELLED = 8  # cells along either axis
 _BAR_ROOM, _BAR_GAP, _BAR_WIDTH = 0.62, 0.06, 0.1  # inches
+_LONG_TICKS = 0.15  # inches more, for signs and decimals
 _BLANK: tuple[str, Style] = "No result", {"hatch": None, "fill": False, "lw": 0.5}
 _HATCHED = f"Under {percent(NEARLY_ALL)} of the realizations have a design"
 
@@ -34,7 +41,8 @@ def heat_map_figure(plan: Arrangement, x: str, y: str, caption: Caption) -> Figu
     legend = [(_HATCHED, {"hatch": "////", "fill": False, "lw": 0.5})] * bool(_is_thin(table).any())
     legend += [_BLANK] * bool(table["average"].isnull().any())
     legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any())
-    frame = Frame(caption, legend, plan.small_print(), titles, right_margin=_BAR_ROOM)
+    room = _BAR_ROOM + _LONG_TICKS * (table["average"].attrs.get("units") != "bit/s/Hz")
+    frame = Frame(caption, legend, plan.small_print(), titles, right_margin=room)
     figure, panels = new_figure(frame)
     norm = _norm(table)
     for (curve, place), [axes] in zip(maps, panels, strict=True):
@@ -50,6 +58,9 @@ def heat_map_figure(plan: Arrangement, x: str, y: str, caption: Caption) -> Figu
             ScalarMappable(norm, _COLOURS), bar, label=axis_label(plan.names, table, 42)
         )
         bar.tick_params(direction="out", length=2, pad=1.5, labelsize=7.5)
+        if needs_factor(table):
+            bar.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
+            bar.yaxis.set_offset_position("left")
     return figure
 
 
@@ -64,7 +75,7 @@ def _norm(table: xr.Dataset) -> Normalize:
     values = values[np.isfinite(values)]
     if is_logarithmic(table) and (values > 0).all() and values.size:
         return LogNorm(values.min(), values.max())
-    return Normalize(values.min(), values.max()) if values.size else Normalize(0, 1)
+    return Normalize(*widened(values.min(), values.max())) if values.size else Normalize(0, 1)
 
 
 def _draw_cells(axes: Axes, cells: xr.Dataset, norm: Normalize) -> None:

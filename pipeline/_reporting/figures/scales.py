@@ -137,11 +137,17 @@ def fit_vertical(panels: Sequence[Axes], table: xr.Dataset) -> None:
     if table["average"].attrs.get("units") == "bit/s/Hz" and low < high / 2:
         touches = (table["average"] < _MARKER_ROOM * high).any()
         axes.set_ylim(bottom=-_MARKER_ROOM * high if touches else 0)
-    elif high - low < 1e-3 * (size := max(abs(low), abs(high))):
-        # Rounding errors around a constant, such as a budget that is spent, make no curve.
-        axes.set_ylim(low - 0.05 * size, high + 0.05 * size)
+    elif (limits := widened(low, high)) != (low, high):
+        axes.set_ylim(limits)
     if needs_factor(table):
         axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    """Rounding errors around a constant, such as a budget that is spent, must not fill a scale."""
+    size = max(abs(low), abs(high))
+    margin = 0.05 * size * (high - low < 1e-3 * size)
+    return low - margin, high + margin
 
 
 def _has_room(along: NDArray) -> bool:

@@ -183,3 +183,14 @@ def test_the_names_of_many_bars_stay_apart():
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_yticklabels()]
     assert len(boxes) == 12 and not any(box.count_overlaps(boxes) > 1 for box in boxes)
+
+
+def test_rounding_errors_give_a_heat_map_one_colour_and_a_bar_that_fits():
+    power = 1e-3 + 1e-11 * np.arange(4).reshape(2, 2, 1, 1)
+    grid = {"n_tx": [2, 4], "n_ir": [1, 2]}
+    results = dataset(np.ones((2, 2, 1, 3)), grid=grid, transmit_power=power)
+    figure = analysis.plot(results, "heatmap", y="transmit_power")
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().x1 <= figure.get_figwidth()
+    cells = figure.axes[0].collections[0]
+    assert np.ptp(cells.norm(cells.get_array())) < 1e-3
