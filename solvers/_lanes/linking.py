@@ -22,6 +22,10 @@ _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 class _Part(_Library):
     """A function that is only ever linked into kernels."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        with suppress(*_CHANGED):
+            module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -81,3 +81,26 @@ def test_code_is_cached_until_its_source_changes_and_needs_no_writable_folder(tm
     shutil.rmtree(package / "__pycache__", ignore_errors=True)
     (package / "__pycache__").touch()
     assert run(package / "__pycache__") == ["9.0", "0"]
+
+
+@pytest.mark.parametrize("hook", ["._tm", "._final_module", "._data_layout", '"JITCodeLibrary'])
+def test_a_hook_that_numba_has_renamed_costs_only_time(hook, tmp_path):
+    package = tmp_path / "solvers"
+    shutil.copytree(Path(solvers.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    linking = package / "_lanes" / "linking.py"
+    assert hook in linking.read_text()
+    linking.write_text(linking.read_text().replace(hook, f"{hook}_of_old"))
+    (tmp_path / "doubling.py").write_text(
+        "import numpy as np\n"
+        "from solvers._lanes.compiling import Kernel\n"
+        "from solvers._lanes.transfer import group_from, load_number, store_scalar\n"
+        "@Kernel\n"
+        "def double(memory, x):\n"
+        "    items, live = group_from(0, len(x))\n"
+        "    store_scalar(x, 2 * load_number(x, items), items, live)\n"
+        "double(1, x := np.array([1.0, 4.0]))\n"
+        "print(x)\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-c", "import doubling"]
+    assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) == "[2. 8.]\n"
