@@ -24,9 +24,7 @@ def gathered(
     for space, build in zip(spaces, builders, strict=True):
         if build is not None:
             proofs.append((space.places, vars(build())))
-        # The paper's problem, given as two arrays, is infeasible if one eigenvalue says so.
-        refuted = Refutation(*(x[:0] for x in space.refuted)) if problem._plain else space.refuted
-        proofs.append((refuted.places, _refutation(flat, refuted)))
+        proofs.append((space.refuted.places, _refutation(flat, space.refuted)))
     return _assembled(problem, proofs)
 
 

@@ -104,7 +104,7 @@ class Trials:
         elasticity = self.level.elasticity(posed, solution)
         elasticity[(solution.status != Status.OPTIMAL.value) | ~(elasticity * level > 0)] = np.nan
         settled = (spare >= 0) & (spare < WIDTH * elasticity)
-        refuted = (solution.status == Status.INFEASIBLE.value) & (not posed._plain)
+        refuted = solution.status == Status.INFEASIBLE.value
         ruled_out = np.where(settled, level * (1 - sign * 1.1 * spare / elasticity), level)
         closer = (settled | refuted | (spare < 0)) & self.proofs.exceeded(at, ruled_out, sign)
         self.proofs.take(solution, at, ruled_out, closer)

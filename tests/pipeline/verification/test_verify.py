@@ -65,9 +65,9 @@ def test_an_honest_sweep_is_verified(originals, capsys, matrices):
     assert {Status.INFEASIBLE, Status.NOT_APPLICABLE} <= set(np.unique(results.status))
     status, output = run(capsys, originals[matrices])
     assert status == 0
-    assert (
-        f"Verified 72 of 72 results and {int(results.upper_bound.count())} certificates" in output
-    )
+    refuted = (results.status.sel(solver="capacity") == Status.INFEASIBLE).sum()
+    proofs = int(results.upper_bound.count() + refuted)
+    assert f"Verified 72 of 72 results and {proofs} certificates" in output
 
 
 @pytest.mark.parametrize("matrices", [False, True])

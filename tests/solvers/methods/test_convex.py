@@ -74,10 +74,14 @@ def test_the_edge_of_feasibility_is_where_cvxpy_puts_it(seed):
 
 
 @pytest.mark.parametrize("target", [1e3, np.inf])
-def test_one_listed_receiver_out_of_reach_is_refuted(target):
+def test_one_receiver_out_of_reach_is_refuted(target):
     h_ir, h_er = channels(0, 2, 2)
-    for limit in (None, 0.5):
-        problem = Problem(h_ir, [Receiver(h_er, target)], 1, antenna_power=limit)
+    for problem in (
+        Problem(h_ir, h_er, 1, target),
+        Problem(h_ir, h_er, 1, (1 + 1e-13) * np.linalg.norm(h_er, 2, axis=(1, 2)) ** 2),
+        Problem(h_ir, [Receiver(h_er, target)], 1),
+        Problem(h_ir, [Receiver(h_er, target)], 1, antenna_power=0.5),
+    ):
         assert (check_certificate(problem, solve(problem).certificate) == -np.inf).all()
 
 
