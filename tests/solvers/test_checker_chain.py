@@ -159,7 +159,8 @@ def test_one_bad_chain_leaves_the_others_of_its_batch_alone():
     problem = Problem(case.h_ir, case.receivers, [[100, 200, 300]])
     solution = solve(problem)
     bound = check_certificate(problem, changed(solution.certificate, "chain_links", (0, 1, 2), 7))
-    assert bound == pytest.approx(np.where([[1, 0, 1]], solution.upper_bound, np.inf), abs=1e-14)
+    claimed = solution.certificate.chain_rate
+    assert bound == pytest.approx(np.where([[1, 0, 1]], claimed, np.inf), abs=1e-14)
 
 
 def test_no_chain_and_no_tangents_are_no_certificate():
