@@ -111,7 +111,8 @@ def descend(
 
         lam, moved, failed, cold = guess.lam, mask(False), mask(False), live & ~free
         if exact is None:
-            warm = cold & (guess.misses >= 0) & (lam > 0)
+            # At order 2, one rotation finds the eigenvectors.
+            warm = cold & (guess.misses >= 0) & (lam > 0) & (n > 2)
             if any_lane(warm):
                 lam, moved = warm_step(factors, linear, gains, target, lam, x, warm)
             failed = warm & ~moved & ~((lam > 0) & (guess.misses < _MAX_MISSES))

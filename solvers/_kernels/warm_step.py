@@ -13,7 +13,7 @@ from solvers._lanes.storage import Matrix, Vector, mark, release
 from solvers._lanes.triangular import factorize, solve_lower, solve_upper
 
 _SETTLED = 1e-6  # the correction, relative to λ; X's error is its square
-_LEAST = 1e-5  # λ, relative to M; below it, forming M + λI loses too many digits
+_LEAST = 1e-6  # λ, relative to M; below it, forming M + λI loses too many digits
 # A decaying stream would reach subnormal numbers, which are slow.
 NEGLIGIBLE = 1e-50
 

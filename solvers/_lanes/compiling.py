@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.options import DefaultOptions
 from platformdirs import user_cache_path
 
 from solvers._lanes import activity
@@ -24,6 +25,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NUMBA_CONFIG: Any = numba.config  # it makes its attributes at run time
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+if hasattr(DefaultOptions, "_nrt"):
+    _OPTIONS["_nrt"] = False  # kernels make no arrays, so counting references only costs time
 PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 # Python sees Ctrl-C only between calls, so a call takes few problems if they are large.
 _PROBLEMS_A_CALL, _ENTRIES_A_CALL = 8192, 2**27

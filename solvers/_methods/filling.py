@@ -87,7 +87,7 @@ def _leanest(frame: Frame) -> np.ndarray:
 
     if (frame.limits.signs > 0).all():
         return np.zeros((frame.count, frame.problem.n_tx, 0), complex)
-    return frame.basis @ leanest_beams(frame.limits)
+    return frame.basis @ frame.repair(leanest_beams(frame.limits))
 
 
 def filled(
