@@ -47,6 +47,7 @@ from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solv
 # Eigenvectors are carried from one iteration to the next, and slowly lose their orthogonality.
 _ITERATIONS_BETWEEN_FRESH_BASES = 256
 _MAX_MISSES = 8
+_LOUDEST = 1e5  # past this gain, λ is seldom large enough beside M for `warm_step`
 _COLD_ITERATIONS, _RESTING_ITERATIONS = 1, 6  # without `warm_step`: at first; after it failed
 
 
@@ -112,7 +113,7 @@ def descend(
         lam, moved, failed, cold = guess.lam, mask(False), mask(False), live & ~free
         if exact is None:
             # At order 2, one rotation finds the eigenvectors.
-            warm = cold & (guess.misses >= 0) & (lam > 0) & (n > 2)
+            warm = cold & (guess.misses >= 0) & (lam > 0) & (gains[0] < _LOUDEST) & (n > 2)
             if any_lane(warm):
                 lam, moved = warm_step(factors, linear, gains, target, lam, x, warm)
             failed = warm & ~moved & ~((lam > 0) & (guess.misses < _MAX_MISSES))
