@@ -11,7 +11,7 @@ from pipeline._config.cluster import QUEUES
 from pipeline._config.settings import Settings
 from pipeline._reporting.wording import counted
 from pipeline._run.estimate import seconds_per_solve, shortfall
-from pipeline._run.sweep import Tally
+from pipeline._run.sweep import Completion
 from pipeline._store import folder
 from pipeline._store.files import RESULTS
 from pipeline._study.grid import Axis
@@ -60,7 +60,7 @@ def work(console: Console, settings: Settings, missing: int) -> None:
         say(console, f"Computing at most {counted(missing, 'solve')} {where}.")
 
 
-def tally(console: Console, done: Tally) -> None:
+def tally(console: Console, done: Completion) -> None:
     if done.capped:
         points = counted(done.capped, "grid point")
         say(console, f"Warning: {points} reached the cap before the precision.", "yellow")

@@ -17,7 +17,7 @@ from pipeline._reporting.exports.writers import FORMATS
 from pipeline._reporting.figures import choice
 from pipeline._reporting.request import Request
 from pipeline._reporting.statistics import subset
-from pipeline._reporting.statistics.blocks import frozen, state_of
+from pipeline._reporting.statistics.blockwise import frozen, state_of
 from pipeline._reporting.statistics.distributions import outage_probability
 from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
@@ -30,7 +30,7 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Source:
+class Origin:
     """What a report was made from, to tell at writing whether a later one has come between."""
 
     folders: tuple[Path, ...]
@@ -41,7 +41,7 @@ class Source:
 @dataclass(frozen=True)
 class Report:
     request: Request
-    source: Source
+    source: Origin
     tables: Mapping[str, xr.Dataset]
     figure: Figure
     figure_stem: str
@@ -115,7 +115,7 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
     is_whole = len(folders) == 1 and not (request.solvers or request.where)
     return Report(
         request=request,
-        source=Source(folders, state_of(whole), earlier),
+        source=Origin(folders, state_of(whole), earlier),
         tables={stem: choice.labelled(table, settings.labels) for stem, table in tables.items()},
         figure=figure,
         figure_stem=_figure_stem(choice.own_settings(sweeps.first), request.figure, settings),

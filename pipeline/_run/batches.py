@@ -10,8 +10,8 @@ import numpy as np
 
 from pipeline._run.costs import Costs
 from pipeline._study.grid import Grid, Index
-from pipeline._study.layout import TILE_CELLS
 from pipeline._study.scenario import Scenario, Study
+from pipeline._study.store_layout import TILE_CELLS
 from pipeline._study.task import Cells, Job, Outcome, Task
 
 # Long tasks cost the driver less and keep the vector lanes fuller; short ones end a sweep evenly.

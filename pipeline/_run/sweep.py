@@ -23,7 +23,7 @@ log = logging.getLogger("pipeline")
 
 
 @dataclass(frozen=True)
-class Tally:
+class Completion:
     computed: int
     seconds: float
     failed: int  # of all the solves that were asked for, stored ones included
@@ -45,7 +45,7 @@ class Sweep:
         }
         self._driver: Driver | None = None
 
-    def complete(self, pools: Pools) -> Tally:
+    def complete(self, pools: Pools) -> Completion:
         began, capped, everything = time.monotonic(), 0, range(self._settings.realizations)
         if self._settings.precision is None:
             self._solve(pools, self._points, everything)
@@ -60,7 +60,7 @@ class Sweep:
             self._store.count([Status.FAILED], solver, self._points, 0, everything.stop)
             for solver in self._backlogs
         )
-        return Tally(self._driver.done if self._driver else 0, seconds, failed, capped)
+        return Completion(self._driver.done if self._driver else 0, seconds, failed, capped)
 
     def _solve_to_precision(self, pools: Pools, precision: float) -> int:
         cap, active = self._settings.realizations, self._points

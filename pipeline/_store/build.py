@@ -12,8 +12,8 @@ from zarr.codecs import ZstdCodec
 from pipeline._store.files import SCRATCH, DurableFiles, swap_in
 from pipeline._store.store import Store, publish
 from pipeline._study.grid import Grid
-from pipeline._study.layout import Layout, boxes, spans
 from pipeline._study.schema import NAMES
+from pipeline._study.store_layout import Layout, boxes, spans
 from pipeline._study.template import Template
 from solvers import Status
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from pipeline._input.shell import command_line
 from pipeline._store.store import Store
-from pipeline._study.layout import Layout
 from pipeline._study.plan import Plan
 from pipeline._study.scenario import Study
 from pipeline._study.schema import FORMAT_1_NAMES, FORMAT_VERSION
 from pipeline._study.solver import Solver
+from pipeline._study.store_layout import Layout
 from pipeline._study.version import code_digest
 
 _NUMERICAL = ("secure-swipt", "numpy", "scipy", "numba", "cvxpy")

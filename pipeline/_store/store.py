@@ -14,8 +14,8 @@ import zarr
 from pipeline._store.chunks import write_numbers
 from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
 from pipeline._study.grid import Axis, Grid
-from pipeline._study.layout import Layout, boxes, spans
 from pipeline._study.schema import FORMAT_VERSION, Variable
+from pipeline._study.store_layout import Layout, boxes, spans
 from pipeline._study.task import Cells, Result
 from solvers import Status
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from pipeline._input.user_code import UserFunction
 from pipeline._study.grid import Grid
-from pipeline._study.layout import Layout
 from pipeline._study.scenario import Study
 from pipeline._study.schema import FORMAT_2_ONLY
 from pipeline._study.solver import Solver
+from pipeline._study.store_layout import Layout
 from pipeline._study.task import Job
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline._study.system import System
-from pipeline._verification.formulas import Design, Posed, squared_norm
+from pipeline._verification.rescoring import Design, PlainProblem, squared_norm
 from solvers import Certificate, Problem, Solution
 from solvers._internal import has_design
 
@@ -57,12 +57,12 @@ class Case:
     drift: float = 0.0  # bit/s/Hz by which another version's solver may end elsewhere
 
     @cached_property
-    def given(self) -> Posed:
-        return Posed.of(self.problem)
+    def given(self) -> PlainProblem:
+        return PlainProblem.of(self.problem)
 
     @cached_property
-    def true(self) -> Posed:
-        return Posed.of(self.truth)
+    def true(self) -> PlainProblem:
+        return PlainProblem.of(self.truth)
 
     @property
     def status(self) -> np.ndarray:
@@ -112,7 +112,7 @@ class Case:
         return RATE_TOLERANCE + ROUNDING * self.true.power_budget * np.max(gains, axis=0)
 
 
-def energy_rounding(problem: Posed) -> np.ndarray:
+def energy_rounding(problem: PlainProblem) -> np.ndarray:
     """(count, receiver)."""
     gains = np.column_stack([squared_norm(receiver.h) for receiver in problem.receivers])
     return ROUNDING * problem.power_budget[:, None] * gains

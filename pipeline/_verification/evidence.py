@@ -24,7 +24,7 @@ from pipeline._study.system import System
 from pipeline._study.template import Template
 from pipeline._study.version import code_digest
 from pipeline._verification.case import Case, Values
-from pipeline._verification.formulas import Design, reflected
+from pipeline._verification.rescoring import Design, reflected
 from pipeline._verification.windows import Window
 from solvers import Problem
 
@@ -34,7 +34,7 @@ _SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found t
 _CHANNEL_TOLERANCE = 1e-9  # relative
 
 
-class Setting(NamedTuple):
+class SharedInputs(NamedTuple):
     """What all solvers have in common in a window."""
 
     point: Index
@@ -80,7 +80,7 @@ class Archive:
         with readable(self.run.folder):
             return {name: cells[name].to_numpy() for name in ("status", *names)}
 
-    def setting(self, window: Window, stored: Values) -> Setting:
+    def setting(self, window: Window, stored: Values) -> SharedInputs:
         if "." in (harvester := self._config["system"]["harvester"]):
             self._check_trusted(harvester)
         point, system = window.point, self.run.system(window.point)
@@ -90,15 +90,15 @@ class Archive:
             if kept is None or self.run.has_estimates(point):
                 raise ValueError(error)
             self.notes.add(f"The stored channels were taken as they are. {error}")
-            return Setting(point, system, None, kept, altered)
+            return SharedInputs(point, system, None, kept, altered)
         scenario = self.run.scenario(point)
         channels = scenario.draw(window.start, window.stop)
         for h, drawn in zip(_true(kept), _true(channels), strict=True) if kept else ():
             change, size = (np.abs(x).max(axis=(1, 2)) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
-        return Setting(point, system, scenario, channels, altered)
+        return SharedInputs(point, system, scenario, channels, altered)
 
-    def case(self, label: str, setting: Setting, stored: Values) -> Case:
+    def case(self, label: str, setting: SharedInputs, stored: Values) -> Case:
         """With the stored matrices, or else with those of solving again."""
         record, system, again = self._records[label], setting.system, None
         swept = self._template.swept(self.run.grid.point(setting.point))
@@ -133,7 +133,7 @@ class Archive:
             drift=drift if self.is_outdated and again is not None else 0.0,
         )
 
-    def _solve_again(self, label: str, setting: Setting) -> tuple[Any, np.ndarray | None]:
+    def _solve_again(self, label: str, setting: SharedInputs) -> tuple[Any, np.ndarray | None]:
         solver = self._solver(label)
         assert setting.scenario is not None
         with self._threads(label).limit(limits=1):  # As on a worker, for the same rounding.
@@ -147,7 +147,7 @@ class Archive:
         return np.where(np.isfinite(phases), phases, 0)
 
     def _problems(
-        self, label: str, setting: Setting, phases: np.ndarray | None
+        self, label: str, setting: SharedInputs, phases: np.ndarray | None
     ) -> tuple[Problem, Problem]:
         """As the solver was given them, and on the true channels."""
         system, channels = setting.system, setting.channels

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._study.grid import describe_point
-from pipeline._study.layout import spans
 from pipeline._study.schema import VARIABLES
+from pipeline._study.store_layout import spans
 from pipeline._verification.case import Breach, Case, Judgements, Values, breaches, unproved
-from pipeline._verification.chances import promise_rules
-from pipeline._verification.designs import design_rules, status_rules
-from pipeline._verification.evidence import Archive, Setting
-from pipeline._verification.proofs import Proofs
+from pipeline._verification.design_rules import design_rules, status_rules
+from pipeline._verification.evidence import Archive, SharedInputs
+from pipeline._verification.promise_rules import promise_rules
+from pipeline._verification.proof_rules import Proofs
 from pipeline._verification.windows import UNSOLVED, Window
 from solvers import Status
 from solvers._internal import has_design
@@ -85,7 +85,12 @@ class Inspection:
             self._record(window, label, found[solver])
 
     def _check_label(
-        self, label: str, setting: Setting, stored: Values, claims: np.ndarray, found: list[Breach]
+        self,
+        label: str,
+        setting: SharedInputs,
+        stored: Values,
+        claims: np.ndarray,
+        found: list[Breach],
     ) -> _Witness | None:
         """One solver's cells. Adds to `found`, by their rows in the window."""
         rows = np.flatnonzero(claims)
@@ -137,7 +142,9 @@ class Inspection:
             self.findings.mismatches.append(f"{', '.join(filter(None, cell))}: {first[place]}.")
 
 
-def _judgements(case: Case, proofs: Proofs, setting: Setting, phases: str | None) -> Judgements:
+def _judgements(
+    case: Case, proofs: Proofs, setting: SharedInputs, phases: str | None
+) -> Judgements:
     yield from breaches(setting.altered, "its stored channels are not the sweep's")
     yield from _phase_rules(case, setting, phases)
     yield from proofs.feasibility_rules()
@@ -149,7 +156,7 @@ def _judgements(case: Case, proofs: Proofs, setting: Setting, phases: str | None
         yield from unproved(case.designed, "whether a user's design was repaired")
 
 
-def _phase_rules(case: Case, setting: Setting, kind: str | None) -> Judgements:
+def _phase_rules(case: Case, setting: SharedInputs, kind: str | None) -> Judgements:
     if kind == "tuned":
         yield from unproved(case.designed, "that tuned phases are a local optimum")
     if kind is None or "phases" not in case.stored:

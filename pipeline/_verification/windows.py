@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting.statistics.blocks import blocks, table_shape
+from pipeline._reporting.statistics.blockwise import blocks, table_shape
 from pipeline._reporting.statistics.recorded import requested
 from pipeline._study.grid import Index
 from solvers import Status

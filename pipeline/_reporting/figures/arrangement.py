@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline._reporting import caveats
 from pipeline._reporting.figures.styles import DASHES, Style, solver_styles, value_style, variant
-from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.recorded import solver_labels, swept_along
 from pipeline._reporting.vocabulary import Names, literal
 

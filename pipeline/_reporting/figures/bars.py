@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure, wrapped
 from pipeline._reporting.figures.scales import axis_label
 
 _LETTERS = 20
@@ -18,7 +18,7 @@ def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
     margin = 0.2 + 0.06 * min(longest, 1.5 * _LETTERS)
     height = _LINE_HEIGHT * len(labels) * max(len(label.splitlines()) for label in labels)
     notes = plan.small_print()
-    frame = Frame(caption, [], notes, plan.panel_titles, left_margin=margin, least_height=height)
+    frame = Surround(caption, [], notes, plan.panel_titles, left_margin=margin, least_height=height)
     figure, [[axes]] = new_figure(frame)
     for place, curve in enumerate(plan.curves):
         row = plan.table.isel(plan.panels[0] | curve.selection)

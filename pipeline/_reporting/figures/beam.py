@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.styles import companion
 
 _RANGE_DB = 45
@@ -25,7 +25,7 @@ def beam_figure(plan: Arrangement, caption: Caption) -> Figure:
     for curve, entry in zip(plan.curves, plan.legend(), strict=True):
         legend.append(entry)
         legend += [(f"{curve.label}: artificial noise", companion(curve.style))] * (curve in noisy)
-    figure, panels = new_figure(Frame(caption, legend, plan.small_print(), plan.panel_titles))
+    figure, panels = new_figure(Surround(caption, legend, plan.small_print(), plan.panel_titles))
     every = angles.size // _MARKERS
     for selection, [axes] in zip(plan.panels, panels, strict=True):
         for index, curve in enumerate(plan.curves):

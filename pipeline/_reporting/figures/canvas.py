@@ -65,7 +65,7 @@ class Caption:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Surround:
     """What stands around the panels, as marked text, and how many strips lie under each."""
 
     caption: Caption
@@ -119,7 +119,7 @@ def wrapped(marked: str, width: int | None = None) -> str:
     return "\n".join(lines).replace("\0", " ")
 
 
-def new_figure(frame: Frame) -> tuple[Figure, list[list[Axes]]]:
+def new_figure(frame: Surround) -> tuple[Figure, list[list[Axes]]]:
     """The figure, and for each panel its main axes followed by its strips."""
     count = len(frame.panel_titles)
     columns = _columns(frame.panel_titles)
@@ -159,13 +159,13 @@ def _top_of(figure: Figure, artist: Artist) -> float:
     return artist.get_window_extent().y1 / figure.dpi + _PAD
 
 
-def _add_notes(figure: Figure, frame: Frame) -> Artist:
+def _add_notes(figure: Figure, frame: Surround) -> Artist:
     notes = wrapped(" ".join(frame.notes), int(figure.get_figwidth() / _NOTE_LETTER_WIDTH))
     inches = figure.dpi_scale_trans
     return figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
 
 
-def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
+def _add_legend(figure: Figure, frame: Surround, bottom: float) -> Legend:
     # The leading space keeps matplotlib from hiding a label that starts with "_".
     labels = [" " + wrapped(label, _LEGEND_LETTERS) for label, _ in frame.legend]
     columns = _legend_columns(labels, figure.get_figwidth())
@@ -176,7 +176,9 @@ def _add_legend(figure: Figure, frame: Frame, bottom: float) -> Legend:
     return legend
 
 
-def _legend(figure: Figure, frame: Frame, labels: list[str], columns: int, bottom: float) -> Legend:
+def _legend(
+    figure: Figure, frame: Surround, labels: list[str], columns: int, bottom: float
+) -> Legend:
     return figure.legend(
         [
             Patch(**style) if "hatch" in style else Line2D([], [], **style)
@@ -225,21 +227,21 @@ def _panel_title(settings: Sequence[str]) -> str:
     return "\n".join(wrapped(setting, _PANEL_TITLE_LETTERS) for setting in settings)
 
 
-def _title_height(frame: Frame) -> float:
+def _title_height(frame: Surround) -> float:
     lines = max(len(_panel_title(title).splitlines()) for title in frame.panel_titles)
     return _PAD + max(lines, frame.has_factor) * _PANEL_TITLE_LINE
 
 
-def _panel_height(frame: Frame) -> float:
+def _panel_height(frame: Surround) -> float:
     return max(_PANEL_HEIGHT, frame.least_height)
 
 
-def _row_height(frame: Frame) -> float:
+def _row_height(frame: Surround) -> float:
     strips = frame.strips * (_STRIP_GAP + _STRIP_HEIGHT)
     return _title_height(frame) + _panel_height(frame) + strips + _AXIS_HEIGHT
 
 
-def _add_panels(figure: Figure, frame: Frame, columns: int, top: float) -> list[list[Axes]]:
+def _add_panels(figure: Figure, frame: Surround, columns: int, top: float) -> list[list[Axes]]:
     width, height = figure.get_size_inches()
     span = width / columns - frame.left_margin - frame.right_margin
     panels: list[list[Axes]] = []

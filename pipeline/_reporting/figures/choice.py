@@ -19,7 +19,7 @@ from pipeline._reporting.figures.scales import energy_scale, grid_scale
 from pipeline._reporting.figures.styles import DASHES
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.beams import beam_pattern
-from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.distributions import DISTRIBUTIONS
 from pipeline._reporting.statistics.joining import Sweeps
 from pipeline._reporting.statistics.means import as_average

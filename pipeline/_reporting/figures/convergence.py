@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from pipeline._reporting import caveats
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.styles import Style
-from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.recorded import solver_labels
 from solvers import Status
 from solvers._internal import WITH_DESIGN
@@ -56,7 +56,7 @@ def convergence_figure(
     ]
     if table.sizes.get("start", 0) > MAX_STARTS:
         notes.append(f"Shown for the first {MAX_STARTS} initial points.")
-    figure, panels = new_figure(Frame(caption, legend, notes, plan.panel_titles))
+    figure, panels = new_figure(Surround(caption, legend, notes, plan.panel_titles))
     for panel, [axes] in zip(runs, panels, strict=True):
         _draw_panel(axes, panel, styles)
         axes.set_xlabel(plan.names.quantity("iteration", "Iteration"))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pipeline._reporting import caveats
 from pipeline._reporting.figures.arrangement import Arrangement, Curve
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure, wrapped
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure, wrapped
 from pipeline._reporting.figures.scales import Scale, axis_label, fit_vertical, needs_factor
 from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style, companion
 from pipeline._reporting.wording import percent, with_solver_dim
@@ -40,7 +40,7 @@ def curves_figure(plan: Arrangement, scale: Scale, caption: Caption, *, region: 
     legend = plan.legend(elsewhere) + [(c.label, c.style) for _, c in companions]
     legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any()) + [_REGION] * region
     legend += [_CEILING] * bool(_is_unseen(table).any())
-    frame = Frame(caption, legend, plan.small_print(elsewhere), plan.panel_titles, len(strips))
+    frame = Surround(caption, legend, plan.small_print(elsewhere), plan.panel_titles, len(strips))
     figure, panels = new_figure(replace(frame, has_factor=needs_factor(table)))
     for selection, stack in zip(plan.panels, panels, strict=True):
         panel = table.isel(selection)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Frame, new_figure
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 
 _MARKERS_PER_CURVE = 12
 
@@ -15,7 +15,7 @@ def probability_figure(plan: Arrangement, caption: Caption) -> Figure:
     table, dim = plan.table, plan.table.attrs["along"]
     is_outage, levels = dim == "threshold", table[dim].to_numpy()
     figure, panels = new_figure(
-        Frame(caption, plan.legend(), plan.small_print(), plan.panel_titles)
+        Surround(caption, plan.legend(), plan.small_print(), plan.panel_titles)
     )
     every = max(1, levels.size // _MARKERS_PER_CURVE)
     for selection, [axes] in zip(plan.panels, panels, strict=True):

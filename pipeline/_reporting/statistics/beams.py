@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting.statistics.blocks import Block, grid_dims
+from pipeline._reporting.statistics.blockwise import Block, grid_dims
 from pipeline._reporting.statistics.distributions import check_size
 from pipeline._reporting.statistics.recorded import on_grid
 from pipeline._reporting.statistics.tally import Tally, Terms, ratio

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from pipeline._reporting.statistics.blocks import Block, blocks, table_shape
+from pipeline._reporting.statistics.blockwise import Block, blocks, table_shape
 from pipeline._reporting.statistics.quantities import OUTAGE_RULES
 from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, Terms, ratio
 from pipeline._study.intervals import proportion_interval

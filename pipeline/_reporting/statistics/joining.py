@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blocks import frozen, grid_dims, table_shape
+from pipeline._reporting.statistics.blockwise import frozen, grid_dims, table_shape
 from pipeline._reporting.statistics.distributions import spanning_levels
 from pipeline._reporting.statistics.means import summarize
 from pipeline._reporting.wording import grid_value, with_solver_dim

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blocks import Block, table_shape
+from pipeline._reporting.statistics.blockwise import Block, table_shape
 from pipeline._reporting.statistics.quantities import quantity
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP, RATE_UNIT, Tally, ratio
 from pipeline._study.intervals import half_width

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blocks import Block, table_shape
+from pipeline._reporting.statistics.blockwise import Block, table_shape
 from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, ratio
 from pipeline._study.figure import DERIVED, FigureSettings, check_quantity
 from pipeline._study.intervals import half_width, proportion_interval

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting.statistics.blocks import grid_dims, table_shape
+from pipeline._reporting.statistics.blockwise import grid_dims, table_shape
 
 
 def record(data: xr.Dataset, name: str) -> Any:

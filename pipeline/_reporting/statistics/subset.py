@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline._input import checks
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blocks import grid_dims
+from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.wording import grid_value
 
 _WORDS = {"true": 1.0, "false": 0.0}

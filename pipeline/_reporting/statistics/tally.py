@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blocks import Block, as_table, blocks, table_shape
+from pipeline._reporting.statistics.blockwise import Block, as_table, blocks, table_shape
 from solvers import Status
 
 RATE_UNIT = "bit/s/Hz"

@@ -11,7 +11,7 @@ import pytest
 import pipeline
 from pipeline import _reporting, analysis
 from pipeline._reporting.request import Request
-from pipeline._reporting.statistics import blocks, tally
+from pipeline._reporting.statistics import blockwise, tally
 from pipeline._verification.windows import take_census
 from solvers import Status
 from tests.pipeline.reporting.looking import curves, reported, written_words
@@ -91,7 +91,7 @@ def test_a_sweep_that_ends_under_a_report_changes_none_of_it(
     folder, capsys, monkeypatch, in_memory
 ):
     finish, count = withhold(folder), tally.Tally.run
-    monkeypatch.setattr(blocks, "_CELLS_IN_MEMORY", 1000 * in_memory)
+    monkeypatch.setattr(blockwise, "_CELLS_IN_MEMORY", 1000 * in_memory)
     monkeypatch.setattr(tally.Tally, "run", lambda *given: (count(*given), finish())[0])
     output = reported(capsys, folder, *DIFFERENCE)[1]
     assert "Unfinished: 20 of 40" in output

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pipeline import analysis
-from pipeline._reporting.statistics import blocks
+from pipeline._reporting.statistics import blockwise
 from solvers import Status as S
 from tests.pipeline.reporting.datasets import HAS_DESIGN, dataset, random_dataset
 
@@ -88,7 +88,7 @@ def test_nothing_depends_on_the_size_of_a_block(cells, seed):
     function = functions[seed % 3]
     expected = function(results)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "BLOCK_CELLS", cells)
+        patch.setattr(blockwise, "BLOCK_CELLS", cells)
         xr.testing.assert_allclose(function(results), expected)
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from pipeline import open_results
 from pipeline._clusters import pools
-from pipeline._study import layout
+from pipeline._study import store_layout
 from solvers import Status
 from tests.pipeline.support import NO_TARGET, assert_kept, assert_same, lines, load, mine
 
@@ -71,7 +71,7 @@ def test_any_series_of_requests_stores_exactly_their_cells(run, monkeypatch, req
         grid = [f"grid.n_tx={antennas}", f"grid.power_dbm={powers}", f"solvers={solvers}"]
         run(*grid, f"realizations={realizations}", f"output={output}")
 
-    monkeypatch.setattr(layout, "TILE_CELLS", 7)  # Many chunks, of a new shape each time.
+    monkeypatch.setattr(store_layout, "TILE_CELLS", 7)  # Many chunks, of a new shape each time.
     if not Path("whole").exists():
         request([2, 3, 5], [20, 24, 30], ["gsvd", "waterfilling"], 9, "whole")
     shutil.rmtree("out", ignore_errors=True)

@@ -15,7 +15,7 @@ from pipeline._verification.case import (
     breaches,
     unproved,
 )
-from pipeline._verification.formulas import Posed, largest_gain
+from pipeline._verification.rescoring import PlainProblem, largest_gain
 from solvers import Certificate, Status, check_certificate, solve
 from solvers._internal import PROOF_MARGIN, beyond, has_design
 
@@ -115,7 +115,7 @@ class Proofs:
             yield from unproved(rows >= 0, "infeasibility of problems too large for capacity")
             return
         bound = np.full(len(case.status), np.nan)
-        bound[rows] = _check(Posed.of(easiest), solution.certificate)
+        bound[rows] = _check(PlainProblem.of(easiest), solution.certificate)
         refuted = self._refutes(bound)[rows]
         reached = has_design(solution.status) & (solution.secrecy_rate > self._needed + 1e-5)
         # Under a goal, or under errors, a method says only that it found no design itself.
@@ -133,12 +133,12 @@ class Proofs:
         return (bound == -np.inf) | (bound < self._needed + _RATE_ROUNDING)
 
     @cached_property
-    def _easiest(self) -> Posed:
+    def _easiest(self) -> PlainProblem:
         given = self.case.given
         return given.with_targets(given.targets * (self.case.goal != "most_energy"))
 
     @cached_property
-    def _harder(self) -> Posed:
+    def _harder(self) -> PlainProblem:
         """A little harder than what the design achieves, or the easiest where there is none."""
         case, given = self.case, self.case.given
         if case.goal == "least_power":
@@ -183,5 +183,5 @@ def _prices(case: Case) -> np.ndarray | float:
     return np.abs(nu * levels).sum(axis=1)
 
 
-def _check(problem: Posed, certificate: Certificate | None) -> np.ndarray:
+def _check(problem: PlainProblem, certificate: Certificate | None) -> np.ndarray:
     return check_certificate(problem, certificate)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from pipeline._verification.case import Breach, Case, Judgements, breaches, unproved
-from pipeline._verification.formulas import Posed
+from pipeline._verification.rescoring import PlainProblem
 from solvers import Problem
 
 DRAWS = 500
@@ -58,12 +58,12 @@ def _misses(case: Case, row: int, rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([~kept, short, energy > drawn.caps * (1 + 1e-6) + 1e-6]).sum(axis=0)
 
 
-def _drawn(problem: Problem, rng: np.random.Generator) -> Posed:
+def _drawn(problem: Problem, rng: np.random.Generator) -> PlainProblem:
     def noisy(h: np.ndarray, variance: np.ndarray) -> np.ndarray:
         noise = rng.normal(size=h.shape) + 1j * rng.normal(size=h.shape)
         return h + np.sqrt(np.reshape(variance, (-1, 1, 1)) / 2) * noise
 
-    mean = Posed.of(problem)
+    mean = PlainProblem.of(problem)
     pairs = zip(mean.receivers, problem.receivers, strict=True)
     receivers = tuple(own._replace(h=noisy(own.h, given.error)) for own, given in pairs)
     return replace(mean, h_ir=noisy(mean.h_ir, problem.ir_error), receivers=receivers)

@@ -10,7 +10,7 @@ import numpy as np
 from solvers import Problem
 
 
-class Listener(NamedTuple):
+class PlainReceiver(NamedTuple):
     h: np.ndarray
     energy_target: np.ndarray
     energy_cap: np.ndarray
@@ -18,26 +18,28 @@ class Listener(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Posed:
+class PlainProblem:
     """A problem's numbers, as `check_certificate` reads them. Unlike a Problem, it takes any."""
 
     h_ir: np.ndarray
-    receivers: tuple[Listener, ...]
+    receivers: tuple[PlainReceiver, ...]
     power_budget: np.ndarray
     antenna_power: np.ndarray | None
     colluding: bool
 
     @staticmethod
-    def of(problem: Problem) -> Posed:
+    def of(problem: Problem) -> PlainProblem:
         def each(value: object) -> np.ndarray:
             return np.broadcast_to(np.asarray(value, float), problem.shape)
 
         receivers = tuple(
-            Listener(r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops)
+            PlainReceiver(r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops)
             for r in problem.receivers
         )
         budget = each(problem.power_budget)
-        return Posed(problem.h_ir, receivers, budget, problem.antenna_power, problem.colluding)
+        return PlainProblem(
+            problem.h_ir, receivers, budget, problem.antenna_power, problem.colluding
+        )
 
     @property
     def h_er(self) -> np.ndarray:
@@ -62,19 +64,19 @@ class Posed:
     def energy_target(self) -> np.ndarray:
         return self.targets.sum(axis=1)
 
-    def with_targets(self, targets: np.ndarray) -> Posed:
+    def with_targets(self, targets: np.ndarray) -> PlainProblem:
         pairs = zip(self.receivers, targets.T, strict=True)
         return replace(self, receivers=tuple(r._replace(energy_target=own) for r, own in pairs))
 
-    def eased(self, slack: float) -> Posed:
+    def eased(self, slack: float) -> PlainProblem:
         """With every limit looser by a share."""
         receivers = tuple(
-            Listener(h, target * (1 - slack), cap * (1 + slack), eavesdrops)
+            PlainReceiver(h, target * (1 - slack), cap * (1 + slack), eavesdrops)
             for h, target, cap, eavesdrops in self.receivers
         )
         antennas = None if self.antenna_power is None else self.antenna_power * (1 + slack)
         budget = self.power_budget * (1 + slack)
-        return Posed(self.h_ir, receivers, budget, antennas, self.colluding)
+        return PlainProblem(self.h_ir, receivers, budget, antennas, self.colluding)
 
 
 @dataclass(frozen=True)
@@ -91,11 +93,11 @@ class Design:
         whitened = _adjoint(axes) @ h @ self.beamformer / np.sqrt(1 + noise.clip(0))[..., None]
         return np.log1p(np.linalg.svd(whitened, compute_uv=False) ** 2).sum(axis=1) / np.log(2)
 
-    def leaked_rate(self, problem: Posed) -> np.ndarray:
+    def leaked_rate(self, problem: PlainProblem) -> np.ndarray:
         nothing = np.zeros(len(problem.h_ir))
         return np.max([nothing, *map(self.rate, problem.eavesdroppers)], axis=0)
 
-    def secrecy_rate(self, problem: Posed) -> np.ndarray:
+    def secrecy_rate(self, problem: PlainProblem) -> np.ndarray:
         return self.rate(problem.h_ir) - self.leaked_rate(problem)
 
     def noise_power(self) -> np.ndarray:
@@ -107,7 +109,7 @@ class Design:
     def transmit_power(self) -> np.ndarray:
         return self.antenna_powers().sum(axis=1)
 
-    def energies(self, problem: Posed) -> np.ndarray:
+    def energies(self, problem: PlainProblem) -> np.ndarray:
         """(count, receiver)."""
         return np.column_stack([self._energy(receiver.h) for receiver in problem.receivers])
 
