@@ -1,10 +1,10 @@
 """Where a sweep's channels come from: fading models, the configuration, files, users' code."""
 
-from pipeline._channels.files.overrides import quote_override
-from pipeline._channels.links import describe_links
+from pipeline._channels.link_report import describe_links
 from pipeline._channels.parse import channel_folder, parse_channel, recorded_settings
 from pipeline._channels.scene import Channels, Group, Posterior, Reflection, Scene
 from pipeline._channels.source import Source
+from pipeline._files.overrides import quote_override
 
 __all__ = [
     "Channels",

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.scene import Link, Scene
-from pipeline._channels.settings import check_keys
+from pipeline._channels.key_checks import check_keys
+from pipeline._channels.scene import Scene, SceneLink
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
@@ -115,7 +115,7 @@ class _Realization:
         return f"channel.function {self.model.function.path}, for realization {self.index},"
 
     def links(self) -> list[np.ndarray]:
-        first, receivers = Link(self.scene.groups[0], 0), self.scene.receivers
+        first, receivers = SceneLink(self.scene.groups[0], 0), self.scene.receivers
         if self.model.wants_receivers:
             h_ir, others = self._call(first, receivers=[g.antennas for g, _ in receivers])
             self._check_one_each(others, len(receivers))
@@ -124,7 +124,7 @@ class _Realization:
             others = [h_er if link == first else self._call(link)[1] for link in receivers]
         return [self._matrix(*pair) for pair in zip(self.scene.links, [h_ir, *others], strict=True)]
 
-    def _call(self, link: Link, **arguments: Any) -> tuple[Any, Any]:
+    def _call(self, link: SceneLink, **arguments: Any) -> tuple[Any, Any]:
         arguments |= served(json.loads(self.model.options), self.model.files)
         arguments |= {"n_tx": self.scene.n_tx, "n_ir": self.scene.n_ir, "n_er": link.group.antennas}
         arguments |= {"index": self.index} if self.model.wants_index else {}
@@ -145,7 +145,7 @@ class _Realization:
                 f"matrix for each of them, {count} in all."
             )
 
-    def _matrix(self, link: Link, value: Any) -> np.ndarray:
+    def _matrix(self, link: SceneLink, value: Any) -> np.ndarray:
         what = f"{self.what} returned an h_{'ir' if link.group.name == 'ir' else 'er'}"
         shape = (link.group.antennas, self.scene.n_tx)
         try:

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.scene import Link, Scene
-from pipeline._channels.settings import check_groups, check_number
+from pipeline._channels.key_checks import check_groups, check_number
+from pipeline._channels.scene import Scene, SceneLink
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import section
@@ -83,7 +83,7 @@ class Fading(Model):
     def at(self, values: dict[str, Any]) -> Fading:
         return replace(self, **values)
 
-    def mean(self, link: Link, n_tx: int) -> np.ndarray:
+    def mean(self, link: SceneLink, n_tx: int) -> np.ndarray:
         k = self._k_factor(link)
         step_rx, step_tx = (math.pi * math.sin(math.radians(x)) for x in self._angles(link))
         amplitude = math.sqrt(k / (k + 1))
@@ -97,7 +97,7 @@ class Fading(Model):
         check_groups("departure_deg", self.departure_deg or (), scene)
         return [self._draw(draws, link, scene.n_tx) for link in scene.links]
 
-    def _draw(self, draws: Draws, link: Link, n_tx: int) -> np.ndarray:
+    def _draw(self, draws: Draws, link: SceneLink, n_tx: int) -> np.ndarray:
         h = draws.fading(link, n_tx)
         _correlate(h, 1, self.correlation_ir if link.group.name == "ir" else self.correlation_er)
         _correlate(h, 2, self.correlation_tx)
@@ -106,12 +106,12 @@ class Fading(Model):
             h += self.mean(link, n_tx)
         return h
 
-    def _k_factor(self, link: Link) -> float:
+    def _k_factor(self, link: SceneLink) -> float:
         if link.group.name == "ir" or self.k_factor_er is None:
             return self.k_factor
         return self.k_factor_er
 
-    def _angles(self, link: Link) -> tuple[float, float]:
+    def _angles(self, link: SceneLink) -> tuple[float, float]:
         """Of arrival and of departure."""
         if link.group.name == "ir":
             return self.arrival_ir_deg, self.departure_ir_deg

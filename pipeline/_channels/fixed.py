@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.notation import parse_complex
 from pipeline._input.checks import is_list, is_number
+from pipeline._input.complex_numbers import parse_complex
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:

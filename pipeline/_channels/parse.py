@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from pipeline._channels import fading, surface
+from pipeline._channels import fading, reflecting
 from pipeline._channels.custom import Custom
 from pipeline._channels.fixed import fixed_matrix
-from pipeline._channels.settings import check_keys
+from pipeline._channels.key_checks import check_keys
 from pipeline._channels.source import ERROR_KEYS, Model, Source
 from pipeline._channels.stored import Stored
 from pipeline._input.checks import flag, section
@@ -21,7 +21,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "file": {**dict.fromkeys(_FILE_KEYS), "groups": {}, "repeats": 1},
     "custom": {"function": None},
 }
-DEFAULTS["surface"] = {"elements": None, **surface.LOSSES, "direct": None, **DEFAULTS["file"]}
+DEFAULTS["surface"] = {"elements": None, **reflecting.LOSSES, "direct": None, **DEFAULTS["file"]}
 DEFAULTS["surface"] |= {**dict.fromkeys(_SURFACE_KEYS), "surface_groups": {}}
 # Format 1 had none of these, and its folders are found by a hash of the recorded settings.
 _RECORDED_IF_SET = ("groups", "departure_step_deg", "departure_deg")
@@ -56,7 +56,7 @@ def channel_folder(config: Mapping[str, Any], folders: Sequence[Path]) -> Path:
     """Where relative names start: here, or else in the first of `folders` that has the file."""
     if config.get("kind") not in ("file", "surface"):
         return folders[0] if folders else Path()
-    from pipeline._channels.files.paths import split_name
+    from pipeline._files.paths import split_name
 
     name = str(config.get("path") or config.get("ir") or config.get("surface_in"))
     return next((base for base in (Path(), *folders) if split_name(base, name)), Path())
@@ -77,7 +77,7 @@ def _model(kind: str, settings: dict[str, Any], base: Path) -> Model:
     if kind == "custom":
         return Custom.from_settings(settings.pop("function"), settings, base)
     if kind == "file":
-        from pipeline._channels.files.reader import read_links
+        from pipeline._channels.from_files import read_links
 
         return cast(Model, read_links(settings, base).direct)
     groups = sorted(section("channel.groups", settings["groups"]).items())
@@ -97,18 +97,18 @@ def _surface(settings: dict[str, Any], shared: dict[str, Any], base: Path) -> So
     includes_loss = flag("channel.includes_loss", shared.get("includes_loss", False))
     reading = [*DEFAULTS["file"], *_SURFACE_KEYS, "surface_groups"]
     if any(settings[key] != DEFAULTS["surface"][key] for key in reading):
-        from pipeline._channels.files.reader import read_links
+        from pipeline._channels.from_files import read_links
 
         hops = read_links(settings, base)
         # Paths that are drawn beside a file's have no loss of their own.
         shared = shared | {"includes_loss": includes_loss and not direct}
-    return surface.WithSurface(
+    return reflecting.WithSurface(
         "surface",
-        hops[0] or (surface.Blocked() if direct == "blocked" else rayleigh),
+        hops[0] or (reflecting.Blocked() if direct == "blocked" else rayleigh),
         incoming=hops[1] or rayleigh,
         outgoing=hops[2] or rayleigh,
         hops_include_loss=includes_loss,
         wanted_elements=settings["elements"],
-        losses={key: settings[key] for key in surface.LOSSES},
+        losses={key: settings[key] for key in reflecting.LOSSES},
         **shared,
     )

@@ -22,7 +22,7 @@ class Group(NamedTuple):
         return self.name.upper() if self.name in ("ir", "er") else self.name
 
 
-class Link(NamedTuple):
+class SceneLink(NamedTuple):
     """The path to one receiver, which is counted from 0 within its group."""
 
     group: Group
@@ -38,12 +38,14 @@ class Scene(NamedTuple):
     groups: tuple[Group, ...]
 
     @property
-    def receivers(self) -> list[Link]:
-        return [Link(group, position) for group in self.groups for position in range(group.count)]
+    def receivers(self) -> list[SceneLink]:
+        return [
+            SceneLink(group, position) for group in self.groups for position in range(group.count)
+        ]
 
     @property
-    def links(self) -> list[Link]:
-        return [Link(Group("ir", 1, self.n_ir, self.loss_ir_db), 0), *self.receivers]
+    def links(self) -> list[SceneLink]:
+        return [SceneLink(Group("ir", 1, self.n_ir, self.loss_ir_db), 0), *self.receivers]
 
     def split(self, h_er: np.ndarray) -> list[np.ndarray]:
         """Each receiver's rows of stacked channels."""

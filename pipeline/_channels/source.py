@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pipeline._channels.scene import Channels, Link, Posterior, Scene
-from pipeline._channels.settings import check_keys, check_number
+from pipeline._channels.key_checks import check_keys, check_number
+from pipeline._channels.scene import Channels, Posterior, Scene, SceneLink
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import flag
 
@@ -61,7 +61,7 @@ class Model:
         """The mean of |h|² over the entries and realizations."""
         return [1.0] * len(scene.links)
 
-    def mean(self, link: Link, n_tx: int) -> np.ndarray:
+    def mean(self, link: SceneLink, n_tx: int) -> np.ndarray:
         """The part of a link that does not fade, as far as the model knows one."""
         return np.zeros((link.group.antennas, n_tx))
 
@@ -166,7 +166,7 @@ class Source:
         gain_ir, *gains = self.model.mean_gains(scene)
         return [self.error_ir * gain_ir, *(self.error_er * gain for gain in gains)]
 
-    def _amplitude(self, link: Link) -> float:
+    def _amplitude(self, link: SceneLink) -> float:
         return 1.0 if self.includes_loss else 10 ** (-link.group.loss_db / 20)
 
     def _attenuated(self, links: list[np.ndarray], scene: Scene) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.scene import Link, Scene
-from pipeline._channels.settings import check_groups
+from pipeline._channels.key_checks import check_groups
+from pipeline._channels.scene import Scene, SceneLink
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import count as whole_number
@@ -89,7 +89,7 @@ class Stored(Model):
         rows = self._rows(draws.start, draws.stop)
         return [self._part(link, scene.n_tx)[rows] for link in scene.links]
 
-    def _part(self, link: Link, n_tx: int) -> np.ndarray:
+    def _part(self, link: SceneLink, n_tx: int) -> np.ndarray:
         """A receiver's first antennas."""
         group = link.group
         key = self.prefix + (group.name if group.name in ("ir", "er") else f"groups.{group.name}")

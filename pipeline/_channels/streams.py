@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._channels.scene import Link
+from pipeline._channels.scene import SceneLink
 
 
 class Purpose(IntEnum):
@@ -42,12 +42,12 @@ class Draws(NamedTuple):
     stop: int
     hop: Hop = Hop.DIRECT
 
-    def fading(self, link: Link, n_tx: int) -> np.ndarray:
+    def fading(self, link: SceneLink, n_tx: int) -> np.ndarray:
         """Independent CN(0, 1) entries, as (realization, rx, tx)."""
         purpose = Purpose.FADING_IR if link.group.name == "ir" else Purpose.FADING_ER
         return self._normal(purpose, link, n_tx)
 
-    def error(self, link: Link, n_tx: int) -> np.ndarray:
+    def error(self, link: SceneLink, n_tx: int) -> np.ndarray:
         """The same again, independent of the fading."""
         purpose = Purpose.ERROR_IR if link.group.name == "ir" else Purpose.ERROR_ER
         return self._normal(purpose, link, n_tx)
@@ -57,13 +57,13 @@ class Draws(NamedTuple):
         words = self._words(Purpose.PHASES, (0, 0), (1, elements))
         return np.ascontiguousarray(_angle(words[0, :, :, 1]).T)
 
-    def generator(self, index: int, link: Link) -> np.random.Generator:
+    def generator(self, index: int, link: SceneLink) -> np.random.Generator:
         """What a user's function gets for one realization."""
         counter = np.array([0, *_address(link), index], np.uint64)
         bits = np.random.Philox(key=_key(self.seed, Purpose.USER), counter=counter)
         return np.random.Generator(bits)
 
-    def _normal(self, purpose: Purpose, link: Link, n_tx: int) -> np.ndarray:
+    def _normal(self, purpose: Purpose, link: SceneLink, n_tx: int) -> np.ndarray:
         shape = (link.group.antennas, n_tx)
         words = self._words(purpose, _address(link), shape)
         # Box-Muller. The first uniform lies strictly between 0 and 1.
@@ -94,7 +94,7 @@ def _angle(words: np.ndarray) -> np.ndarray:
     return (words >> 11) * (2 * np.pi * 2.0**-53)
 
 
-def _address(link: Link) -> tuple[int, int]:
+def _address(link: SceneLink) -> tuple[int, int]:
     """Zeros for the IR and the first ER. A named group's draws follow its name, not its place."""
     if link.group.name in ("ir", "er"):
         return link.position, 0

@@ -10,7 +10,7 @@ from typing import Any
 from pipeline._input import checks
 from pipeline._study.formulas import plain_number
 from pipeline._study.grid import Axis, Grid
-from pipeline._study.groups import unlimited
+from pipeline._study.receiver_groups import unlimited
 from pipeline._study.system import FLAGS
 
 MAX_AXIS_VALUES = 10_000

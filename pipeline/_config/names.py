@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline._channels import Source
 from pipeline._input import checks
-from pipeline._study import figure, formulas, groups, system
+from pipeline._study import figure, formulas, receiver_groups, system
 from pipeline._study.schema import FORMAT_1_NAMES, NAMES
 
 MAX_VARIABLES = 100
@@ -52,4 +52,6 @@ def sweepable(config: Mapping[str, Any], source: Source) -> list[str]:
 
 
 def _group_keys(config: Mapping[str, Any]) -> list[str]:
-    return [f"{name}_{key}" for name in config["system"]["groups"] for key in groups.DEFAULTS]
+    return [
+        f"{name}_{key}" for name in config["system"]["groups"] for key in receiver_groups.DEFAULTS
+    ]

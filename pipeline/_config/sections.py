@@ -15,7 +15,7 @@ from pipeline._input.named_files import find_files
 from pipeline._input.user_code import UserFunction
 from pipeline._study import formulas, system
 from pipeline._study.grid import Grid
-from pipeline._study.groups import group_settings
+from pipeline._study.receiver_groups import group_settings
 from pipeline._study.scenario import GOALS, Study
 from pipeline._study.solver import MAX_SEED
 from pipeline._study.template import Template

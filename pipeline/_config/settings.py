@@ -14,8 +14,8 @@ from pipeline._config.sections import parse_study, top_level
 from pipeline._input import checks
 from pipeline._study.figure import FigureSettings
 from pipeline._study.grid import Grid
-from pipeline._study.groups import unlimited
 from pipeline._study.plan import Plan
+from pipeline._study.receiver_groups import unlimited
 from pipeline._study.schema import Features
 from pipeline._study.store_layout import Layout
 from solvers._internal import CHAIN_NODES

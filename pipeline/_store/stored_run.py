@@ -22,7 +22,7 @@ from pipeline._store.records import check_channels
 from pipeline._store.store import readable
 from pipeline._study.attempt import choose_phases
 from pipeline._study.grid import Axis, Grid, Index
-from pipeline._study.groups import unlimited
+from pipeline._study.receiver_groups import unlimited
 from pipeline._study.scenario import GOALS, Scenario, Study
 from pipeline._study.solver import PHASES, Solver
 from pipeline._study.system import System

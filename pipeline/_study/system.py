@@ -13,14 +13,14 @@ import numpy as np
 from pipeline._channels import Group, Scene
 from pipeline._input import checks
 from pipeline._input.user_code import UserFunction
-from pipeline._study.groups import (
+from pipeline._study.harvester import DEFAULTS as HARVESTER_KEYS
+from pipeline._study.harvester import Harvester
+from pipeline._study.receiver_groups import (
     ReceiverGroup,
     decibels,
     group_settings,
     optional_decibels,
 )
-from pipeline._study.harvester import DEFAULTS as HARVESTER_KEYS
-from pipeline._study.harvester import Harvester
 from solvers import Problem, Receiver
 from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_RECEIVERS, MAX_TRANSMIT_ANTENNAS
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline._input.checks import is_number
 from pipeline._input.user_code import UserFunction
-from pipeline._study import formulas, groups
+from pipeline._study import formulas, receiver_groups
 from pipeline._study.grid import Grid, Index
 from pipeline._study.system import COUNT_LIMITS, FLAGS, KEYS, UNRECORDED, System
 
@@ -46,7 +46,7 @@ class Template:
     @property
     def keys(self) -> list[str]:
         """Those of the system, its groups, the variables, and the channel's that are given."""
-        grouped = [f"{name}_{key}" for name in self.groups for key in groups.DEFAULTS]
+        grouped = [f"{name}_{key}" for name in self.groups for key in receiver_groups.DEFAULTS]
         named = (*KEYS, *grouped, *self.config["variables"], *self.config["channel"])
         return [key for key in dict.fromkeys(named) if key != "groups"]
 
@@ -62,7 +62,9 @@ class Template:
         holder = self.config
         for section in sections:
             holder = holder[section]
-        return holder.get(last, groups.DEFAULTS.get(last) if "groups" in sections else None)
+        return holder.get(
+            last, receiver_groups.DEFAULTS.get(last) if "groups" in sections else None
+        )
 
     def dtype(self, key: str) -> str:
         """Of the key's coordinate."""
@@ -155,7 +157,9 @@ class Template:
         values = {key: value for key, value in values.items() if not self.sweeps(grid, key)}
         values["groups"] = {
             name: {
-                k: v for k, v in (groups.DEFAULTS | own).items() if f"{name}_{k}" not in grid.keys
+                k: v
+                for k, v in (receiver_groups.DEFAULTS | own).items()
+                if f"{name}_{k}" not in grid.keys
             }
             for name, own in given["groups"].items()
         }
@@ -169,7 +173,7 @@ def path_of(key: str, config: Mapping[str, Any]) -> str:
     if key in KEYS:
         return f"system.{key}"
     for name in _section(_section(config, "system"), "groups"):
-        if key.startswith(f"{name}_") and key[len(str(name)) + 1 :] in groups.DEFAULTS:
+        if key.startswith(f"{name}_") and key[len(str(name)) + 1 :] in receiver_groups.DEFAULTS:
             return f"system.groups.{name}.{key[len(str(name)) + 1 :]}"
     if key in _section(config, "variables"):
         return f"variables.{key}"
@@ -179,7 +183,7 @@ def path_of(key: str, config: Mapping[str, Any]) -> str:
 def as_number(key: str, value: Any) -> float:
     """A setting as a coordinate has it: no limit is infinite, and anything else NaN."""
     if value is None:
-        return math.inf if key == "streams" else groups.unlimited(key) or math.nan
+        return math.inf if key == "streams" else receiver_groups.unlimited(key) or math.nan
     return float(value) if is_number(value) or isinstance(value, bool) else math.nan
 
 

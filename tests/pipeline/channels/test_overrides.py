@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from pipeline._channels import quote_override
-from pipeline._channels.files.overrides import override
+from pipeline._files.overrides import override
 
 
 def parsed(argument):

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from pipeline._channels.files import matlab
-from pipeline._channels.files.variables import MAX_FILE_BYTES
+from pipeline._files import matlab
+from pipeline._files.variables import MAX_FILE_BYTES
 from tests.pipeline.channels.support import assert_reads, cell_array, random_channels, read
 from tests.pipeline.channels.test_files import FORMATS, every_format, save_hdf5
 
@@ -155,7 +155,7 @@ def test_a_file_past_the_limit(path):
 def test_the_limits_count_unpacked_size(path, monkeypatch):
     zeros = {"h_ir": np.zeros((10**4, 2, 4)), "h_er": cell_array([H])}
     monkeypatch.setattr(matlab, "MAX_FILE_BYTES", 10**5)
-    monkeypatch.setattr("pipeline._channels.files.variables.MAX_ENTRIES", 10**4)
+    monkeypatch.setattr("pipeline._files.variables.MAX_ENTRIES", 10**4)
     for kind in ["v7", "v7.3", "compressed npz"]:
         FORMATS[kind](path, zeros)
         assert path.stat().st_size < 10**5

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 
-from pipeline._channels.files.cells import Row, number
-from pipeline._channels.files.names import role, words
-from pipeline._channels.files.table import Table, width
+from pipeline._files.cells import Row, number
+from pipeline._files.roles import role, words
+from pipeline._files.text_table import Table, width
 
 ROW_LABEL = re.compile(r"(?:rx|ant|antenna|row)[ _]?([0-9]+)", re.IGNORECASE)
 

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from pipeline._channels.files.cells import Row, find_separator, number, split
-from pipeline._channels.files.names import obvious_link
-from pipeline._channels.files.remarks import ROW_LABEL, names_words
+from pipeline._files.cells import Row, find_separator, number, split
+from pipeline._files.remarks import ROW_LABEL, names_words
+from pipeline._files.roles import obvious_link
 
 Classified = tuple[int, str, bool]  # a line's number, its text, and whether it is a row
 

@@ -1,10 +1,10 @@
 """The layouts that need no saying."""
 
-from pipeline._channels.files.advice import Unclear
-from pipeline._channels.files.guessing import layouts
-from pipeline._channels.files.layout import Axes, compact
-from pipeline._channels.files.selection import Selection
-from pipeline._channels.files.variables import shape_text
+from pipeline._files.advice import Unclear
+from pipeline._files.axis_order import Axes, compact
+from pipeline._files.guessing import layouts
+from pipeline._files.selection import Selection
+from pipeline._files.variables import shape_text
 from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 
 # A longer row may well run over realizations, as in a 4×100 array of single-antenna users.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline._channels.files.cells import Row, check_spelling, is_complex, number
+from pipeline._files.cells import Row, check_spelling, is_complex, number
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pipeline._channels.scene import Channels, Group, Link, Reflection, Scene
+from pipeline._channels.scene import Channels, Group, Reflection, Scene, SceneLink
 from pipeline._channels.source import LOSSY_DB, Source
 
 
@@ -63,7 +63,7 @@ def _twins(channels: Channels) -> list[str]:
     return []
 
 
-def _name(link: Link) -> str:
+def _name(link: SceneLink) -> str:
     return link.group.title + f" at position {link.position}" * (link.group.count > 1)
 
 

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline._channels.files.hdf5 import hdf5_variables, is_hdf5
-from pipeline._channels.files.matlab import is_version_4, matlab_variables
-from pipeline._channels.files.names import words
-from pipeline._channels.files.npy import npy_variables, npz_variables, pickled
-from pipeline._channels.files.text import text_variables
-from pipeline._channels.files.variables import MAX_FILE_BYTES, Variable, damaged, pair_parts
+from pipeline._files.hdf5 import hdf5_variables, is_hdf5
+from pipeline._files.matlab import is_version_4, matlab_variables
+from pipeline._files.npy import npy_variables, npz_variables, pickled
+from pipeline._files.roles import words
+from pipeline._files.text_files import text_variables
+from pipeline._files.variables import MAX_FILE_BYTES, Variable, damaged, pair_parts
 from pipeline._input.text import check_file
 
 _BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")

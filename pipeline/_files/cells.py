@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pipeline._channels.notation import parse_complex
+from pipeline._input.complex_numbers import parse_complex
 
 _QUOTED = re.compile(r'"[^"]*"')
 # Punctuation in a remark that ends a comma-separated line, as in 1.5,2.5,door open; redo.

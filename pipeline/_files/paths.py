@@ -6,8 +6,8 @@ from collections import Counter
 from itertools import islice
 from pathlib import Path
 
-from pipeline._channels.files.advice import Overrides, Unclear
-from pipeline._channels.files.names import pairs, role
+from pipeline._files.advice import Overrides, Unclear
+from pipeline._files.roles import pairs, role
 
 MAX_FILES = 100_000
 

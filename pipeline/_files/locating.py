@@ -8,15 +8,15 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from pipeline._channels.files import paths
-from pipeline._channels.files.advice import Overrides, Unclear
-from pipeline._channels.files.formats import list_variables
-from pipeline._channels.files.guessing import both_in_one
-from pipeline._channels.files.layout import ORDER, PART, parse_axes
-from pipeline._channels.files.names import obvious_link, pairs, role, speaks_of_a_channel, words
-from pipeline._channels.files.overrides import override
-from pipeline._channels.files.selection import Selection, Selector, select
-from pipeline._channels.files.variables import Variable, joined, printable
+from pipeline._files import paths
+from pipeline._files.advice import Overrides, Unclear
+from pipeline._files.axis_order import ORDER, PART, parse_axes
+from pipeline._files.formats import list_variables
+from pipeline._files.guessing import both_in_one
+from pipeline._files.overrides import override
+from pipeline._files.roles import obvious_link, pairs, role, speaks_of_a_channel, words
+from pipeline._files.selection import Selection, Selector, select
+from pipeline._files.variables import Variable, joined, printable
 
 _MAX_LISTED = 30
 _SURFACE_KEYS = ("surface_in", "surface_ir", "surface_er")

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from pipeline._channels.files.advice import Overrides, Unclear
-from pipeline._channels.files.layout import ORDER, PART, RECEIVER, Axes, compact
-from pipeline._channels.files.names import words
-from pipeline._channels.files.selection import Selection, Selector, select
-from pipeline._channels.files.variables import Variable
+from pipeline._files.advice import Overrides, Unclear
+from pipeline._files.axis_order import ORDER, PART, RECEIVER, Axes, compact
+from pipeline._files.roles import words
+from pipeline._files.selection import Selection, Selector, select
+from pipeline._files.variables import Variable
 from solvers._internal import MAX_RECEIVE_ANTENNAS
 
 _MATLAB_ORDER = ("rx", "tx", "realization")

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.files.nested import NOT_NUMBERS, Fields, Refusal, Tree
-from pipeline._channels.files.variables import (
+from pipeline._files.nested import NOT_NUMBERS, Fields, Refusal, Tree
+from pipeline._files.variables import (
     Variable,
     check_entries,
     damaged,

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.files.nested import NOT_NUMBERS, Tree
-from pipeline._channels.files.variables import (
+from pipeline._files.nested import NOT_NUMBERS, Tree
+from pipeline._files.variables import (
     MAX_FILE_BYTES,
     MAX_NESTING,
     Variable,

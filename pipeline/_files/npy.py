@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from pipeline._channels.files.variables import (
+from pipeline._files.variables import (
     UNNAMED,
     Variable,
     check_entries,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline._channels.files.advice import Unclear
-from pipeline._channels.files.variables import Variable, check_entries, shape_text
+from pipeline._files.advice import Unclear
+from pipeline._files.variables import Variable, check_entries, shape_text
 
 Index = int | slice
 

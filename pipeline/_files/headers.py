@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._channels.files.cells import Row, is_complex
-from pipeline._channels.files.names import obvious_link, role, words
-from pipeline._channels.files.remarks import ROW_LABEL, without_remarks
-from pipeline._channels.files.table import Table, counts
-from pipeline._channels.files.variables import Variable, join_parts
+from pipeline._files.cells import Row, is_complex
+from pipeline._files.remarks import ROW_LABEL, without_remarks
+from pipeline._files.roles import obvious_link, role, words
+from pipeline._files.text_table import Table, counts
+from pipeline._files.variables import Variable, join_parts
 
 _REALIZATIONS = {"realization", "realisation", "sample", "trial", "draw"}
 _COUNTERS = {"index", "idx", "id", "row", "rx", "tx", "antenna"} | _REALIZATIONS

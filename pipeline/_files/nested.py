@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.files.variables import MAX_NESTING
+from pipeline._files.variables import MAX_NESTING
 
 Fields = tuple[str, ...]
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from pipeline._channels.key_checks import check_keys, check_number
 from pipeline._channels.scene import Channels, Reflection, Scene
-from pipeline._channels.settings import check_keys, check_number
 from pipeline._channels.source import LOSSY_DB, Model, Source
 from pipeline._channels.streams import Draws, Hop
 from pipeline._input.checks import count

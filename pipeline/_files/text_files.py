@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
-from pipeline._channels.files.brackets import Line, unbracket
-from pipeline._channels.files.cells import Row, find_separator, is_complex, number, split
-from pipeline._channels.files.columns import table_variables
-from pipeline._channels.files.layout import ORDER
-from pipeline._channels.files.names import obvious_link
-from pipeline._channels.files.remarks import names_words
-from pipeline._channels.files.table import width
-from pipeline._channels.files.variables import UNNAMED, Variable
-from pipeline._channels.files.whole_numbers import check_no_row, is_label, with_whole_numbers
+from pipeline._files.axis_order import ORDER
+from pipeline._files.brackets import Line, unbracket
+from pipeline._files.cells import Row, find_separator, is_complex, number, split
+from pipeline._files.headers import table_variables
+from pipeline._files.remarks import names_words
+from pipeline._files.roles import obvious_link
+from pipeline._files.text_table import width
+from pipeline._files.variables import UNNAMED, Variable
+from pipeline._files.whole_numbers import check_no_row, is_label, with_whole_numbers
 from pipeline._input.text import read_text
 
 MAX_TABLE_BYTES = 128 * 2**20

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._channels.files.advice import Outcome, Overrides, Unclear, advise
-from pipeline._channels.files.inference import infer_axes
-from pipeline._channels.files.layout import Axes, arrange, check_picked, parse_axes, reshape
-from pipeline._channels.files.locating import Files, Locator
-from pipeline._channels.files.names import role
-from pipeline._channels.files.paths import check_paired
-from pipeline._channels.files.selection import Selection
-from pipeline._channels.files.variables import check_entries, printable, shape_text
 from pipeline._channels.stored import Stored
+from pipeline._files.advice import Outcome, Overrides, Unclear, advise
+from pipeline._files.axis_order import Axes, arrange, check_picked, parse_axes, reshape
+from pipeline._files.inference import infer_axes
+from pipeline._files.locating import Files, Locator
+from pipeline._files.paths import check_paired
+from pipeline._files.roles import role
+from pipeline._files.selection import Selection
+from pipeline._files.variables import check_entries, printable, shape_text
 from pipeline._input.checks import section
 from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._channels.files.advice import Unclear
-from pipeline._channels.files.selection import Selection, take
-from pipeline._channels.files.variables import join_parts, shape_text
+from pipeline._files.advice import Unclear
+from pipeline._files.selection import Selection, take
+from pipeline._files.variables import join_parts, shape_text
 from pipeline._input.checks import is_list
 
 Axes = tuple[str, ...]

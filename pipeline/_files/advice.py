@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
-from pipeline._channels.files.overrides import override
+from pipeline._files.overrides import override
 
 Overrides = Mapping[str, Any]
 

@@ -1,1 +1,0 @@
-"""Channel files: formats list variables, selection picks numbers, layout names their axes."""
