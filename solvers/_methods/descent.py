@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from solvers._kernels.descent import descend
-from solvers._kernels.groups import Progress, Stop
-from solvers._methods.history import no_history, recorded
+from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.single_receiver.block_descent import descend
 from solvers._methods.starts import given_beams, random_beams
 from solvers._model.options import DescentOptions
 from solvers._model.rowspace import RowSpace

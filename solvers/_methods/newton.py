@@ -9,11 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers._kernels.groups import Progress, Stop
-from solvers._kernels.newton import ALL_STREAMS, RANDOM, USEFUL_STREAMS, climb
+from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.choosing import better_of
+from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.single_receiver.manifold_newton import (
+    ALL_STREAMS,
+    RANDOM,
+    USEFUL_STREAMS,
+    climb,
+)
 from solvers._lanes.systems import lapack_for
-from solvers._methods.choosing import better_of
-from solvers._methods.history import no_history, recorded
 from solvers._methods.sizes import SMALL_NEWTON_ORDER, SMALL_NEWTON_UNKNOWNS
 from solvers._methods.starts import random_beams
 from solvers._model.options import NewtonOptions
@@ -26,13 +31,13 @@ if TYPE_CHECKING:
 
 def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
     if _is_large(space):
-        from solvers._methods.large import newton
+        from solvers._engines.large import large_without_noise as newton
 
         return newton.propose(space, options)
     if isinstance(space, RowSpace):
         runs = (_from_start(space, options, start, aim) for start, aim in _starts(space, options))
     else:
-        from solvers._methods import local
+        from solvers._engines.local import local_optimum as local
 
         starts = range(options.start, options.start + options.starts)
         runs = (

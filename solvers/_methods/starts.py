@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers._methods.seeded import standard_parts
 from solvers._methods.user import covariance_factor, split_design
 from solvers._model.checks import as_numbers
 from solvers._model.rowspace import RowSpace
+from solvers._model.seeded import standard_parts
 from solvers._model.solution import adjoint
 from solvers._model.space import Space
 

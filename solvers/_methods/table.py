@@ -31,12 +31,21 @@ _ONLY_THE_PAPERS = (
 
 @dataclass(frozen=True)
 class Method:
+    """What a method is called, where its code is, and what it can do."""
+
+    title: str  # in a legend or a table
     module: str
-    function: str
+    function: str = "propose"
     options: type[Options] = Options
-    general: bool = False  # whether it takes a Frame as well as a RowSpace
-    stationary: bool = False  # whether its designs are optima, which have a gradient
-    layered: bool = False  # whether it takes a Problem and `solve`, and returns a Solution
+    general: bool = False  # it takes a Frame as well as a RowSpace
+    stationary: bool = False  # its designs are optima, which have a gradient
+    layered: bool = False  # it takes a Problem and `solve`, and returns a Solution
+    certifies: bool = False  # it gives an upper bound on every design, with a certificate
+    artificial_noise: bool = True  # its designs may have some
+    uses_errors: bool = False  # it designs for the channels' `error`, and gives a promised rate
+    single_stream: bool = False  # it sends one stream, however many are allowed
+    needs_cvxpy: bool = False  # whatever its options are
+    released_in: int = 1  # the store format of the release that brought its name
 
     def load(self) -> Callable[..., Any]:
         propose = getattr(import_module(f"solvers._methods.{self.module}"), self.function)
@@ -55,21 +64,48 @@ def _for_the_papers_problem(
     return Proposal(nothing, Status.NOT_APPLICABLE, reasons=reasons)
 
 
+_without_noise = partial(Method, artificial_noise=False)
+_baseline = partial(Method, module="baselines", general=True)
+
 METHODS = {
     "capacity": Method(
-        "capacity.choose", "propose", IterativeOptions, general=True, stationary=True
+        "Capacity",
+        "capacity.choose",
+        options=IterativeOptions,
+        general=True,
+        stationary=True,
+        certifies=True,
     ),
-    "newton": Method("newton", "propose", NewtonOptions, general=True, stationary=True),
-    "ibcd": Method("descent", "ibcd", DescentOptions),
-    "an_ibcd": Method("descent", "an_ibcd", DescentOptions),
-    "bcd": Method("descent", "bcd", DescentOptions),
-    "sdr_single": Method("sdr.single", "propose", SingleStreamOptions, stationary=True),
-    "sdr_full": Method("sdr.full", "propose", stationary=True),
-    "waterfilling": Method("baselines", "waterfilling", general=True),
-    "zero_forcing": Method("baselines", "zero_forcing", general=True),
-    "gsvd": Method("baselines", "gsvd", general=True),
-    "isotropic_noise": Method("baselines", "isotropic_noise", IsotropicOptions, general=True),
-    "robust": Method("robust.method", "solution", RobustOptions, general=True, layered=True),
+    "newton": _without_noise(
+        "Newton, no AN", "newton", options=NewtonOptions, general=True, stationary=True
+    ),
+    "ibcd": _without_noise("IBCD", "descent", "ibcd", DescentOptions),
+    "an_ibcd": Method("AN-IBCD", "descent", "an_ibcd", DescentOptions),
+    "bcd": _without_noise("BCD", "descent", "bcd", DescentOptions),
+    "sdr_single": _without_noise(
+        "SDR, one stream",
+        "sdr.single",
+        options=SingleStreamOptions,
+        stationary=True,
+        single_stream=True,
+    ),
+    "sdr_full": _without_noise("SDR, full streams", "sdr.full", stationary=True, needs_cvxpy=True),
+    "waterfilling": _baseline("Water-filling", function="waterfilling"),
+    "zero_forcing": _baseline("Zero forcing", function="zero_forcing"),
+    "gsvd": _baseline("GSVD", function="gsvd"),
+    "isotropic_noise": _baseline(
+        "Isotropic noise", function="isotropic_noise", options=IsotropicOptions
+    ),
+    "robust": Method(
+        "Robust",
+        "robust.method",
+        "solution",
+        RobustOptions,
+        general=True,
+        layered=True,
+        uses_errors=True,
+        released_in=2,
+    ),
 }
 
 

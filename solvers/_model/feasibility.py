@@ -9,7 +9,7 @@ import numpy as np
 from solvers._model.limits import Rows
 
 if TYPE_CHECKING:
-    from solvers._kernels.feasibility import Found
+    from solvers._engines.conic.target_factor import Found
 
 # The proof must hold by this share, which the checker's rounding cannot use up.
 _SURELY = 1e-12
@@ -25,7 +25,7 @@ class Reach(NamedTuple):
 
 def reach(limits: Rows) -> Reach:
     """Raise the targets' common factor until it is well above 1, or is proved to stay below."""
-    from solvers._kernels.feasibility import Found
+    from solvers._engines.conic.target_factor import Found
 
     (count, _, n), blocks = limits.h.shape, len(limits.signs)
     # Isotropic beams often do.
@@ -55,11 +55,11 @@ def reach(limits: Rows) -> Reach:
 
 def raised(limits: Rows, surely: float, found: Found | None = None) -> Found:
     """Run the kernel, which writes over `found`."""
-    from solvers._kernels.feasibility import Found, raise_targets
+    from solvers._engines.conic.target_factor import Found, raise_targets
 
     (count, rows, n), blocks = limits.h.shape, len(limits.signs)
     if n > _MOST_IN_LANES and count:
-        from solvers._kernels.large.feasibility import raise_targets_alone
+        from solvers._engines.large.large_feasibility import raise_targets_alone
 
         each = (raise_targets_alone(h, limits.edges, limits.signs, surely) for h in limits.h)
         return Found(*map(np.array, zip(*each, strict=True)))

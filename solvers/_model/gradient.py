@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers._model.batch import alike
 from solvers._model.limits import all_levels, pattern, row_powers
-from solvers._model.links import as_reals, rates_and_slopes
+from solvers._model.link_rates import as_reals, rates_and_slopes
 from solvers._model.problem import Problem
 from solvers._model.solution import ZERO_RATE, Gradient, Solution, adjoint
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._kernels.rates import Links, Measures, evaluate
 from solvers._model.checks import squared_norm
 from solvers._model.limits import row_powers
+from solvers._model.measures import Links, Measures, evaluate
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution, has_design
 

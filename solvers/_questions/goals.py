@@ -15,8 +15,8 @@ from solvers._model.options import Options
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status, has_design
 from solvers._model.timing import Stopwatch
+from solvers._questions.bracketing import WIDTH, Chart, Outcome, narrow
 from solvers._questions.levels import LEVELS, PROOF_MARGIN
-from solvers._questions.search import WIDTH, Chart, Outcome, narrow
 from solvers._questions.trials import FINEST, ROUGHEST, Trials, with_flat_starts
 
 if TYPE_CHECKING:

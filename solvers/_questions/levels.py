@@ -46,7 +46,7 @@ class Budget:
 
     def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
         """Scaling the design is like scaling all the limits, so the budget has what they leave."""
-        from solvers._model.links import as_reals, rates_and_slopes
+        from solvers._model.link_rates import as_reals, rates_and_slopes
 
         x = np.concatenate([solution._signal_factor, solution._noise_factor], axis=2)
         targets, ceilings = _worth(posed, solution)

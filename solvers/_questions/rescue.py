@@ -11,10 +11,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers._methods.ascent import Height, ascend
-from solvers._methods.seeded import gaussians
+from solvers._engines.shared.quasi_newton import Height, ascend
 from solvers._model.limits import all_levels, row_powers
-from solvers._model.links import as_matrices, as_reals
+from solvers._model.link_rates import as_matrices, as_reals
+from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 from solvers._questions.reflection import Cascade
 

@@ -12,8 +12,8 @@ from solvers._methods.user import split_design
 from solvers._model.checks import as_numbers
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution, Status
+from solvers._questions.bracketing import WIDTH, Outcome
 from solvers._questions.levels import Level
-from solvers._questions.search import WIDTH, Outcome
 from solvers._solve import solve
 
 # Of `capacity`, whose time doubles from 1e-3 to 1e-6. Each that is in use takes a call of its own.

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers._methods.ascent import Height, Summit, ascend
-from solvers._methods.seeded import gaussians
+from solvers._engines.shared.quasi_newton import Height, Summit, ascend
 from solvers._model.options import IterativeOptions
 from solvers._model.problem import Problem
+from solvers._model.seeded import gaussians
 from solvers._model.solution import ZERO_RATE, Solution
 from solvers._model.timing import Stopwatch
 from solvers._questions.reflection import Cascade, Surface

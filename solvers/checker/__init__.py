@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from solvers.checker._chain import chain_bound
-from solvers.checker._model import model_of, without_forbidden_directions
+from solvers.checker._reading import model_of, without_forbidden_directions
 from solvers.checker._tangent import tangent_bound
 
 if TYPE_CHECKING:

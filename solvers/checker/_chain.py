@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.checker._model import (
+from solvers.checker._reading import (
     EPSILON,
     LARGEST_ENTRY,
     Model,

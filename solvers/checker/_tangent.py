@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.checker._model import (
+from solvers.checker._reading import (
     EPSILON,
     LARGEST_ENTRY,
     Model,

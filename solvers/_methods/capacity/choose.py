@@ -24,23 +24,23 @@ def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
         return _dense(space, options)
     affordable = space.n <= MAX_DENSE_ORDER
     if isinstance(space, RowSpace) or space.convex:
-        from solvers._methods.large import capacity
+        from solvers._engines.large import large_optimum as capacity
 
         return capacity.propose(space, options, _dense if affordable else None)
-    from solvers._methods.large import apart
+    from solvers._methods.capacity import large_non_colluding as apart
 
     return apart.propose(space, options)
 
 
 def _dense(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
     if isinstance(space, RowSpace):
-        from solvers._methods.capacity import one_receiver
+        from solvers._engines.single_receiver import with_noise as one_receiver
 
         return one_receiver.propose(space, options)
     if not space.convex or space.streams < min(space.problem.n_ir, space.n):
-        from solvers._methods.capacity import apart
+        from solvers._methods.capacity import non_colluding as apart
 
         return apart.propose(space, options)
-    from solvers._methods.capacity import convex
+    from solvers._engines.covariance import optimum as convex
 
     return convex.propose(space, options)

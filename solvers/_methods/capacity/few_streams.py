@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from solvers._methods.choosing import better_of, rates
+from solvers._engines.shared.choosing import better_of, rates
 from solvers._model.options import IterativeOptions, NewtonOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status
@@ -44,6 +44,6 @@ def _dense(space: RowSpace, options: IterativeOptions, along_path: Search) -> Pr
 
 
 def _on_factors(space: RowSpace, options: IterativeOptions) -> Proposal:
-    from solvers._methods.large import capacity
+    from solvers._engines.large import large_optimum as capacity
 
     return capacity.within_streams(space, options)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._methods.ascent import Height, ascend
+from solvers._engines.shared.quasi_newton import Height, ascend
 from solvers._methods.robust.chance import Chances
 from solvers._methods.robust.draws import LowRate, links_of, promise
-from solvers._methods.seeded import gaussians
 from solvers._model.limits import Limits, Rows, limits_of
-from solvers._model.links import as_matrices, as_reals
+from solvers._model.link_rates import as_matrices, as_reals
 from solvers._model.options import RobustOptions
 from solvers._model.problem import Problem
+from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 
 _PENALTIES = (20.0, 60.0, 200.0, 1000.0)  # of the augmented Lagrangian, one for each round

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers._methods.seeded import gaussians
-from solvers._model.links import rates_and_slopes
+from solvers._model.link_rates import rates_and_slopes
 from solvers._model.problem import Problem
+from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 
 DESIGN_DRAWS = 128

@@ -9,13 +9,13 @@ import numpy as np
 
 from solvers._methods.robust.design import Designs, improved
 from solvers._methods.robust.draws import DESIGN_DRAWS
-from solvers._methods.seeded import gaussians
 from solvers._model.batch import alike
 from solvers._model.judging import Fields, judged, solution_of
 from solvers._model.limits import pattern
 from solvers._model.options import RobustOptions
 from solvers._model.problem import Problem
 from solvers._model.proofs import merged
+from solvers._model.seeded import gaussians
 from solvers._model.solution import Proposal, Solution, Status, adjoint, has_design
 
 _SPARE = 8  # directions beyond the channels' own, which reach the receivers through the errors

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._kernels.single_stream import Beams, best_beam
+from solvers._engines.single_receiver.single_stream import Beams, best_beam
 from solvers._model.options import SingleStreamOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from solvers._engines.shared.history import MAX_HISTORY_ENTRIES
 from solvers._lanes import activity
-from solvers._methods.history import MAX_HISTORY_ENTRIES
 from solvers._methods.user.designs import Beams, Given, beams_of, copied, stacked
 from solvers._methods.user.errors import describe_error
 from solvers._model.options import Options

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._methods.seeded import gaussians
 from solvers._methods.user.designs import NEAR, Beams
 from solvers._model.batch import alike_in_limits
 from solvers._model.limits import limits_of, moved_onto, row_powers
 from solvers._model.problem import Problem
 from solvers._model.scoring import Fault, Tolerance, faults, score
+from solvers._model.seeded import gaussians
 
 # A conic solver's error is a share of the budget, and not of a cap that is zero or nearly so.
 _NEARLY = Tolerance(NEAR, faint=1e-4)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
-from solvers._methods.search import Search
+from solvers._engines.local.stepping import Search
 from solvers._model.frame import Frame
 from tests.solvers import slsqp
 from tests.solvers.designs import gaussian

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from solvers import Problem, Status, solve
-from solvers._kernels.groups import Progress, Stop
-from solvers._kernels.newton import RANDOM, climb
+from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.single_receiver.manifold_newton import RANDOM, climb
 from solvers._model.rowspace import RowSpace
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.reference import adjoint, plus_identity, power_of, rate

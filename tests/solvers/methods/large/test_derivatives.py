@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers._kernels.large.jammed import Eavesdroppers, JammedPoint
-from solvers._kernels.large.merit import Merit, Penalty
-from solvers._kernels.large.point import Point
-from solvers._kernels.large.program import Limits, Program, inner
+from solvers._engines.large.jammed import Eavesdroppers, JammedPoint
+from solvers._engines.large.merit import Merit, Penalty
+from solvers._engines.large.point import Point
+from solvers._engines.large.program import Limits, Program, inner
 from tests.solvers.designs import gaussian
 
 

@@ -1,0 +1,1 @@
+"""What several engines use: the pencil, its bound, steps to a boundary, and keeping the best."""

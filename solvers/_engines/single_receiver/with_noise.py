@@ -1,0 +1,101 @@
+"""`capacity`: the global optimum with artificial noise, and the certificate that proves it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.single_receiver.central_path import End, Streams, maximise
+from solvers._lanes.systems import lapack_for
+from solvers._methods.capacity import few_streams
+from solvers._model.checks import squared_norm
+from solvers._model.options import IterativeOptions
+from solvers._model.rowspace import RowSpace
+from solvers._model.solution import Certificate, Proposal, Status, adjoint, outer, signal_and_noise
+
+_EPSILON = np.finfo(float).eps
+_MOST_ANTENNAS_IN_LANES = 12  # past these, BLAS multiplies the certificate out faster
+
+
+def propose(space: RowSpace, options: IterativeOptions) -> Proposal:
+    best, path = _follow(space, options, relaxed=True)
+    bound = (path.bounds + _allowance(space, path)) / np.log(2)
+    mu, certificate = path.multipliers[:, None], partial(_certificate, space, path)
+    best = replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
+    if space.streams < min(space.problem.n_ir, space.n):
+        return few_streams.improved(space, options, best, _along_path)
+    return best
+
+
+def _along_path(space: RowSpace, options: IterativeOptions) -> Proposal:
+    """A local optimum within the stream limit."""
+    return _follow(space, options, relaxed=False)[0]
+
+
+def _follow(space: RowSpace, options: IterativeOptions, relaxed: bool) -> tuple[Proposal, End]:
+    """A `relaxed` run ignores the limit on the streams until it splits the covariance."""
+    run = partial(_run, space, options, relaxed)
+    path, progress = run(no_history(space.count))
+    streams = min(space.streams, space.problem.n_ir)
+    signal, noise = map(space.expand, signal_and_noise(path.designs, path.signals, streams))
+    proposal = Proposal(
+        signal,
+        np.where(progress.converged > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
+        noise,
+        progress.iterations,
+        rate_history=recorded(run, progress.iterations) if options.history else None,
+    )
+    return proposal, path
+
+
+def _run(
+    space: RowSpace, options: IterativeOptions, relaxed: bool, history: np.ndarray
+) -> tuple[End, Progress]:
+    count, n_ir, n = space.h_ir.shape
+    end = End(
+        roots=np.empty((count, n, n), complex),
+        multipliers=np.empty(count),
+        designs=np.empty((count, n, n), complex),
+        signals=np.empty(count),
+        enhancements=np.empty((count, 2 * min(n_ir, n), n), complex),
+        bounds=np.empty(count),
+    )
+    allowed, progress = (
+        min(space.streams, n_ir),
+        Progress(np.empty(count), np.empty(count), history),
+    )
+    streams = Streams(min(n_ir, n) if relaxed else allowed, allowed)
+    stop = Stop(options.tolerance * np.log(2), options.max_iterations, lapack_for(n * n))
+    maximise(space.workspace(n * n) + 2 * n**3, space.reduced, streams, stop, end, progress)
+    return end, progress
+
+
+def _allowance(space: RowSpace, path: End) -> np.ndarray:
+    """What rounding, here and in the dense certificate, can take from the bound or add to it."""
+    top = space.gains[:, 0]
+    return _EPSILON * (
+        4 * (top + squared_norm(path.enhancements)) + 64 * path.multipliers * top + 64
+    )
+
+
+def _certificate(space: RowSpace, path: End) -> Certificate:
+    problem, n_tx = space.problem, space.problem.n_tx
+    if n_tx <= _MOST_ANTENNAS_IN_LANES:
+        from solvers._engines.single_receiver.dense_certificate import Factors, multiply_out
+
+        gram, covariance = np.empty((2, space.count, n_tx, n_tx), complex)
+        factors = Factors(
+            problem.h_er, path.enhancements, path.roots, space.basis, problem.power_budget
+        )
+        multiply_out(20 * (n_tx + problem.n_er) ** 2, factors, gram, covariance)
+        return Certificate(gram, covariance, path.multipliers)
+    y = space.basis @ adjoint(path.enhancements * problem.power_budget[:, None, None] ** -0.5)
+    return Certificate(
+        outer(np.concatenate([adjoint(problem.h_er), y], axis=2)),
+        outer(space.expand(path.roots)),
+        path.multipliers,
+    )
