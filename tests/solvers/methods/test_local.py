@@ -1,4 +1,8 @@
-"""`capacity` and `newton` where the general problem is not convex."""
+"""`capacity` and `newton` where the general problem is not convex.
+
+The rates written here are the best that tests/solvers/slsqp.py reached from several random starts.
+They are recorded because the local optimum at which SLSQP ends differs between processors.
+"""
 
 import numpy as np
 import pytest
@@ -9,7 +13,6 @@ from scipy.linalg import null_space
 from solvers import Problem, Receiver, Status, check_certificate, solve
 from solvers._engines.local.stepping import Search
 from solvers._model.frame import Frame
-from tests.solvers import slsqp
 from tests.solvers.designs import gaussian
 from tests.solvers.several_receivers import BY_NAME, FEASIBLE
 from tests.stress.several import mixed, valid
@@ -27,10 +30,6 @@ def _rate(problem, method):
     assert valid(problem, solution)
     assert solution.status in (Status.OPTIMAL, Status.CONVERGED)
     return solution.secrecy_rate
-
-
-def _reference(problem, method):
-    return slsqp.best_of(problem, 3, noise=method == "capacity")
 
 
 @pytest.mark.parametrize("case", FEASIBLE, ids=str)
@@ -56,24 +55,27 @@ def test_newton_reaches_the_best_known_rate_without_noise(case, streams):
     assert case.apart_without_noise - 1e-5 <= solution.secrecy_rate <= case.apart + 1e-5
 
 
-@pytest.mark.parametrize("colluding", [False, True])
-def test_capacity_keeps_a_stream_limit(colluding):
+@pytest.mark.parametrize(("colluding", "best"), [(False, 7.7970723), (True, 7.2821731)])
+def test_capacity_keeps_a_stream_limit(colluding, best):
     h_ir, a, b, _ = _channels(0, n_tx=6)
     receivers = [Receiver(a, 150), Receiver(b[:1], 50)]
     problem = Problem(h_ir, receivers, 100, streams=1, antenna_power=25, colluding=colluding)
     solution = solve(problem)
     assert valid(problem, solution) and solution.beamformer.shape == (6, 1)
-    assert solution.secrecy_rate == pytest.approx(_reference(problem, "capacity"), abs=1e-5)
+    assert solution.secrecy_rate == pytest.approx(best, abs=1e-5)
     assert solution.status == Status.CONVERGED and solution.upper_bound > solution.secrecy_rate + 1
 
 
 def test_capacity_finds_the_optimum_that_has_more_streams_than_the_bounds_design():
     rng = np.random.default_rng(24)
     h_ir, heard = gaussian(rng, 2, 4), gaussian(rng, 2, 3, 4)
-    problem = Problem(h_ir, [Receiver(h) for h in heard], 1000)
-    ends = [slsqp.from_random_start(problem, seed)[0] for seed in range(2)]
-    assert max(ends) > min(ends) + 0.01
-    assert _rate(problem, "capacity") == pytest.approx(max(ends), abs=1e-5)
+    one, two = (Problem(h_ir, [Receiver(h) for h in heard], 1000, streams=d) for d in (1, None))
+    # The best single stream is a local optimum of the whole problem, where most starts end.
+    assert _rate(one, "capacity") == pytest.approx(9.4549143, abs=1e-5)
+    solution = solve(two)
+    assert valid(two, solution) and solution.status == Status.CONVERGED
+    assert np.linalg.matrix_rank(solution.beamformer, tol=1) == 2
+    assert solution.secrecy_rate == pytest.approx(9.5605254, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -83,12 +85,14 @@ class TestLimitsWithoutAnInterior:
         silent, rest = Receiver(c[:1], energy_cap=0, eavesdrops=False), null_space(c[:1])
         problem = Problem(h_ir, [Receiver(a, 80), Receiver(b, 80), silent], 100, streams=2)
         reduced = Problem(h_ir @ rest, [Receiver(a @ rest, 80), Receiver(b @ rest, 80)], 100, 0, 2)
-        assert _rate(problem, method) == pytest.approx(_reference(reduced, method), abs=1e-5)
+        best = {"capacity": 8.6153028, "newton": 5.0258501}[method]
+        assert [_rate(p, method) for p in (problem, reduced)] == pytest.approx(2 * [best], abs=1e-5)
 
     def test_a_target_equal_to_its_cap_is_met(self, method):
         h_ir, a, b, _ = _channels(2)
         problem = Problem(h_ir, [Receiver(a, 90, 90), Receiver(b, 40, 40)], 100, streams=2)
-        assert _rate(problem, method) == pytest.approx(_reference(problem, method), abs=1e-5)
+        best = {"capacity": 8.5843495, "newton": 7.0389660}[method]
+        assert _rate(problem, method) == pytest.approx(best, abs=1e-5)
 
     def test_antenna_limits_may_sum_to_the_budget(self, method):
         h_ir, a, b, _ = _channels(3)
@@ -96,13 +100,15 @@ class TestLimitsWithoutAnInterior:
             Problem(h_ir, [Receiver(a, 80), Receiver(b, 80)], budget, 0, 2, antenna_power=25)
             for budget in (100, 200)
         )
-        assert _rate(tight, method) == pytest.approx(_reference(roomy, method), abs=1e-5)
+        best = {"capacity": 11.4157251, "newton": 7.6395882}[method]
+        assert [_rate(p, method) for p in (tight, roomy)] == pytest.approx(2 * [best], abs=1e-5)
 
     def test_identical_receivers_count_once(self, method):
         h_ir, a, b, _ = _channels(4)
         receivers = [Receiver(a, 80), Receiver(b, 80)]
         once, often = (Problem(h_ir, times * receivers, 100, streams=2) for times in (1, 3))
-        assert _rate(often, method) == pytest.approx(_reference(once, method), abs=1e-5)
+        best = {"capacity": 7.6787509, "newton": 5.6174845}[method]
+        assert [_rate(p, method) for p in (often, once)] == pytest.approx(2 * [best], abs=1e-5)
 
     def test_one_stream_and_no_eavesdropper_take_the_strongest_direction(self, method):
         h_ir, a, _, _ = _channels(5)
