@@ -1,4 +1,4 @@
-# Every key is described in docs/configuration.md. A sweep from sweep/ is laid over these values.
+# Every key is described in docs/reference/configuration.md. A sweep from sweep/ is laid over these values.
 defaults:
   - _self_
   - channel: rayleigh

@@ -1,4 +1,4 @@
-"""`python -m tests.gallery FOLDER [IMAGE ...]`: renew the images of docs/gallery.md."""
+"""`python -m tests.gallery FOLDER [IMAGE ...]`: renew the images of docs/how-to/gallery.md."""
 
 import contextlib
 import io
@@ -18,8 +18,8 @@ _SCALE, _COLOURS = 0.6, 200
 
 def entries():
     """Each image's name, and the commands above it."""
-    page = (DOCS / "gallery.md").read_text("utf-8")
-    found = re.findall(r"```sh\n(.*?)```\s+!\[.*?\]\(figures/(\w+)\.png\)", page, re.DOTALL)
+    page = (DOCS / "how-to/gallery.md").read_text("utf-8")
+    found = re.findall(r"```sh\n(.*?)```\s+!\[.*?\]\(\.\./figures/(\w+)\.png\)", page, re.DOTALL)
     return {
         name: [shlex.split(line) for line in block.replace("\\\n", " ").splitlines()]
         for block, name in found

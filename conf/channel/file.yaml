@@ -1,4 +1,4 @@
-# Channels from MATLAB, NumPy, HDF5, CSV or text files. See docs/channel-files.md.
+# Channels from MATLAB, NumPy, HDF5, CSV or text files. See docs/how-to/channel-files.md.
 kind: file
 path: null  # a file, a folder or a pattern; null where ir and er each name a file
 ir: null  # a variable, such as H_bob or H[user=0]; without path, FILE or FILE:VARIABLE

@@ -1,4 +1,4 @@
-# Workers in LSF jobs, through dask-jobqueue. See docs/clusters.md.
+# Workers in LSF jobs, through dask-jobqueue. See docs/how-to/clusters.md.
 kind: lsf
 workers: 8  # in all
 cores: 1  # workers in each job

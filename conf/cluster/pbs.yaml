@@ -1,4 +1,4 @@
-# Workers in PBS jobs, through dask-jobqueue. See docs/clusters.md.
+# Workers in PBS jobs, through dask-jobqueue. See docs/how-to/clusters.md.
 kind: pbs
 workers: 8  # in all
 cores: 1  # workers in each job

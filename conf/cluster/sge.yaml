@@ -1,4 +1,4 @@
-# Workers in SGE jobs, through dask-jobqueue. See docs/clusters.md.
+# Workers in SGE jobs, through dask-jobqueue. See docs/how-to/clusters.md.
 kind: sge
 workers: 8  # in all
 cores: 1  # workers in each job

@@ -1,4 +1,4 @@
-# Workers in SLURM jobs, through dask-jobqueue. See docs/clusters.md.
+# Workers in SLURM jobs, through dask-jobqueue. See docs/how-to/clusters.md.
 kind: slurm
 workers: 8  # in all
 cores: 1  # workers in each job

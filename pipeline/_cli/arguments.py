@@ -20,7 +20,7 @@ examples:
   %(prog)s verify DIR                         check stored results
 
 exit status: 0 done, 1 done with failed solves, 2 refused, 3 stopped by a fault
-see also: %(prog)s report --help, %(prog)s verify --help, docs/configuration.md"""
+see also: %(prog)s report --help, %(prog)s verify --help, docs/reference/configuration.md"""
 
 
 def parse(arguments: Sequence[str], prog: str) -> argparse.Namespace:

@@ -44,7 +44,7 @@ def plot(
     """A matplotlib figure, sized for a column or a page of a two-column paper.
 
     `results` is a dataset, or several by name for one figure of them all. The other arguments are
-    the sweep's `figure` settings, which docs/analysis.md describes, and default to those.
+    the sweep's `figure` settings, which docs/reference/analysis.md describes, and default to those.
     `notes=False` leaves out the small print, and `journal=True` the title as well. The figure's
     attribute `caption` holds the text of both.
     """

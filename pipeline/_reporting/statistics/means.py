@@ -30,8 +30,8 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
 
     `mean_rate` and its 95% `half_width` are over the `n_designs` realizations that have a design,
     with negative rates counted as 0. `mean_distance` and `worst_distance` are to the least upper
-    bound that any solver in `results` proved for the same realization. docs/analysis.md lists
-    every variable.
+    bound that any solver in `results` proved for the same realization.
+    docs/reference/analysis.md lists every variable.
     """
     tally = Tally(results)
     _check_complete(results)

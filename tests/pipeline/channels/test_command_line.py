@@ -55,7 +55,7 @@ def test_pasted_overrides_read_a_file_and_match_the_same_numbers_as_text(run, tm
 
 
 def test_the_generator_in_the_docs_has_unit_gain(run, tmp_path):
-    page = (ROOT / "docs" / "channels.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/channels.md").read_text(encoding="utf-8")
     (tmp_path / "my_channels.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
     words = re.search(r"channel=custom .*", page)[0]
     output = run(f"{words} realizations=200 dry_run=true")

@@ -62,7 +62,7 @@ def scaled(share):
 
 
 def test_the_example_of_the_docs():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/python.md").read_text("utf-8")
     example = page.split("```python\n")[1].partition("```")[0]
     exec(example.replace('"antennas",', '"antennas", cluster="inline",'), names := {})
     rates = names["results"].secrecy_rate.mean("realization")

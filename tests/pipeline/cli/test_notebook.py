@@ -43,7 +43,7 @@ assert pipeline.run(**again, cluster="inline").secrecy_rate.count() == 3
 
 
 def test_the_notebook_draws_its_figures_and_the_kernel_survives_an_interrupt(workplace):
-    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
+    notebook = nbformat.read(ROOT / "docs/tutorial/notebook.ipynb", 4)
     own = len(notebook.cells)
     notebook.cells += map(nbformat.v4.new_code_cell, (NO_DRAW_FAILS, INTERRUPTED))
     nbclient.NotebookClient(notebook, timeout=2 * PATIENCE).execute(env=ENVIRONMENT)

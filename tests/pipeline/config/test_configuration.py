@@ -217,7 +217,7 @@ def test_sizes_come_from_a_channel_file_unless_typed():
 
 
 def test_the_examples_on_the_scenarios_page_are_valid():
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").replace("\\\n", "")
+    page = (ROOT / "docs/how-to/scenarios.md").read_text(encoding="utf-8").replace("\\\n", "")
     Path("my_module.py").write_text("def my_phases(problem, surface): ...")
     commands = [shlex.split(line) for line in re.findall(r"^python -m pipeline (.*)", page, re.M)]
     for n, text in enumerate(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)):
@@ -227,7 +227,7 @@ def test_the_examples_on_the_scenarios_page_are_valid():
 
 
 def test_the_sweep_on_the_configuration_page_is_valid():
-    page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/configuration.md").read_text(encoding="utf-8")
     Path("rice.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     assert settings("+sweep=rice").grid.shape == (4, 5)
     for key in yaml.safe_load((ROOT / "conf/config.yaml").read_text()).keys() - {"defaults"}:

@@ -25,7 +25,7 @@ def squeezed(text):
 
 
 def test_the_tutorial(tmp_path):
-    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    page = (ROOT / "docs/tutorial/own-solver.md").read_text("utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}
     output = ""
@@ -48,7 +48,7 @@ def test_the_tutorial(tmp_path):
 def test_the_analysis_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     sweep("antennas", "+sweep=antennas", "realizations=5")
-    blocks = dict(fenced((ROOT / "docs/analysis.md").read_text("utf-8")))
+    blocks = dict(fenced((ROOT / "docs/reference/analysis.md").read_text("utf-8")))
     exec(blocks["python"], names := {})
     settings = yaml.safe_load(blocks["yaml"])["figure"]
     axes = analysis.plot(names["results"], **settings).axes[0]

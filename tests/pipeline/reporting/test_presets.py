@@ -1,4 +1,4 @@
-"""Every preset runs to its figure, and shows what docs/paper-plots.md says of it."""
+"""Every preset runs to its figure, and shows what docs/theory/paper-plots.md says of it."""
 
 from functools import cache
 from pathlib import Path

@@ -244,7 +244,7 @@ def test_a_damaged_chunk_is_reported(run):
 
 
 def test_the_examples_of_the_dataset_page_run(run):
-    page = (ROOT / "docs/dataset.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/dataset.md").read_text(encoding="utf-8")
     [command] = re.findall(r"^python -m pipeline (.*)$", page, re.MULTILINE)
     run(*shlex.split(command))
     names = {}

@@ -200,7 +200,7 @@ def test_every_design_is_valid_with_the_least_energy_beam_and_below_capacity(pro
 
 
 def test_the_example_in_the_manual_prints_what_it_says(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "baselines.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/baselines.md").read_text(encoding="utf-8")
     example = page.split("```python\n")[1].split("```")[0]
     exec(example, {})
     assert capsys.readouterr().out == example.rpartition("# ")[2]

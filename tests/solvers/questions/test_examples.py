@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).parents[3] / "docs" / "questions.md"
+PAGE = Path(__file__).parents[3] / "docs/how-to/questions.md"
 
 
 def test_the_examples_print_what_their_comments_say(capsys):
