@@ -1,7 +1,7 @@
 """Phases to start from, where the given ones leave the optimum without a gradient.
 
-That is where the limits cannot all be met, or the rate is zero. Phases and beams then move together
-to shrink a sum of squared misses.
+That is where the constraints cannot all be met, or the rate is zero. Phases and beams then move
+together to shrink a sum of squared misses.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers._engines.shared.quasi_newton import Height, ascend
+from solvers._engines.shared.quasi_newton import Evaluation, maximise
 from solvers._model.limits import all_levels, row_powers
 from solvers._model.link_rates import as_matrices, as_reals
 from solvers._model.seeded import gaussians
@@ -24,24 +24,26 @@ _TINY = 1e-300
 
 
 def rescued(cascade: Cascade, phases: np.ndarray, *, secret: bool) -> np.ndarray:
-    """Phases at which the limits can be met, and if `secret`, the IR hears some beam best."""
+    """Phases at which the constraints can be met, and if `secret`, the IR hears some beam best."""
     flat = cascade.problem
     # The first column is the beam for the IR, and the others are the design.
     beams = gaussians((flat.n_tx, 1 + min(flat.n_tx, len(flat.receivers) + 1)))
     beams = np.tile(as_reals(beams / np.linalg.norm(beams)), (len(phases), 1))
     start = np.concatenate([phases, beams], axis=1)
     misses = partial(_misses, cascade, secret)
-    summit = ascend(misses, start, tolerance=1e-12, evaluations=500, stride=0.5)
-    return summit.x[:, : phases.shape[1]]
+    result = maximise(misses, start, tolerance=1e-12, evaluations=500, largest_step=0.5)
+    return result.x[:, : phases.shape[1]]
 
 
-def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.ndarray) -> Height:
+def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.ndarray) -> Evaluation:
     cascade, elements = cascade.at(places), cascade.incoming.shape[1]
     flat, turned = cascade.problem, cascade.turned(unknowns[:, :elements])
     rows, x = cascade.rows(turned), as_matrices(unknowns[:, elements:], flat.n_tx)
     heard = rows @ x
     on_rows, on_antennas = np.zeros(heard.shape), np.zeros(x.shape)
-    square, on_rows[:, :, 1:], on_antennas[:, :, 1:] = _limits(cascade, rows, x[:, :, 1:])
+    square, on_rows[:, :, 1:], on_antennas[:, :, 1:] = _constraint_misses(
+        cascade, rows, x[:, :, 1:]
+    )
     if secret:
         lag, on_rows[:, :, 0] = _lag(cascade, np.abs(heard[:, :, 0]) ** 2)
         square += lag**2
@@ -49,11 +51,11 @@ def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.nda
     pulled = -4 * on_rows * heard
     in_phases = -cascade.shares(turned, pulled @ adjoint(x)).imag
     in_beams = as_reals(adjoint(rows) @ pulled - 4 * on_antennas * x)
-    reach = np.where(np.arange(unknowns.shape[1]) < elements, elements, 1.0)
-    return Height(-square, np.concatenate([in_phases, in_beams], axis=1), reach)
+    inverse_curvature = np.where(np.arange(unknowns.shape[1]) < elements, elements, 1.0)
+    return Evaluation(-square, np.concatenate([in_phases, in_beams], axis=1), inverse_curvature)
 
 
-def _limits(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
+def _constraint_misses(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
     """The sum of squared misses, and half its slopes in the power of each row and antenna."""
     flat, count = cascade.problem, len(cascade.problem.receivers)
     sizes = flat._heights

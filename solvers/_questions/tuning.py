@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers._engines.shared.quasi_newton import Height, Summit, ascend
+from solvers._engines.shared.quasi_newton import Evaluation, Result, maximise
 from solvers._model.options import IterativeOptions
 from solvers._model.problem import Problem
 from solvers._model.seeded import gaussians
@@ -47,7 +47,7 @@ def tune_surface(
     """Find phases of the surface that locally maximise the rate of `capacity`.
 
     `problem` has the direct links. The search starts at `phases`, or at zeros, and never ends
-    below its start. It stops when a step promises less than `tolerance` bit/s/Hz.
+    below its start. It stops when a step's predicted gain is below `tolerance` bit/s/Hz.
     """
     watch = Stopwatch()
     with watch:
@@ -70,7 +70,7 @@ def tune_surface(
     )
 
 
-def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Summit:
+def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Result:
     from solvers._questions.rescue import rescued
 
     before = _rates(cascade, given)
@@ -83,16 +83,16 @@ def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Su
             after = _rates(cascade.at(stuck), moved)
             helped = after > -np.inf
             start[stuck[helped]], rates[stuck[helped]] = moved[helped], after[helped]
-    summit = ascend(
-        partial(_height, cascade, min(options.tolerance, _ROUGHEST)),
+    result = maximise(
+        partial(_objective, cascade, min(options.tolerance, _ROUGHEST)),
         start,
         tolerance=options.tolerance,
         evaluations=options.max_iterations + 1,
-        stride=1.0,
+        largest_step=1.0,
     )
-    gained = (_rates(cascade, summit.x) > before) & (options.max_iterations > 0)
-    return Summit(
-        np.where(gained[:, None], summit.x, given), summit.evaluations - 1, summit.converged
+    gained = (_rates(cascade, result.x) > before) & (options.max_iterations > 0)
+    return Result(
+        np.where(gained[:, None], result.x, given), result.evaluations - 1, result.converged
     )
 
 
@@ -102,7 +102,9 @@ def _rates(cascade: Cascade, phases: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(rates), -np.inf, rates)
 
 
-def _height(cascade: Cascade, tolerance: float, phases: np.ndarray, places: np.ndarray) -> Height:
+def _objective(
+    cascade: Cascade, tolerance: float, phases: np.ndarray, places: np.ndarray
+) -> Evaluation:
     """log₂(2^rate - 1), so that the tolerance is relative where the rate is small."""
     from solvers._model.gradient import any_slopes
 
@@ -118,5 +120,5 @@ def _height(cascade: Cascade, tolerance: float, phases: np.ndarray, places: np.n
     shares = cascade.shares(turned, gradient)
     # An element's curvature is about the size of its share, which is 0 for one that is cut off.
     sizes = np.abs(shares)
-    reach = 1 / (sizes + 0.2 * sizes.mean(axis=1, keepdims=True) + 1e-100)
-    return Height(rate + np.log2(share), shares.imag / -share[:, None], reach)
+    inverse_curvature = 1 / (sizes + 0.2 * sizes.mean(axis=1, keepdims=True) + 1e-100)
+    return Evaluation(rate + np.log2(share), shares.imag / -share[:, None], inverse_curvature)

@@ -21,7 +21,7 @@ _OF_A_SHAPE = 8
 class Comparison:
     """One entry for each problem, in bit/s/Hz."""
 
-    lead: np.ndarray  # of capacity over SLSQP; infinite where SLSQP kept the limits from no start
+    lead: np.ndarray  # of capacity over SLSQP; infinite where SLSQP was feasible from no start
     gap: np.ndarray  # from capacity's design up to its bound
     optimal: np.ndarray
     valid: np.ndarray
@@ -36,12 +36,12 @@ class Comparison:
 def nonconvex(total, seed=0):
     """Feasible problems of `mixed` with two or three antennas at the IR, a few of each shape.
 
-    Every fifth shape has one stream. The others have eavesdroppers that decode apart.
+    Every fifth shape has one stream. The others have non-colluding eavesdroppers.
     """
     shapes = 0
     for batch, feasible in mixed(100 * BATCH * total, seed):
-        narrow, apart = shapes % 5 == 4, sum(r.eavesdrops for r in batch.receivers) > 1
-        if batch.n_ir == 1 or not (narrow or apart):
+        narrow, several = shapes % 5 == 4, sum(r.eavesdrops for r in batch.receivers) > 1
+        if batch.n_ir == 1 or not (narrow or several):
             continue
         settings = {"antenna_power": batch.antenna_power, "colluding": narrow and batch.colluding}
         streams = 1 if narrow else None
@@ -85,11 +85,11 @@ def main():
     found = compare(options.problems, options.seed, options.starts, options.cache)
     solved = found.lead[~np.isposinf(found.lead)]
     print(
-        f"SLSQP kept the limits on {len(solved):,} of {len(found.lead):,} problems. capacity is "
+        f"SLSQP was feasible on {len(solved):,} of {len(found.lead):,} problems. capacity is "
         f"within 1e-4 bit/s/Hz of it or higher on {found.within:.1%} of those, more than 1e-4 "
         f"higher on {np.mean(solved > 1e-4):.1%}, and at worst {max(-solved.min(), 0):.2g} lower."
     )
-    for kind, among in ("Eavesdroppers apart", ~found.narrow), ("One stream", found.narrow):
+    for kind, among in ("Non-colluding", ~found.narrow), ("One stream", found.narrow):
         if among.any():
             median, high, most = np.percentile(found.gap[among], [50, 90, 100])
             print(

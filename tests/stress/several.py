@@ -1,4 +1,4 @@
-"""Seeded problems with several receivers and limits, and a judge of designs in plain NumPy."""
+"""Seeded problems with several receivers and constraints, and a judge of designs in plain NumPy."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 from solvers import Problem, Receiver, Status, check_certificate, solve
 from tests.solvers.designs import gaussian
 
-CONVEX, SINGLE, OTHER = "convex", "apart, one IR antenna", "apart, several IR antennas"
+CONVEX, SINGLE, OTHER = "convex", "non-colluding, one IR antenna", "non-colluding, MIMO IR"
 RIVALS = {"newton": {"max_iterations": 40}, "waterfilling": {}, "zero_forcing": {}}
 BATCH = 64  # problems of one shape
 # What each receiver is: its chance of eavesdropping, of having a target and of having a cap.
@@ -18,7 +18,7 @@ ROLES = [(1, 1, 0), (1, 1, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1), (0, 1
 def mixed(total, seed=0, *, colluding=None, n_ir=None):
     """Yield batches, each with a mask of the problems that are known to be feasible.
 
-    2 to 8 transmit antennas, up to 8 receivers of mixed roles, and -20 to 50 dBm. The limits stand
+    2 to 8 transmit antennas, up to 8 receivers of mixed roles, and -20 to 50 dBm. The levels stand
     around a random design, from slack to tight; some targets are then raised, maybe out of reach.
     """
     for first in range(0, total, BATCH):
@@ -123,7 +123,7 @@ def _kind(problem):
 
 
 def valid(problem, solution):
-    """Where the dense matrices keep every limit, and give the rate that is claimed."""
+    """Where the dense matrices keep every constraint, and give the rate that is claimed."""
     v, z = np.nan_to_num(solution.beamformer), np.nan_to_num(solution.noise_covariance)
     values, vectors = np.linalg.eigh(z)
     v_e = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

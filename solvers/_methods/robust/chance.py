@@ -1,4 +1,4 @@
-"""Targets and caps that hold with a given probability, as ordinary limits near a design.
+"""Targets and caps that hold with a given probability, as ordinary constraints near a design.
 
 With S = X X^H and r rows of error of variance e, the energy ‖(H + E) X‖² is a quadratic form in
 Gaussians, with the cumulant function K(t) = t Tr(H S D H^H) + r log det D, for D = (I - t e S)⁻¹.
@@ -16,7 +16,7 @@ import numpy as np
 from solvers._model.limits import Rows, moved_onto, row_powers
 from solvers._model.solution import adjoint
 
-# Limits are aimed at, and must then hold at, these shares of the outage. What is left covers the
+# Constraints are aimed at, and must then hold at, these shares of the outage. The rest covers the
 # approximation's error, which is a few hundredths of the probability.
 _AIM, _ACCEPT = 0.94, 0.95
 _HALVINGS = 22
@@ -25,7 +25,7 @@ _ROUNDING = 1e-10
 
 
 class Chances(NamedTuple):
-    """Limits on channels whose entries have errors."""
+    """Constraints on channels whose entries have errors."""
 
     rows: Rows  # on the channels' means
     errors: np.ndarray  # (count, blocks), in the units of the rows; a column is all zero or none
@@ -51,7 +51,7 @@ class Chances(NamedTuple):
         return rows if self.allowed is None else rows._replace(h=rows.h @ self.allowed)
 
     def settled(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Beams near `x` that keep the limits, and where there are such."""
+        """Beams near `x` that keep the constraints, and where such beams were found."""
         x, found, todo = x.copy(), np.zeros(len(x), bool), np.arange(len(x))
         for _ in range(_ROUNDS):
             limits = self.at(todo).near(x[todo])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.quasi_newton import Height, ascend
+from solvers._engines.shared.quasi_newton import Evaluation, maximise
 from solvers._methods.robust.chance import Chances
-from solvers._methods.robust.draws import LowRate, links_of, promise
+from solvers._methods.robust.draws import LowRate, promise, uncertain_channels
 from solvers._model.limits import Limits, Rows, limits_of
 from solvers._model.link_rates import as_matrices, as_reals
 from solvers._model.options import RobustOptions
@@ -31,24 +31,24 @@ class Designs(NamedTuple):
 
 
 def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustOptions) -> Designs:
-    """For problems that share their limits' pattern and their links with errors."""
+    """The designs for problems that share their constraints' pattern and their uncertain links."""
     key, limits = (options.seed, options.start), limits_of(flat)
     allowed = np.eye(flat.n_tx) if limits.allowed is None else limits.allowed
-    chances, links = _chances(flat, limits, options.outage), links_of(flat)
+    chances, links = _chances(flat, limits, options.outage), uncertain_channels(flat)
     low_rate = LowRate(links, streams, options.outage, key)
 
     stir = gaussians(trusting.shape[1:], *key, _START)
     start = allowed @ (trusting + _STIR * stir / np.linalg.norm(stir))
-    climbed = _climbed(low_rate, chances, start)
-    best, height = np.zeros_like(start), np.full(len(start), -np.inf)
-    # With small errors the trusting design, moved onto the limits, is hard to beat.
-    for candidate in (trusting, climbed):
+    maximised = _maximised(low_rate, chances, start)
+    best, highest = np.zeros_like(start), np.full(len(start), -np.inf)
+    # With small errors the trusting design, moved onto the constraints, is hard to beat.
+    for candidate in (trusting, maximised):
         x, found = chances.settled(candidate)
         value = low_rate(x, np.arange(len(x)))[0]
-        wins = found & (value > height)
-        best[wins], height[wins] = x[wins], value[wins]
+        wins = found & (value > highest)
+        best[wins], highest[wins] = x[wins], value[wins]
     promised = promise(links, best, streams, options.outage, key)
-    return Designs(best, np.where(height > -np.inf, promised, np.nan))
+    return Designs(best, np.where(highest > -np.inf, promised, np.nan))
 
 
 def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
@@ -59,8 +59,8 @@ def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
     return Chances(limits.rows, errors, outage, limits.allowed)
 
 
-def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> np.ndarray:
-    """The method of multipliers, with the limits made linear anew in each round."""
+def _maximised(low_rate: LowRate, chances: Chances, x: np.ndarray) -> np.ndarray:
+    """The method of multipliers, with the constraints made linear anew in each round."""
     rows = chances.near(x)
     fullest = rows.energies(x)[:, rows.signs > 0].max(axis=1)
     x = x / np.sqrt(fullest + _TINY)[:, None, None]
@@ -68,15 +68,15 @@ def _climbed(low_rate: LowRate, chances: Chances, x: np.ndarray) -> np.ndarray:
     multipliers = np.zeros((len(x), len(rows.signs)))
     for penalty in _PENALTIES:
         lagrangian = _Lagrangian(low_rate, chances.near(x), multipliers, penalty, chances.allowed)
-        summit = ascend(
-            partial(lagrangian.height, unit),
+        result = maximise(
+            partial(lagrangian.objective, unit),
             as_reals(x / unit),
             tolerance=_TOLERANCE,
             evaluations=_EVALUATIONS,
-            stride=0.1,
+            largest_step=0.1,
         )
-        x = unit * as_matrices(summit.x, x.shape[1])
-        multipliers = lagrangian.prices(lagrangian.rows.energies(x), slice(None))
+        x = unit * as_matrices(result.x, x.shape[1])
+        multipliers = lagrangian.updated(lagrangian.rows.energies(x), slice(None))
     return x
 
 
@@ -87,18 +87,19 @@ class _Lagrangian(NamedTuple):
     penalty: float
     allowed: np.ndarray | None
 
-    def prices(self, energies: np.ndarray, places: np.ndarray | slice) -> np.ndarray:
+    def updated(self, energies: np.ndarray, places: np.ndarray | slice) -> np.ndarray:
+        """The multipliers after the update of the method of multipliers, at these energies."""
         misses = self.rows.signs * np.log(energies + 1e-300)
         return np.maximum(self.multipliers[places] + self.penalty * misses, 0)
 
-    def height(self, unit: np.ndarray, parts: np.ndarray, places: np.ndarray) -> Height:
+    def objective(self, unit: np.ndarray, parts: np.ndarray, places: np.ndarray) -> Evaluation:
         rows = self.rows.at(places)
         x = unit[places] * as_matrices(parts, rows.h.shape[2])
         (value, slope), energies = self.low_rate(x, places), rows.energies(x)
-        prices = self.prices(energies, places)
-        forces = rows.per_row(rows.signs * prices / (energies + 1e-300))
+        multipliers = self.updated(energies, places)
+        forces = rows.per_row(rows.signs * multipliers / (energies + 1e-300))
         slope -= adjoint(rows.h) @ (forces[:, :, None] * (rows.h @ x))
         if self.allowed is not None:
             slope = self.allowed[places] @ slope
-        value -= (prices**2).sum(axis=1) / (2 * self.penalty)
-        return Height(value, as_reals(2 * unit[places] * slope))
+        value -= (multipliers**2).sum(axis=1) / (2 * self.penalty)
+        return Evaluation(value, as_reals(2 * unit[places] * slope))

@@ -25,34 +25,38 @@ _SOFTNESS = 0.02  # nats; eavesdroppers this close to the best one count as well
 _DESIGN, _PROMISE = range(2)
 
 
-class Link(NamedTuple):
-    """The IR's, or that of an eavesdropper that decodes by itself, at a budget of 1."""
+class UncertainChannel(NamedTuple):
+    """The channel of the IR, or of a non-colluding eavesdropper, at a budget of 1."""
 
     h: np.ndarray  # (count, rows, n)
     deviations: np.ndarray  # (count, rows, 1), of each entry's error
 
-    def at(self, index: np.ndarray) -> Link:
-        return Link(self.h[index], self.deviations[index])
+    def at(self, index: np.ndarray) -> UncertainChannel:
+        return UncertainChannel(self.h[index], self.deviations[index])
 
 
-def links_of(flat: Problem) -> list[Link]:
-    """The IR's first."""
+def uncertain_channels(flat: Problem) -> list[UncertainChannel]:
+    """The IR's channel, and then each eavesdropper's. Colluding eavesdroppers are stacked."""
     amplitude = np.sqrt(flat.power_budget)[:, None, None]
 
-    def link(h: np.ndarray, error: np.ndarray) -> Link:
+    def link(h: np.ndarray, error: np.ndarray) -> UncertainChannel:
         deviations = np.sqrt(error)[:, None, None].repeat(h.shape[1], axis=1)
-        return Link(h * amplitude, deviations * amplitude)
+        return UncertainChannel(h * amplitude, deviations * amplitude)
 
     others = [link(r.h, r.error) for r in flat.receivers if r.eavesdrops]
     if flat.colluding and others:
-        others = [Link(*(np.concatenate(part, axis=1) for part in zip(*others, strict=True)))]
+        others = [
+            UncertainChannel(*(np.concatenate(part, axis=1) for part in zip(*others, strict=True)))
+        ]
     return [link(flat.h_ir, flat.ir_error), *others]
 
 
 class LowRate:
     """A smooth stand-in for the rate's quantile: its mean less some standard deviations."""
 
-    def __init__(self, links: list[Link], streams: int, outage: float, key: tuple[int, ...]):
+    def __init__(
+        self, links: list[UncertainChannel], streams: int, outage: float, key: tuple[int, ...]
+    ):
         self._streams, self._deviations = streams, -NormalDist().inv_cdf(outage)
         self._channels = []  # each (count, draws, rows, n), with one draw if it has no error
         for number, (h, deviations) in enumerate(links):
@@ -93,7 +97,7 @@ def _secrecy(rates: list[np.ndarray]) -> tuple[np.ndarray, list[Any]]:
 
 
 def promise(
-    links: list[Link], x: np.ndarray, streams: int, outage: float, key: tuple[int, ...]
+    links: list[UncertainChannel], x: np.ndarray, streams: int, outage: float, key: tuple[int, ...]
 ) -> np.ndarray:
     """The rate in bit/s/Hz that the beams `x` reach on all but a share `outage` of channels."""
     # E X has the law of G R, for X = Q R and a standard G with as many columns as R has rows.

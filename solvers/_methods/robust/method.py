@@ -62,7 +62,7 @@ def _fields(flat: Problem, trusting: Solution, options: RobustOptions) -> Fields
     missing = np.isnan(promised)
     reason = (
         "No design was found that meets each energy target and cap with the probability "
-        f"{1 - options.outage:g}. Allow a larger outage, or ease the limits."
+        f"{1 - options.outage:g}. Allow a larger outage, or ease the constraints."
     )
     proposal = Proposal(
         beams[..., :streams] * ~mute,
@@ -111,6 +111,6 @@ def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOpti
 
 
 def _without_chances(flat: Problem) -> Problem:
-    """A limit on a channel with errors is not one on its mean, which the scorer sees."""
+    """A constraint on an uncertain channel need not hold on its mean, which the scorer sees."""
     free = {"energy_target": np.zeros(flat.shape), "energy_cap": np.full(flat.shape, np.inf)}
     return flat._with_receivers([r._with(**free) if r.error[0] else r for r in flat.receivers])

@@ -191,7 +191,7 @@ def _iterates(call: _Call, problem: Problem, results: Iterator[Any]) -> Iterator
 
 
 def _rates(problem: Problem, iterates: list[Given]) -> np.ndarray:
-    """(count, iterates). Those that are far from their limits are scored as they are."""
+    """The rates, (count, iterates). Iterates far from their constraints are scored as they are."""
     from solvers._methods.user.repair import repaired
 
     flat = problem._flattened()

@@ -1,4 +1,4 @@
-"""Designs that miss their limits by a little, moved onto them.
+"""Designs that miss their constraints by a little, moved onto them.
 
 A design X = [V, F] becomes T X for a matrix T near the identity. So it gains no stream, and no
 artificial noise if it had none.
@@ -18,7 +18,7 @@ from solvers._model.seeded import gaussians
 # A conic solver's error is a share of the budget, and not of a cap that is zero or nearly so.
 _NEARLY = Tolerance(NEAR, faint=1e-4)
 _NUDGES = (0.0, 0.03, 0.1)  # for beams at which an energy is stationary, such as an eigenvector
-_ENTRIES = 2**22  # of the limits' matrices, at a time
+_ENTRIES = 2**22  # of the constraints' matrices, at a time
 
 
 def repaired(flat: Problem, beams: Beams) -> Beams:
