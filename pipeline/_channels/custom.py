@@ -23,6 +23,7 @@ from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
 from pipeline._input.named_files import NamedFile, find_files, served
 from pipeline._input.user_code import UserFunction, hash_of
+from pipeline._keys import SHARED
 from solvers._internal import describe_error
 
 GAIN_SAMPLE = 500
@@ -39,6 +40,7 @@ class Custom(Model):
     wants_index: bool
     wants_receivers: bool
     files: tuple[NamedFile, ...]  # that the options name
+    claimed: tuple[str, ...] = ()
 
     @classmethod
     def from_settings(cls, path: Any, options: Mapping[str, Any], base: Path) -> Custom:
@@ -52,6 +54,8 @@ class Custom(Model):
             loaded = function.load()
         except ValueError as error:
             raise ValueError(f"channel.function: {error}") from None
+        claimed = _claimed(loaded)
+        options = {k: v for k, v in options.items() if k not in SHARED or k in claimed}
         parameters = _parameters(path, loaded, options)
         # With a default or a value, a parameter named receivers is one of the function's options.
         joint = "receivers" in _unset(parameters, options)
@@ -61,9 +65,8 @@ class Custom(Model):
         numeric = tuple(name for name, value in values.items() if value is None or is_number(value))
         whole = tuple(name for name, value in values.items() if type(value) is int)
         files = find_files([dict(options)], [base])
-        return cls(
-            function, json.dumps(dict(options)), numeric, whole, "index" in parameters, joint, files
-        )
+        text, wants_index = json.dumps(dict(options)), "index" in parameters
+        return cls(function, text, numeric, whole, wants_index, joint, files, claimed)
 
     @property
     def digest(self) -> str:
@@ -172,6 +175,19 @@ def _sampled_gains(model: Custom, scene: Scene) -> list[float]:
             break  # The function may serve a data set that is shorter than the sample.
         gains.append([float(np.mean(np.abs(h) ** 2)) for h in links])
     return np.mean(gains, axis=0).tolist()
+
+
+def _claimed(function: Callable[..., Any]) -> tuple[str, ...]:
+    """The shared keys that are not reserved, and that the function takes as its own options."""
+
+    def takes(name: str) -> bool:
+        try:
+            inspect.signature(function).bind_partial(**{name: None})
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    return tuple(name for name, row in SHARED.items() if not row.reserved and takes(name))
 
 
 def _parameters(

@@ -11,70 +11,35 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pipeline._channels.key_checks import check_groups, check_number
+from pipeline._channels.key_checks import check_groups
 from pipeline._channels.scene import Scene, SceneLink
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
-from pipeline._input.checks import section
-
-MAX_K_FACTOR = 1e12
-_CORRELATIONS = ("correlation_tx", "correlation_ir", "correlation_er")
-_ANGLES = (
-    "departure_ir_deg",
-    "departure_er_deg",
-    "arrival_ir_deg",
-    "arrival_er_deg",
-    "departure_step_deg",
-)
-
-# Each kind's keys, with the defaults that conf/channel/ repeats.
-KINDS: dict[str, dict[str, Any]] = {
-    "rayleigh": {},
-    "correlated": {"correlation_tx": 0.5, "correlation_ir": 0.0, "correlation_er": 0.0},
-    "rician": {
-        "k_factor": 3.0,
-        "k_factor_er": None,
-        **dict.fromkeys(_ANGLES + _CORRELATIONS, 0.0),
-        "departure_er_deg": 30.0,
-        "departure_deg": {},
-    },
-}
+from pipeline._keys import KINDS, checked
+from pipeline._keys.channel_keys import FADING, FadingKeys
 
 
-@dataclass(frozen=True)
-class Fading(Model):
+@dataclass(frozen=True, kw_only=True)
+class Fading(FadingKeys, Model):
+    """Rayleigh fading is the case of a K-factor of 0."""
+
     kind: str
-    k_factor: float = 0.0
-    k_factor_er: float | None = None
-    departure_ir_deg: float = 0.0
-    departure_er_deg: float = 0.0
-    departure_step_deg: float = 0.0  # From each receiver of a group to the next.
-    departure_deg: dict[str, float] = field(default_factory=dict)  # By named group.
-    arrival_ir_deg: float = 0.0
-    arrival_er_deg: float = 0.0
-    correlation_tx: float = 0.0
-    correlation_ir: float = 0.0
-    correlation_er: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("k_factor", self.k_factor, 0, MAX_K_FACTOR)
-        if self.k_factor_er is not None:
-            check_number("k_factor_er", self.k_factor_er, 0, MAX_K_FACTOR)
-        for key in _ANGLES:
-            check_number(key, getattr(self, key), -360, 360)
-        for name, angle in section("channel.departure_deg", self.departure_deg).items():
-            check_number(f"departure_deg.{name}", angle, -360, 360)
-        for key in _CORRELATIONS:
-            check_number(key, getattr(self, key), -1, 1)
+        checked(FADING, "channel", vars(self))
+
+    @staticmethod
+    def of(kind: str, **settings: Any) -> Fading:
+        return Fading(kind=kind, **{"k_factor": 0.0, **settings})
 
     @property
     def sweepable(self) -> tuple[str, ...]:
-        return tuple(key for key in KINDS[self.kind] if key != "departure_deg")
+        return tuple(key for key, row in KINDS[self.kind].items() if row.check.dtype)
 
     @property
     def structured(self) -> tuple[str, ...]:
@@ -112,7 +77,7 @@ class Fading(Model):
         return self.k_factor_er
 
     def _angles(self, link: SceneLink) -> tuple[float, float]:
-        """Of arrival and of departure."""
+        """The angles of arrival and of departure, in degrees."""
         if link.group.name == "ir":
             return self.arrival_ir_deg, self.departure_ir_deg
         first = (self.departure_deg or {}).get(link.group.name, self.departure_er_deg)

@@ -1,14 +1,9 @@
 """Checks shared by the channel models' settings."""
 
 from collections.abc import Collection
-from typing import Any
 
 from pipeline._channels.scene import Scene
-from pipeline._input.checks import number, suggestion
-
-
-def check_number(key: str, value: Any, low: float, high: float) -> None:
-    number(f"channel.{key}", value, low, high)
+from pipeline._input.checks import suggestion
 
 
 def check_keys(given: Collection[str], known: Collection[str], owner: str) -> None:

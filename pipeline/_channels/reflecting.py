@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from pipeline._channels.key_checks import check_keys, check_number
+from pipeline._channels.key_checks import check_keys
 from pipeline._channels.scene import Channels, Reflection, Scene
 from pipeline._channels.source import LOSSY_DB, Model, Source
 from pipeline._channels.streams import Draws, Hop
-from pipeline._input.checks import count
+from pipeline._keys import checked
+from pipeline._keys.channel_keys import SURFACE, SurfaceKeys
 
 DRAWN_ELEMENTS = 32
-MAX_ELEMENTS = 16_384
-LOSSES = {"loss_in_db": 30.0, "loss_out_ir_db": 40.0, "loss_out_er_db": 40.0}
 
 
 @dataclass(frozen=True)
@@ -34,28 +33,28 @@ class Blocked(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class WithSurface(Source):
-    """`model` has the direct paths. The surface is the IR of `incoming`, and sends `outgoing`."""
+    """Three models: `model` for the direct paths, `incoming` and `outgoing` for the two hops.
+
+    In `incoming` the surface's elements take the place of the IR's antennas, and in `outgoing`
+    that of the transmit antennas.
+    """
 
     incoming: Model
     outgoing: Model
     hops_include_loss: bool = False
-    wanted_elements: int | None = None  # None: all of a file's
-    losses: dict[str, float] = field(default_factory=LOSSES.copy)
+    settings: SurfaceKeys
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.wanted_elements is not None:
-            wanted = count("channel.elements", self.wanted_elements, 1, MAX_ELEMENTS)
-            if wanted > (size := self.outgoing.sizes.get("n_tx", wanted)):
-                raise ValueError(
-                    f"channel.elements is {wanted}, but the file has {size}. Ask for no more."
-                )
-        for key, loss_db in self.losses.items():
-            check_number(key, loss_db, -300, 300)
+        wanted = checked(SURFACE, "channel", vars(self.settings))["elements"]
+        if wanted and wanted > (size := self.outgoing.sizes.get("n_tx", wanted)):
+            raise ValueError(
+                f"channel.elements is {wanted}, but the file has {size}. Ask for no more."
+            )
 
     @property
     def elements(self) -> int:
-        return int(self.wanted_elements or self.outgoing.sizes.get("n_tx", DRAWN_ELEMENTS))
+        return int(self.settings.elements or self.outgoing.sizes.get("n_tx", DRAWN_ELEMENTS))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -71,7 +70,7 @@ class WithSurface(Source):
 
     @property
     def sweepable(self) -> tuple[str, ...]:
-        return ("elements", *LOSSES, *super().sweepable)
+        return (*(key for key, row in SURFACE.items() if row.check.dtype), *super().sweepable)
 
     def describe(self) -> list[str]:
         sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
@@ -92,9 +91,8 @@ class WithSurface(Source):
 
     def at(self, **values: Any) -> Self:
         check_keys(values, self.sweepable, "channel=surface")
-        elements = values.pop("elements", self.wanted_elements)
-        losses = {key: values.pop(key, loss_db) for key, loss_db in self.losses.items()}
-        return replace(self, wanted_elements=elements, losses=losses, **values)
+        own = {key: values.pop(key) for key in SURFACE if key in values}
+        return replace(self, settings=replace(self.settings, **own), **values)
 
     def window(self, start: int, stop: int) -> Self:
         model, incoming, outgoing = (
@@ -115,14 +113,19 @@ class WithSurface(Source):
         )
 
     def _incoming(self, draws: Draws, scene: Scene) -> np.ndarray:
-        """Both of its ends stand still, so it is known without error."""
-        hop = Scene(scene.n_tx, self.elements, self.losses["loss_in_db"], ())
-        source = Source(self.kind, self.incoming, self.hops_include_loss)
+        """Transmitter and surface both stand still, so this link is known without error."""
+        hop = Scene(scene.n_tx, self.elements, self.settings.loss_in_db, ())
+        source = Source(self.kind, self.incoming, includes_loss=self.hops_include_loss)
         return source.channels(draws._replace(hop=Hop.TO_SURFACE), hop).h_ir
 
     def _outgoing(self, draws: Draws, scene: Scene) -> Channels:
-        groups = tuple(g._replace(loss_db=self.losses["loss_out_er_db"]) for g in scene.groups)
-        hop = Scene(self.elements, scene.n_ir, self.losses["loss_out_ir_db"], groups)
-        errors = self.error_ir, self.error_er
-        source = Source(self.kind, self.outgoing, self.hops_include_loss, *errors)
+        groups = tuple(g._replace(loss_db=self.settings.loss_out_er_db) for g in scene.groups)
+        hop = Scene(self.elements, scene.n_ir, self.settings.loss_out_ir_db, groups)
+        source = Source(
+            self.kind,
+            self.outgoing,
+            includes_loss=self.hops_include_loss,
+            error_ir=self.error_ir,
+            error_er=self.error_er,
+        )
         return source.channels(draws._replace(hop=Hop.FROM_SURFACE), hop)

@@ -8,13 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from pipeline._channels.key_checks import check_keys, check_number
+from pipeline._channels.key_checks import check_keys
 from pipeline._channels.scene import Channels, Posterior, Scene, SceneLink
 from pipeline._channels.streams import Draws
-from pipeline._input.checks import flag
+from pipeline._keys import SHARED, checked
+from pipeline._keys.channel_keys import SharedKeys
 
-ERROR_KEYS = ("error_ir", "error_er")
-MAX_ERROR = 100.0
 # Fading alone has a mean gain near 0 dB. Numbers weaker than this probably hold a path loss.
 LOSSY_DB = -20.0
 
@@ -44,6 +43,11 @@ class Model:
         """Keys that hold more than a number. They cannot be swept, but can follow the grid."""
         return ()
 
+    @property
+    def claimed(self) -> tuple[str, ...]:
+        """Shared keys whose names are this model's own options instead."""
+        return ()
+
     def at(self, values: dict[str, Any]) -> Model:
         return self
 
@@ -71,19 +75,14 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(SharedKeys):
     """The validated `channel` settings, ready to draw from."""
 
     kind: str
     model: Model
-    includes_loss: bool = False
-    error_ir: float = 0.0
-    error_er: float = 0.0
 
     def __post_init__(self) -> None:
-        flag("channel.includes_loss", self.includes_loss)
-        for key in ERROR_KEYS:
-            check_number(key, getattr(self, key), 0, MAX_ERROR)
+        checked(SHARED, "channel", vars(self))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -106,7 +105,11 @@ class Source:
 
     @property
     def sweepable(self) -> tuple[str, ...]:
-        return (*self.model.sweepable, *ERROR_KEYS)
+        return (*self.model.sweepable, *self._shared_numbers)
+
+    @property
+    def _shared_numbers(self) -> list[str]:
+        return [k for k, row in SHARED.items() if row.check.dtype and k not in self.model.claimed]
 
     @property
     def elements(self) -> int:
@@ -122,8 +125,8 @@ class Source:
     def at(self, **values: Any) -> Self:
         """This source with the keys set that vary over the grid."""
         check_keys(values, (*self.sweepable, *self.model.structured), f"channel={self.kind}")
-        errors = {key: values.pop(key) for key in ERROR_KEYS if key in values}
-        return replace(self, model=self.model.at(values), **errors)
+        shared = {key: values.pop(key) for key in self._shared_numbers if key in values}
+        return replace(self, model=self.model.at(values), **shared)
 
     def window(self, start: int, stop: int) -> Self:
         """A source that holds no more data than realizations start to stop need."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from pipeline._channels.key_checks import check_groups
 from pipeline._channels.scene import Scene, SceneLink
 from pipeline._channels.source import Model
 from pipeline._channels.streams import Draws
-from pipeline._input.checks import count as whole_number
 
-MAX_REPEATS = 10**9
 MAX_AMPLITUDE = 1e100
 
 
@@ -38,14 +35,14 @@ class Stored(Model):
     doubts: tuple[str, ...] = ()
 
     @classmethod
-    def from_arrays(cls, given: Mapping[str, np.ndarray], repeats: Any, prefix: str = "") -> Stored:
+    def from_arrays(cls, given: Mapping[str, np.ndarray], repeats: int, prefix: str = "") -> Stored:
         """Check that the links belong together. They come by key: ir, er or groups.NAME."""
         _check_shapes(given, "elements" if prefix else "transmit antennas")
         count = len(next(iter(given.values())))
         _check_repeats(repeats, count)
         links = {_group(key, prefix): _checked(h, key) for key, h in given.items()}
         gains = {name: [_mean_gain(own) for own in h.swapaxes(0, 1)] for name, h in links.items()}
-        return cls(links, count * int(repeats), gains, _digest(links), prefix, repeats > 1)
+        return cls(links, count * repeats, gains, _digest(links), prefix, repeats > 1)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -146,8 +143,8 @@ def _digest(links: Mapping[str, np.ndarray]) -> str:
     return content.hexdigest()
 
 
-def _check_repeats(repeats: Any, count: int) -> None:
-    if whole_number("channel.repeats", repeats, 1, MAX_REPEATS) > 1 and count > 1:
+def _check_repeats(repeats: int, count: int) -> None:
+    if repeats > 1 and count > 1:
         raise ValueError(
             f"channel.repeats is for a single realization, and these channels have {count}. "
             "Repeating them would make the intervals too narrow; set channel.repeats=1."

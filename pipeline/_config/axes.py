@@ -8,10 +8,9 @@ from decimal import Decimal
 from typing import Any
 
 from pipeline._input import checks
+from pipeline._keys import SYSTEM, unlimited
 from pipeline._study.formulas import plain_number
 from pipeline._study.grid import Axis, Grid
-from pipeline._study.receiver_groups import unlimited
-from pipeline._study.system import FLAGS
 
 MAX_AXIS_VALUES = 10_000
 MAX_AXES = 16
@@ -57,7 +56,8 @@ def _values(key: str, given: Any, is_numeric: bool) -> list[float]:
     if not values:
         raise ValueError(f"grid.{key} is empty. Give it values, or drop it with grid.{key}=null.")
     _check_length(key, len(values))
-    if not is_numeric and (key in FLAGS or key.endswith("_eavesdrops")):
+    is_flag = (key in SYSTEM and SYSTEM[key].check.dtype == "bool") or key.endswith("_eavesdrops")
+    if is_flag and not is_numeric:
         return [
             checks.flag(f"An entry of grid.{key}", bool(v) if v in (0, 1) else v) for v in values
         ]

@@ -25,9 +25,9 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._config.grammar import explain
-from pipeline._config.keys import check_top_level
 from pipeline._config.quoting import quoted
 from pipeline._config.sweep_file import CONF, check_choice, choices, locate, read_sweep
+from pipeline._config.top_level import check_top_level
 
 if TYPE_CHECKING:
     from pipeline._input.user_code import FunctionPath

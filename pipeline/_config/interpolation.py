@@ -12,8 +12,8 @@ from omegaconf.errors import OmegaConfBaseException
 from pipeline._config.grammar import CALC, bracketed, explain, flattened
 from pipeline._input import checks
 from pipeline._input.plain import texts_in, with_texts
+from pipeline._keys import SYSTEM, path_of
 from pipeline._study import formulas
-from pipeline._study.template import path_of
 
 _RESOLVER = "secure_swipt.calc"  # The caller of `pipeline.run` may have a `calc` of their own.
 _FOLLOWING = ("system", "channel", "options", "variables")
@@ -29,7 +29,7 @@ def resolve(raw: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     marked = with_texts(raw, lambda t: bracketed(t).replace(CALC, f"${{{_RESOLVER}:"))
     fixed = _resolved(marked, ("grid", *_NAMING))
     grid = checks.section("grid", fixed.get("grid"))
-    paths = [path_of(key, raw) for key, values in grid.items() if values is not None]
+    paths = [_swept_path(key, raw) for key, values in grid.items() if values is not None]
     unmarked = copy.deepcopy(marked)
     for path in paths:
         _put(marked, path, f"\\${{{path}}}")  # Resolves to the reference itself.
@@ -40,6 +40,14 @@ def resolve(raw: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
         _restore(config, raw, path)
     warnings = _fix_the_rest(config, unmarked, set(paths))
     return {key: config[key] for key in raw}, warnings
+
+
+def _swept_path(name: str, raw: dict[str, Any]) -> str:
+    """A reference to a channel function's option stays one if the system gets a key so named."""
+    path = path_of(name, raw)
+    may_yield = path == f"system.{name}" and not SYSTEM[name].reserved
+    is_option = may_yield and any(f"${{channel.{name}}}" in text for text in texts_in(raw))
+    return f"channel.{name}" if is_option else path
 
 
 def _with_swept_variables(raw: dict[str, Any]) -> dict[str, Any]:

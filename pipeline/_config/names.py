@@ -8,7 +8,10 @@ from typing import Any
 
 from pipeline._channels import Source
 from pipeline._input import checks
-from pipeline._study import figure, formulas, receiver_groups, system
+from pipeline._keys import SYSTEM, channel_table, group_keys, row_of
+from pipeline._study import figure, formulas
+from pipeline._study.grid import Grid
+from pipeline._study.scenario import Study
 from pipeline._study.schema import FORMAT_1_NAMES, NAMES
 
 MAX_VARIABLES = 100
@@ -35,7 +38,9 @@ def check_variables(config: Mapping[str, Any], source: Source) -> None:
         raise ValueError(
             f"There are {len(variables)} variables, past the limit of {MAX_VARIABLES}."
         )
-    taken = [*system.KEYS, *_group_keys(config), *config["channel"], *source.sweepable]
+    taken = _reserved(config, source)
+    if source.kind == "custom":
+        taken += source.model.sweepable
     for name, value in variables.items():
         check_name("variables", name, taken)
         taken.append(name)
@@ -43,15 +48,26 @@ def check_variables(config: Mapping[str, Any], source: Source) -> None:
             raise ValueError(f"variables.{name} is {value!r}; expected a number.")
 
 
+def closed_to_metrics(config: Mapping[str, Any], study: Study, grid: Grid) -> list[str]:
+    """The names of the dataset's coordinates, and those that are reserved for coordinates."""
+    coordinates = [*grid.keys, *study.template.followers(grid)]
+    reserved = [name for name in _reserved(config, study.source) if name != "groups"]
+    return [*reserved, *config["variables"], *coordinates]
+
+
+def _reserved(config: Mapping[str, Any], source: Source) -> list[str]:
+    """The names of settings that neither a variable nor a metric may have."""
+    of_channel = channel_table(source.kind)
+    paths = {name: f"system.{name}" for name in SYSTEM} | group_keys(config["system"]["groups"])
+    paths |= {name: f"channel.{name}" for name in of_channel}
+    ours = [name for name, path in paths.items() if (row := row_of(path, config)) and row.reserved]
+    return [*ours, *(name for name in config["channel"] if name not in of_channel)]
+
+
 def sweepable(config: Mapping[str, Any], source: Source) -> list[str]:
     """An option of a user's channel function cannot take a name that the dataset needs."""
-    ours = [*system.SWEEPABLE, *_group_keys(config)]
-    taken = {*system.KEYS, *ours, "start", *FORMAT_1_NAMES}
+    of_system = [name for name, row in SYSTEM.items() if row.check.dtype]
+    of_groups = group_keys(config["system"]["groups"])
+    taken = {"start", *FORMAT_1_NAMES, *(name for name, row in SYSTEM.items() if row.reserved)}
     channel = [key for key in source.sweepable if key not in taken]
-    return [*ours, *channel, *(config["variables"] or ()), "start"]
-
-
-def _group_keys(config: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{name}_{key}" for name in config["system"]["groups"] for key in receiver_groups.DEFAULTS
-    ]
+    return list(dict.fromkeys([*of_system, *of_groups, *channel, *config["variables"], "start"]))

@@ -12,11 +12,11 @@ from pipeline._study import formulas
 from pipeline._study.grid import Grid, Index, describe_point
 from pipeline._study.scenario import Scenario, Study
 from pipeline._study.solver import MAX_START, Solver
-from pipeline._study.system import DECIBELS
 from pipeline._study.template import Template
 from solvers._internal import check_size, split_design
 
 SIZES = ("n_tx", "n_ir", "n_er", "receivers")  # that given channels may fix
+_LEVELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
 
 
 def refuse_fixed_and_swept(
@@ -47,7 +47,7 @@ def check_values(study: Study, grid: Grid) -> None:
                 raise
             raise ValueError(f"In the grid, at {describe_point(point)}: {error}") from None
     for key in study.source.sizes.keys() & set(SIZES):
-        wanted = int(template.over(grid, key).max())
+        wanted = int(template.over(grid, f"system.{key}").max())
         if wanted > (size := study.source.sizes[key]):
             setting = f"grid.{key} goes up to" if key in grid.keys else f"system.{key} is"
             raise ValueError(
@@ -68,7 +68,7 @@ def check_problems(study: Study, grid: Grid) -> None:
         try:
             scenario.problems(channels, channels.random_phases)
         except ValueError as error:
-            given = describe_point({key: getattr(scenario.system, key) for key in DECIBELS})
+            given = describe_point({key: getattr(scenario.system, key) for key in _LEVELS})
             raise ValueError(f"With {given}: {error}") from None
 
 

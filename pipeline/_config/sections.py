@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 from pipeline._channels import Source, channel_folder, parse_channel
 from pipeline._config import names, points
 from pipeline._config.axes import parse_grid
-from pipeline._config.keys import KEYS, check_top_level
+from pipeline._config.top_level import KEYS, check_top_level
 from pipeline._input import checks
 from pipeline._input.named_files import find_files
 from pipeline._input.user_code import UserFunction
-from pipeline._study import formulas, system
+from pipeline._keys import SYSTEM
+from pipeline._study import formulas
 from pipeline._study.grid import Grid
 from pipeline._study.receiver_groups import group_settings
 from pipeline._study.scenario import GOALS, Study
 from pipeline._study.solver import MAX_SEED
-from pipeline._study.template import Template
+from pipeline._study.system import UNRECORDED
+from pipeline._study.template import Template, ambiguous
 
 if TYPE_CHECKING:
     from pipeline._config.compose import Composed
@@ -34,7 +36,7 @@ def top_level(composed: Composed) -> dict[str, Any]:
     check_top_level(config)
     config = dict.fromkeys(KEYS) | config
     config |= {k: checks.section(k, config[k]) for k in ("channel", "variables", "grid", "metrics")}
-    config["system"] = checks.section("system", config["system"], system.KEYS)
+    config["system"] = checks.section("system", config["system"], SYSTEM)
     config["system"]["groups"] = group_settings(config["system"].get("groups"))
     for (*sections, key), path in composed.functions.items():
         holder = config
@@ -52,13 +54,11 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     if sizes := {k: n for k, n in given.items() if f"system.{k}" not in composed.own}:
         config = top_level(composed.with_values({"system": sizes}))
     names.check_variables(config, source)
-    options = set(source.sweepable) & set(system.UNRECORDED)
-    grid = parse_grid(config["grid"], config["zip"], names.sweepable(config, source), options)
-    own = composed.own - {
-        f"system.{k}" for k in system.UNRECORDED if config["system"].get(k) is None
-    }
-    if source.kind == "custom":
-        config["system"] = _marked(config["system"], grid, options)
+    options = set(source.sweepable) & set(UNRECORDED)
+    numeric = options | (config["variables"].keys() & UNRECORDED)
+    grid = parse_grid(config["grid"], config["zip"], names.sweepable(config, source), numeric)
+    own = composed.own - {f"system.{k}" for k in UNRECORDED if config["system"].get(k) is None}
+    config["system"] = _marked(config, grid, options)
     template = Template.of(config, _harvester(config["system"].get("harvester"), composed))
     points.refuse_fixed_and_swept(template, grid, own, composed.typed)
     seed = checks.count("seed", config["seed"], 0, MAX_SEED)
@@ -67,11 +67,10 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     return config, study, grid
 
 
-def _marked(values: dict[str, Any], grid: Grid, options: set[str]) -> dict[str, Any]:
-    """Null marks a swept key as the system's, where it might be a channel function's option."""
-    swept = set(grid.keys) & set(system.UNRECORDED)
-    kept = {key: value for key, value in values.items() if value is not None or key not in options}
-    return kept | dict.fromkeys(swept - options)
+def _marked(config: dict[str, Any], grid: Grid, options: set[str]) -> dict[str, Any]:
+    """The `system` section, with null for just those `ambiguous` names that are the system's."""
+    kept = {k: v for k, v in config["system"].items() if v is not None or k not in options}
+    return kept | dict.fromkeys(ambiguous(grid.keys, config) - options)
 
 
 def _source(config: dict[str, Any], composed: Composed) -> Source:
@@ -105,7 +104,7 @@ def _harvester(path: Any, composed: Composed) -> UserFunction | None:
 
 def _goal(goal: Any, template: Template, grid: Grid) -> str:
     checks.choice("goal", goal, GOALS)
-    has_target = template.sweeps(grid, "rate_target") or template.given("rate_target") is not None
+    has_target = template.is_set(grid, "system.rate_target")
     if goal != "rate" and not has_target:
         raise ValueError(f"goal={goal} needs the secrecy rate to reach: add system.rate_target=2")
     if goal == "rate" and has_target:

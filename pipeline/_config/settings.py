@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pipeline._channels import recorded_settings
-from pipeline._config import labels, points
+from pipeline._config import labels, names, points
 from pipeline._config.cluster import Cluster
 from pipeline._config.identity import folder_of, identity_of
 from pipeline._config.sections import parse_study, top_level
 from pipeline._input import checks
+from pipeline._keys import unlimited
 from pipeline._study.figure import FigureSettings
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
-from pipeline._study.receiver_groups import unlimited
 from pipeline._study.schema import Features
 from pipeline._study.store_layout import Layout
 from solvers._internal import CHAIN_NODES
@@ -48,7 +48,8 @@ def parse_settings(composed: Composed) -> Settings:
     labels.parse_solvers(config, folders)  # A misspelt one is refused before channels are read.
     config, study, grid = parse_study(composed)
     solvers, warnings = labels.parse_solvers(config, folders)
-    metrics = labels.parse_metrics(config["metrics"], [*study.template.keys, *grid.keys], folders)
+    taken = names.closed_to_metrics(config, study, grid)
+    metrics = labels.parse_metrics(config["metrics"], taken, folders)
     config |= _stored_sections(config, study, grid) | _counts(config, study, composed.own, store)
     config |= {"solvers": [solver.label for solver in solvers], "store": store}
     features = _features(study, grid, solvers, tuple(metrics), store)
@@ -97,11 +98,12 @@ def _store(config: Any) -> dict[str, bool]:
 def _stored_sections(config: dict[str, Any], study: Study, grid: Grid) -> dict[str, Any]:
     """The checked settings in one spelling, without the swept keys."""
     first = study.template.system_at(grid.point((0,) * len(grid.axes)))
-    channel = recorded_settings(config["channel"])
+    swept = set(grid.keys) - config["variables"].keys()
+    channel = recorded_settings(config["channel"], study.source.model.claimed)
     return {
         "name": "custom" if config["name"] is None else checks.text("name", config["name"]),
         "system": study.template.recorded_system(grid, first),
-        "channel": {key: value for key, value in channel.items() if key not in grid.keys},
+        "channel": {key: value for key, value in channel.items() if key not in swept},
         "grid": {
             key: [None if value == unlimited(key) else value for value in axis.values(key)]
             for axis in grid.axes

@@ -16,13 +16,13 @@ from pipeline._channels import Channels, Reflection, Source, parse_channel
 from pipeline._input import checks
 from pipeline._input.named_files import NamedFile, find_files
 from pipeline._input.user_code import UserFunction, contained
+from pipeline._keys import unlimited
 from pipeline._store.files import RESULTS
 from pipeline._store.reading import open_results
 from pipeline._store.records import check_channels
 from pipeline._store.store import readable
 from pipeline._study.attempt import choose_phases
 from pipeline._study.grid import Axis, Grid, Index
-from pipeline._study.receiver_groups import unlimited
 from pipeline._study.scenario import GOALS, Scenario, Study
 from pipeline._study.solver import PHASES, Solver
 from pipeline._study.system import System

@@ -3,34 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline._input.checks import is_number, number
 from pipeline._input.user_code import UserFunction
+from pipeline._keys import SYSTEM
+from pipeline._keys.system_keys import SystemKeys
 from solvers._internal import describe_error
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-DEFAULTS: dict[str, Any] = {
-    "harvester": "linear",
-    "efficiency": 0.5,
-    "saturation_dbm": -20.0,
-    "turn_on_dbm": None,
-    "steepness_per_mw": None,
-}
 _KEYS = {
     "linear": ("efficiency",),
     "logistic": ("saturation_dbm", "turn_on_dbm", "steepness_per_mw"),
 }
-_MAX_DBM = 300.0
 _MOST_INPUT_MW = 1e9  # A user's harvester that falls short here is taken to have saturated.
-# Left unset, b and a scale with M, which keeps the curve's shape and its efficiency below 1.
+# Left unset, the logistic curve's turn-on power and steepness scale with its saturation, which
+# keeps the curve's shape, and its efficiency below 1.
 _TURN_ON_SHARE = 0.6
 _STEEPNESS_TIMES_SATURATION = 3.6
 
@@ -39,22 +32,16 @@ class Harvester:
     """An increasing map from RF input to harvested power, both in mW."""
 
     @staticmethod
-    def from_system(system: Mapping[str, Any], function: UserFunction | None = None) -> Harvester:
+    def from_system(system: SystemKeys, function: UserFunction | None = None) -> Harvester:
         """Build the harvester that the `system` settings describe, or raise ValueError.
 
         `function` is the one that `system.harvester` names, if that is a dotted path.
         """
-        values = {key: system.get(key, default) for key, default in DEFAULTS.items()}
-        kind = values["harvester"]
-        if not isinstance(kind, str) or not (kind in _KEYS or "." in kind):
-            raise ValueError(
-                f"system.harvester is {kind!r}; expected linear or logistic, or the dotted path "
-                "of your own function."
-            )
-        _refuse_unused(kind, values)
+        kind = system.harvester
+        _refuse_unused(system)
         if kind not in _KEYS:
             return _Users(str(kind), function)
-        return _linear(values) if kind == "linear" else _logistic(values)
+        return _Linear(system.efficiency) if kind == "linear" else _logistic(system)
 
     def required_mw(self, harvest_dbm: float | None) -> float:
         """The least input that yields the target: 0 for no target, inf if none does."""
@@ -150,34 +137,20 @@ def _least_input(harvester: _Users, target_mw: float) -> float:
     return high
 
 
-def _refuse_unused(kind: str, values: Mapping[str, Any]) -> None:
+def _refuse_unused(system: SystemKeys) -> None:
+    kind = system.harvester
     for other, key in ((o, key) for o, keys in _KEYS.items() if o != kind for key in keys):
-        if values[key] != DEFAULTS[key]:
+        if not SYSTEM[key].is_default(value := getattr(system, key)):
             raise ValueError(
-                f"system.{key} is {values[key]!r}, but the {kind} harvester does not use it. "
+                f"system.{key} is {value:g}, but the {kind} harvester does not use it. "
                 f"Set system.harvester={other}, or leave system.{key} at its default."
             )
 
 
-def _linear(values: Mapping[str, Any]) -> Harvester:
-    efficiency = values["efficiency"]
-    if not (is_number(efficiency) and 0 < efficiency <= 1):
-        raise ValueError(f"system.efficiency is {efficiency!r}; expected a number in (0, 1].")
-    return _Linear(float(efficiency))
-
-
-def _logistic(values: Mapping[str, Any]) -> Harvester:
-    saturation = _milliwatts(values, "saturation_dbm")
+def _logistic(system: SystemKeys) -> Harvester:
+    saturation = 10 ** (system.saturation_dbm / 10)
     turn_on = _TURN_ON_SHARE * saturation
-    if values["turn_on_dbm"] is not None:
-        turn_on = _milliwatts(values, "turn_on_dbm")
-    steepness = values["steepness_per_mw"]
-    if steepness is None:
-        steepness = _STEEPNESS_TIMES_SATURATION / saturation
-    if not (is_number(steepness) and 0 < steepness < math.inf):
-        raise ValueError(f"system.steepness_per_mw is {steepness!r}; expected a positive number.")
-    return _Logistic(saturation, turn_on, float(steepness))
-
-
-def _milliwatts(values: Mapping[str, Any], key: str) -> float:
-    return 10 ** (number(f"system.{key}", values[key], -_MAX_DBM, _MAX_DBM) / 10)
+    if system.turn_on_dbm is not None:
+        turn_on = 10 ** (system.turn_on_dbm / 10)
+    steepness = system.steepness_per_mw or _STEEPNESS_TIMES_SATURATION / saturation
+    return _Logistic(saturation, turn_on, steepness)

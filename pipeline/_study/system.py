@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,81 +13,36 @@ import numpy as np
 from pipeline._channels import Group, Scene
 from pipeline._input import checks
 from pipeline._input.user_code import UserFunction
-from pipeline._study.harvester import DEFAULTS as HARVESTER_KEYS
+from pipeline._keys import SYSTEM, checked
+from pipeline._keys.system_keys import SystemKeys
 from pipeline._study.harvester import Harvester
 from pipeline._study.receiver_groups import (
     ReceiverGroup,
-    decibels,
     group_settings,
-    optional_decibels,
 )
 from solvers import Problem, Receiver
-from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_RECEIVERS, MAX_TRANSMIT_ANTENNAS
+from solvers._internal import MAX_RECEIVERS
 
-MAX_RATE = 10_000.0
-COUNT_LIMITS = {
-    "n_tx": MAX_TRANSMIT_ANTENNAS,
-    "n_ir": MAX_RECEIVE_ANTENNAS,
-    "n_er": MAX_RECEIVE_ANTENNAS,
-    "streams": MAX_TRANSMIT_ANTENNAS,
-    "receivers": MAX_RECEIVERS,
-}
-FLAGS = ("eavesdrops", "colluding")
-# Format 1 has none of these keys. At these values they stay out of every record and fingerprint.
-UNRECORDED: dict[str, Any] = {
-    "receivers": 1,
-    "eavesdrops": True,
-    "colluding": False,
-    "antenna_dbm": None,
-    "rate_target": None,
-    "groups": {},
-}
-DECIBELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
+# The keys that a stored configuration leaves out at their defaults, with those defaults.
+UNRECORDED = {name: row.default for name, row in SYSTEM.items() if not row.always_recorded}
 
 
-@dataclass(frozen=True)
-class System:
-    n_tx: int
-    n_ir: int
-    n_er: int
-    streams: int | None
-    power_dbm: float
-    harvest_dbm: float | None
-    noise_ir_dbm: float
-    noise_er_dbm: float
-    loss_ir_db: float
-    loss_er_db: float
-    harvester: str
-    efficiency: float
-    saturation_dbm: float
-    turn_on_dbm: float | None
-    steepness_per_mw: float | None
-    receivers: int
-    eavesdrops: bool
-    colluding: bool
-    antenna_dbm: float | tuple[float, ...] | None
-    rate_target: float | None
+@dataclass(frozen=True, kw_only=True)
+class System(SystemKeys):
+    """The checked settings at one grid point. `problem` turns them into a `solvers.Problem`."""
+
     groups: tuple[ReceiverGroup, ...]
     _harvester: Harvester = field(repr=False)
 
     @staticmethod
     def parse(config: Mapping[str, Any], harvester: UserFunction | None = None) -> System:
         """`harvester` is the function that `system.harvester` names, if it names one."""
-        values: dict[str, Any] = dict.fromkeys(KEYS) | UNRECORDED
-        values |= checks.section("system", config, KEYS)
-        for key, limit in COUNT_LIMITS.items():
-            if key != "streams" or values[key] is not None:
-                values[key] = checks.count(f"system.{key}", values[key], 1, limit)
-        values |= {key: decibels(f"system.{key}", values[key]) for key in DECIBELS}
-        values |= {key: checks.flag(f"system.{key}", values[key]) for key in FLAGS}
-        values["harvest_dbm"] = optional_decibels("system.harvest_dbm", values["harvest_dbm"])
-        values["antenna_dbm"] = _antenna_limits(values["antenna_dbm"], values["n_tx"])
-        if (rate := values["rate_target"]) is not None:
-            values["rate_target"] = checks.number("system.rate_target", rate, 0, MAX_RATE)
+        given = dict.fromkeys(SYSTEM) | UNRECORDED | checks.section("system", config, SYSTEM)
+        values = checked(SYSTEM, "system", given)
         groups = group_settings(values["groups"]).items()
         values["groups"] = tuple(ReceiverGroup.parse(*group, values) for group in groups)
-        curve = Harvester.from_system({key: values[key] for key in HARVESTER_KEYS}, harvester)
-        system = System(**values, _harvester=curve)
+        system = System(**values, _harvester=Harvester.from_system(SystemKeys(**values), harvester))
+        system._check_antennas()
         system._check_receivers()
         return system
 
@@ -95,7 +50,7 @@ class System:
     def all_groups(self) -> tuple[ReceiverGroup, ...]:
         """The energy receivers, and then the named groups."""
         ers = ReceiverGroup(
-            "er",
+            name="er",
             count=self.receivers,
             antennas=self.n_er,
             loss_db=self.loss_er_db,
@@ -139,6 +94,7 @@ class System:
             self._receiver(*each) for each in zip(self.members, links, errors, strict=True)
         ]
         first = receivers[0]
+        # A lone eavesdropper is given as a matrix, so that users' solvers get the paper's form.
         is_plain = len(receivers) == 1 and first.eavesdrops and not first.error
         return Problem(
             h_ir,
@@ -170,6 +126,13 @@ class System:
             error=error / noise,
         )
 
+    def _check_antennas(self) -> None:
+        if isinstance(self.antenna_dbm, tuple) and len(self.antenna_dbm) != self.n_tx:
+            raise ValueError(
+                f"system.antenna_dbm has {len(self.antenna_dbm)} entries, but system.n_tx is "
+                f"{self.n_tx}. Give one number for all the antennas, or one for each."
+            )
+
     def _check_receivers(self) -> None:
         if len(self.members) > MAX_RECEIVERS:
             raise ValueError(
@@ -190,18 +153,3 @@ class System:
 
 def _milliwatts(dbm: Any) -> Any:
     return 10 ** ((np.array(dbm) if isinstance(dbm, tuple) else dbm) / 10)
-
-
-def _antenna_limits(value: Any, n_tx: int) -> float | tuple[float, ...] | None:
-    if not checks.is_list(value):
-        return optional_decibels("system.antenna_dbm", value)
-    if len(value) != n_tx:
-        raise ValueError(
-            f"system.antenna_dbm has {len(value)} entries, but system.n_tx is {n_tx}. Give one "
-            "number for all the antennas, or one for each."
-        )
-    return tuple(decibels("An entry of system.antenna_dbm", entry) for entry in value)
-
-
-KEYS = tuple(field.name for field in fields(System) if not field.name.startswith("_"))
-SWEEPABLE = tuple(key for key in KEYS if key not in ("harvester", "groups"))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,31 +12,43 @@ import numpy as np
 
 from pipeline._input.checks import is_number
 from pipeline._input.user_code import UserFunction
-from pipeline._study import formulas, receiver_groups
+from pipeline._keys import (
+    GROUP,
+    SYSTEM,
+    as_recorded,
+    defaults,
+    group_keys,
+    path_of,
+    row_of,
+    unlimited,
+)
+from pipeline._study import formulas
 from pipeline._study.grid import Grid, Index
-from pipeline._study.system import COUNT_LIMITS, FLAGS, KEYS, UNRECORDED, System
+from pipeline._study.system import UNRECORDED, System
 
 Point = Mapping[str, float]
 
 
 @dataclass(frozen=True)
 class Template:
-    """Keys are named as the grid names them: `n_tx`, `eves_count`, `k_factor`, `distance`."""
+    """A key is given by its dotted path, or by its name on the grid, such as `n_tx`.
+
+    A variable may have the name of a key that is not reserved, so code that means such a key of
+    the system gives its path.
+    """
 
     config: Mapping[str, Any]
     harvester: UserFunction | None = None
-    shadowed: frozenset[str] = frozenset()  # swept keys that are the channel's, not the system's
+    shadowed: frozenset[str] = frozenset()  # swept names that are a channel function's options
 
     @staticmethod
     def of(config: Mapping[str, Any], harvester: UserFunction | None = None) -> Template:
         sections = {key: config.get(key) or {} for key in ("system", "channel", "variables")}
-        # Format 1 let a channel function sweep options named like the later keys of the system.
-        # So with such a channel, the system's key is meant only where it is set to null.
-        swept = {key for key, values in (config.get("grid") or {}).items() if values is not None}
-        shared = swept & set(UNRECORDED) if sections["channel"].get("kind") == "custom" else set()
-        shadowed = frozenset(key for key in shared if sections["system"].get(key, 1) is not None)
-        sections["system"] = UNRECORDED | sections["system"]
-        return Template(sections, harvester, shadowed)
+        swept = [key for key, values in (config.get("grid") or {}).items() if values is not None]
+        system = sections["system"]
+        marked = {name for name, value in system.items() if value is None}
+        shadowed = frozenset(ambiguous(swept, sections) - marked)
+        return Template(sections | {"system": UNRECORDED | system}, harvester, shadowed)
 
     @property
     def groups(self) -> list[str]:
@@ -45,35 +56,38 @@ class Template:
 
     @property
     def keys(self) -> list[str]:
-        """Those of the system, its groups, the variables, and the channel's that are given."""
-        grouped = [f"{name}_{key}" for name in self.groups for key in receiver_groups.DEFAULTS]
-        named = (*KEYS, *grouped, *self.config["variables"], *self.config["channel"])
-        return [key for key in dict.fromkeys(named) if key != "groups"]
+        """The names of the system's keys, its groups', the variables, and the channel's keys."""
+        variables, channel = self.config["variables"], self.config["channel"]
+        names = (*SYSTEM, *group_keys(self.groups), *variables, *channel)
+        return [name for name in dict.fromkeys(names) if name != "groups"]
+
+    @property
+    def own_names(self) -> set[str]:
+        """The names that the user chose: of variables, and of a channel function's options."""
+        is_custom = self.config["channel"].get("kind") == "custom"
+        options = self.config["channel"] if is_custom else ()
+        return {*self.config["variables"], *self.shadowed, *options}
 
     def path(self, key: str) -> str:
+        if "." in key:
+            return key
         return f"channel.{key}" if key in self.shadowed else path_of(key, self.config)
 
     def sweeps(self, grid: Grid, key: str) -> bool:
-        return key in grid.keys and key not in self.shadowed
+        return self.path(key) in map(self.path, grid.keys)
 
     def given(self, key: str) -> Any:
-        """A key's value or formula, or None."""
-        *sections, last = path_of(key, self.config).split(".")
+        """A key's value or formula, or else its default."""
+        *sections, last = self.path(key).split(".")
         holder = self.config
         for section in sections:
             holder = holder[section]
-        return holder.get(
-            last, receiver_groups.DEFAULTS.get(last) if "groups" in sections else None
-        )
+        return holder.get(last, self._default(key))
 
     def dtype(self, key: str) -> str:
-        """Of the key's coordinate."""
-        section, _, last = self.path(key).rpartition(".")
-        if section.startswith("system") and last in FLAGS:
-            return "bool"
-        is_count = section.startswith("system") and last in (*COUNT_LIMITS, "count", "antennas")
-        is_elements = key == "elements" and self.config["channel"].get("kind") == "surface"
-        return "int64" if is_count or is_elements or key == "start" else "float64"
+        """The type of the key's coordinate."""
+        row = row_of(self.path(key), self.config)
+        return "int64" if key == "start" else (row and row.check.dtype) or "float64"
 
     def swept(self, point: Point) -> dict[str, Any]:
         """A point's values by dotted path, as formulas refer to them."""
@@ -116,7 +130,8 @@ class Template:
 
     def over(self, grid: Grid, key: str) -> np.ndarray:
         """A key's numbers, broadcastable to the grid. NaN where it has none."""
-        value = f"${{{self.path(key)}}}" if self.sweeps(grid, key) else self.given(key)
+        path = self.path(key)
+        value = f"${{{path}}}" if self.sweeps(grid, path) else self.given(path)
         followed = self.axes_of(value, grid)
         numbers = np.empty([size if n in followed else 1 for n, size in enumerate(grid.shape)])
         for index in np.ndindex(numbers.shape):
@@ -124,13 +139,15 @@ class Template:
                 found = formulas.evaluate(value, self.swept(grid.point(index)))
             except ValueError:
                 found = math.nan  # Two commands' grids can span a point that neither has.
-            numbers[index] = as_number(key, found)
+            numbers[index] = as_number(path, found)
         return numbers
 
     def sizes(self, grid: Grid) -> dict[str, np.ndarray]:
         """Antennas and receivers over the grid. `n_er` counts those of all receivers but the IR."""
-        sizes = {key: self.over(grid, key) for key in COUNT_LIMITS}
-        keys = [("receivers", "n_er"), *((f"{g}_count", f"{g}_antennas") for g in self.groups)]
+        counts = ("n_tx", "n_ir", "n_er", "streams", "receivers")
+        sizes = {key: self.over(grid, f"system.{key}") for key in counts}
+        keys = [("system.receivers", "system.n_er")]
+        keys += [(f"{group}_count", f"{group}_antennas") for group in self.groups]
         parts = [[self.over(grid, key) for key in pair] for pair in keys]
         return sizes | {
             "streams": np.minimum(sizes["streams"], sizes["n_tx"]),
@@ -140,52 +157,52 @@ class Template:
         }
 
     def is_set(self, grid: Grid, key: str) -> bool:
-        """Whether a key is swept, follows the grid, or differs from its unrecorded value."""
-        return self.sweeps(grid, key) or (self.given(key) or 0) != (UNRECORDED.get(key) or 0)
+        """Whether a key is swept, follows the grid, or differs from its default."""
+        return self.sweeps(grid, key) or self.given(key) != self._default(key)
 
     def is_general(self, grid: Grid) -> bool:
         """Whether any point may be more than one eavesdropping receiver under one budget."""
-        keys = ("receivers", "eavesdrops", "antenna_dbm")
-        has_limits = self.given("antenna_dbm") is not None
-        return bool(self.groups) or has_limits or any(self.is_set(grid, key) for key in keys)
+        keys = ("groups", "receivers", "eavesdrops", "antenna_dbm")
+        return any(self.is_set(grid, f"system.{key}") for key in keys)
 
     def recorded_system(self, grid: Grid, system: System) -> dict[str, Any]:
         """The `system` section as it is stored, given the checked values at one point."""
-        given = copy.deepcopy(dict(self.config["system"]))
-        checked = {key: getattr(system, key) for key in KEYS if key != "groups"}
-        values = {k: given[k] if formulas.references(given.get(k)) else checked[k] for k in checked}
-        values = {key: value for key, value in values.items() if not self.sweeps(grid, key)}
+        given = self.config["system"]
+        values = {
+            key: given[key] if formulas.references(given.get(key)) else getattr(system, key)
+            for key in SYSTEM
+        }
         values["groups"] = {
-            name: {
-                k: v
-                for k, v in (receiver_groups.DEFAULTS | own).items()
-                if f"{name}_{k}" not in grid.keys
-            }
+            name: as_recorded(
+                GROUP, self._unswept(grid, f"system.groups.{name}", defaults(GROUP) | own)
+            )
             for name, own in given["groups"].items()
         }
-        values = {k: v for k, v in values.items() if k not in UNRECORDED or v != UNRECORDED[k]}
-        is_custom = self.config["channel"].get("kind") == "custom"
-        return values | {key: None for key in UNRECORDED if is_custom and self.sweeps(grid, key)}
+        marked = sorted(ambiguous(grid.keys, self.config) - self.shadowed)
+        return as_recorded(SYSTEM, self._unswept(grid, "system", values)) | dict.fromkeys(marked)
+
+    def _unswept(self, grid: Grid, section: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {k: v for k, v in values.items() if not self.sweeps(grid, f"{section}.{k}")}
+
+    def _default(self, key: str) -> Any:
+        row = row_of(self.path(key), self.config)
+        return row and row.default
 
 
-def path_of(key: str, config: Mapping[str, Any]) -> str:
-    """Where in the configuration a key of the grid belongs."""
-    if key in KEYS:
-        return f"system.{key}"
-    for name in _section(_section(config, "system"), "groups"):
-        if key.startswith(f"{name}_") and key[len(str(name)) + 1 :] in receiver_groups.DEFAULTS:
-            return f"system.groups.{name}.{key[len(str(name)) + 1 :]}"
-    if key in _section(config, "variables"):
-        return f"variables.{key}"
-    return key if key == "start" else f"channel.{key}"
+def ambiguous(swept: Iterable[str], config: Mapping[str, Any]) -> set[str]:
+    """The swept names that may mean a key of the system, or an option of a channel function.
+
+    A function may have had an option `receivers` before the system had that key. A stored sweep
+    must be read without running the function, so the configuration says which is meant: the
+    system's key is marked by the value null, and an unmarked name is the function's option.
+    """
+    if config["channel"].get("kind") != "custom":
+        return set()
+    return {k for k in swept if k in UNRECORDED and path_of(k, config) == f"system.{k}"}
 
 
-def as_number(key: str, value: Any) -> float:
+def as_number(path: str, value: Any) -> float:
     """A setting as a coordinate has it: no limit is infinite, and anything else NaN."""
     if value is None:
-        return math.inf if key == "streams" else receiver_groups.unlimited(key) or math.nan
+        return math.inf if path == "system.streams" else unlimited(path) or math.nan
     return float(value) if is_number(value) or isinstance(value, bool) else math.nan
-
-
-def _section(config: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    return section if isinstance(section := config.get(key), Mapping) else {}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import solvers
 
-_PACKAGES = ("_work", "_channels", "_files", "_input", "_study")
+_PACKAGES = ("_work", "_channels", "_files", "_keys", "_input", "_study")
 _NOT_COMPUTING = ("figure.py", "intervals.py")
 
 

@@ -1,17 +1,14 @@
 import cmath
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from omegaconf import OmegaConf
 from scipy import stats
 
 from pipeline._channels import describe_links, parse_channel
-from pipeline._channels.parse import DEFAULTS
 from tests.pipeline.channels.support import draw
 
 COUNT = 40_000
@@ -184,13 +181,6 @@ def test_one_channel_for_both_links_is_pointed_out():
         channels, source=source, power_dbm=20, noise_dbm={"ir": 0, "er": 0}
     )[1]
     assert "same channel" in warning
-
-
-@pytest.mark.parametrize("kind", DEFAULTS)
-def test_config_files_hold_the_defaults(kind):
-    config = OmegaConf.load(Path(__file__).parents[3] / "conf" / "channel" / f"{kind}.yaml")
-    shared = {"kind": kind, "includes_loss": False, "error_ir": 0, "error_er": 0}
-    assert OmegaConf.to_container(config) == DEFAULTS[kind] | shared
 
 
 @pytest.mark.parametrize(

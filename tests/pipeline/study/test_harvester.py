@@ -5,15 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline._study.harvester import DEFAULTS, Harvester
+from pipeline._keys import SYSTEM, defaults
+from pipeline._study.system import System
+
+
+def harvester_of(settings):
+    return System.parse(defaults(SYSTEM) | settings)._harvester
 
 
 def logistic(**settings):
-    return Harvester.from_system(DEFAULTS | {"harvester": "logistic"} | settings)
+    return harvester_of({"harvester": "logistic"} | settings)
 
 
 def test_linear_harvester_at_the_papers_settings():
-    harvester = Harvester.from_system(DEFAULTS)
+    harvester = harvester_of({})
     assert harvester.required_mw(-30) == pytest.approx(2e-3)
     assert harvester.harvested_mw([2e-3]) == pytest.approx([1e-3])
 
@@ -67,4 +72,4 @@ def test_no_target_saturation_and_missing_values():
 )
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
-        Harvester.from_system(DEFAULTS | settings)
+        harvester_of(settings)
