@@ -64,7 +64,7 @@ def _start_local(cluster: Cluster, stack: ExitStack) -> Pool:
         raise RunError(
             f"The local workers did not start: {error}. cluster=inline needs none."
         ) from None
-    return _module("local").start(cluster, workers, stack)
+    return _module("local_pool").start(cluster, workers, stack)
 
 
 def _module(name: str) -> Any:
