@@ -5,7 +5,7 @@
     analysis.plot(results.sel(solver=["capacity", "ibcd"])).savefig("figure.pdf")
 
 Each function takes the whole dataset or a selection from it, finished or not, and reads it a
-block at a time.
+block at a time. Bad input raises ValueError.
 """
 
 from pipeline._reporting.exports.writers import export

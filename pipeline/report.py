@@ -1,4 +1,14 @@
-"""`python -m pipeline.report DIR [DIR ...]`: tables and figures from stored results."""
+"""`python -m pipeline.report DIR [DIR ...]`: tables and figures from stored results.
+
+It prints each sweep's table, and writes `summary.csv`, `.tex` and `.mat` and `figure.png` and
+`.pdf` into its folder. `--help` lists the options, which select solvers and grid values, add
+tables, and choose another figure:
+
+    python -m pipeline.report DIR --solvers capacity ibcd --where n_tx=2..8 --output paper
+
+The exit status is 0, or 2 if a folder or a request is refused. This module is only a command; the
+same tables and figures are functions of `pipeline.analysis`.
+"""
 
 import argparse
 import sys
@@ -59,7 +69,7 @@ def _main(arguments: Sequence[str] | None = None, prog: str = "python -m pipelin
     if options.together and not options.output:
         parser.error("--together needs a folder for its files, as in --output comparison")
     if options.output and len(set(names)) < len(names):
-        parser.error("two runs have the same folder name: rename one, or report them apart")
+        parser.error("two runs have the same folder name: rename one, or report them separately")
     console, errors = Console(), Console(stderr=True)
     try:
         request = _request(options)

@@ -1,4 +1,16 @@
-"""`python -m pipeline.verify DIR`: check stored results without trusting the solvers."""
+"""`python -m pipeline.verify DIR`: check stored results without trusting the solvers.
+
+It rebuilds the sweep's problems, takes the stored designs or solves again, and checks the rates,
+the constraints and the certificates in plain NumPy.
+
+    --all         checks every result
+    --sample N    checks every solver on N problems, by default 1,000
+    --seed SEED   chooses that sample
+    --run-code    runs the user's functions that DIR names, also outside the current folder
+
+The exit status is 0 if all that was checked holds, 1 for a mismatch, and 2 if some results could
+not be checked. This module is only a command.
+"""
 
 import argparse
 import sys

@@ -11,11 +11,11 @@ from pipeline._input import checks
 from pipeline._keys import SYSTEM, channel_table, group_keys, row_of
 from pipeline._study import figure, formulas
 from pipeline._study.grid import Grid
+from pipeline._study.older_formats import FORMAT_1_NAMES, FORMAT_2_NAMES
 from pipeline._study.scenario import Study
-from pipeline._study.schema import FORMAT_1_NAMES, NAMES
 
 MAX_VARIABLES = 100
-DATASET_NAMES = {"start", *NAMES, *figure.DERIVED}
+DATASET_NAMES = {"start", *FORMAT_2_NAMES, *figure.DERIVED}
 
 
 def check_name(section: str, name: str, taken: Collection[str]) -> None:

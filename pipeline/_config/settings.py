@@ -16,9 +16,7 @@ from pipeline._keys import unlimited
 from pipeline._study.figure import FigureSettings
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
-from pipeline._study.schema import Features
-from pipeline._study.store_layout import Layout
-from solvers._internal import CHAIN_NODES
+from pipeline._study.store_layout import layout_of
 
 if TYPE_CHECKING:
     from pipeline._channels import Source
@@ -52,12 +50,12 @@ def parse_settings(composed: Composed) -> Settings:
     metrics = labels.parse_metrics(config["metrics"], taken, folders)
     config |= _stored_sections(config, study, grid) | _counts(config, study, composed.own, store)
     config |= {"solvers": [solver.label for solver in solvers], "store": store}
-    features = _features(study, grid, solvers, tuple(metrics), store)
-    layout = _layout(study, grid, config, features)
+    _check_posteriors(study, grid, solvers)
+    layout = layout_of(study, grid, solvers, metrics, config["realizations"], store)
     points.check_problems(study, grid)
     points.check_solvers(study, grid, solvers)
     figure = FigureSettings.parse(config["figure"])
-    per_solve = [name for name, v in layout.variables.items() if v.per_solver and not v.inner]
+    per_solve = [name for name, v in layout.variables.items() if v.is_one_number]
     figure.check([*grid.keys, *study.template.followers(grid)], per_solve)
     config = json.loads(json.dumps(config | {"figure": figure.plain()}))
     recorded = {k: v for k, v in config.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}
@@ -145,47 +143,11 @@ def _realizations(value: Any, source: Source, own: frozenset[str], history: bool
     return wanted
 
 
-def _features(
-    study: Study,
-    grid: Grid,
-    solvers: tuple[Solver, ...],
-    metrics: tuple[str, ...],
-    store: dict[str, bool],
-) -> Features:
-    features = Features(
-        estimation=any(study.template.is_set(grid, key) for key in ("error_ir", "error_er")),
-        promise=any(solver.method == "robust" for solver in solvers),
-        general=study.template.is_general(grid),
-        surface=study.source.kind == "surface",
-        metrics=metrics,
-        **store,
-    )
+def _check_posteriors(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None:
+    has_estimates = any(study.template.is_set(grid, key) for key in ("error_ir", "error_er"))
     for solver in solvers:
-        if solver.posterior and features.estimation and solver.phases not in (None, "none"):
+        if solver.posterior and has_estimates and solver.phases not in (None, "none"):
             raise ValueError(
                 f"{solver.label} designs for the error of the direct paths, and knows nothing of "
                 "a surface's. Use another solver, or no estimation error."
             )
-    return features
-
-
-def _layout(study: Study, grid: Grid, config: dict[str, Any], features: Features) -> Layout:
-    variables, most = features.variables, study.largest(grid)
-    sizes = {
-        **dict.fromkeys(("tx", "tx2"), most["n_tx"]),
-        **dict.fromkeys(("receiver", "eavesdropper"), most["receivers"]),
-        "ir": most["n_ir"],
-        "er": most["n_er"],
-        "stream": most["streams"],
-        "limit": 2 * most["receivers"] + most["n_tx"],
-        "dual": most["squares"],
-        "node": CHAIN_NODES,
-        "element": most["elements"],
-        "iteration": 1,
-    }
-    used = {dim: sizes[dim] for variable in variables.values() for dim in variable.inner}
-    for key in {*variables, *used} & set(grid.keys):
-        raise ValueError(f"grid.{key} has the name of a stored variable. Give it another.")
-    layout = Layout(grid, tuple(config["solvers"]), config["realizations"], variables, used)
-    layout.check_size()
-    return layout

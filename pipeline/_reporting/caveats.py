@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting.statistics.means import WITHOUT_NOISE
 from pipeline._reporting.statistics.quantities import ANSWERS
-from pipeline._reporting.statistics.recorded import record, solver_labels
+from pipeline._reporting.statistics.recorded import described, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
+from pipeline._study.abilities import CERTIFYING, SINGLE_STREAM, WITHOUT_ARTIFICIAL_NOISE
 
 NEARLY_ALL = 0.95  # From this feasible share on, the small print alone gives it.
 
@@ -84,10 +84,10 @@ def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
             f"at most {counted(limits.pop(), 'stream')}" if len(limits) == 1 else "stream-limited"
         )
     label = solver_labels(table)[0]
-    about = record(table, "solvers").get(label, {})
-    if total["n_estimated"] and about.get("method") == "capacity":
+    about = described(table, "solvers").get(label, {})
+    if total["n_estimated"] and about.get("method") in CERTIFYING:
         parts.append("for the estimate")
-    if about.get("phases") == "tuned" and about.get("label", label) == "capacity":
+    if about.get("phases") == "tuned" and about.get("label", label) in CERTIFYING:
         parts.append("locally tuned phases")
     skipped = ("n_stream_limited", "n_pending", *shown_elsewhere)
     if table.attrs.get("over") == "solves":
@@ -125,11 +125,11 @@ def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] =
 
 def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
     """Sentences on the problem that the numbers answer."""
-    cells, solvers = counts(table), record(table, "solvers")
+    cells, solvers = counts(table), described(table, "solvers")
     methods = {label: solvers.get(label, {}).get("method") for label in solver_labels(cells)}
     # Wherever `capacity` has certified its designs or found the limit to bind, that is known.
     is_known = (cells["n_designs"].values > 0) & (cells["n_uncertified"].values == 0)
-    is_known &= [method == "capacity" for method in methods.values()]
+    is_known &= [method in CERTIFYING for method in methods.values()]
     is_limited = (cells["stream_limit"].values > 0) & (cells["n_designs"].values > 0)
     if (is_limited & ~is_known.any(axis=-1, keepdims=True)).any():
         yield (
@@ -144,11 +144,13 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         yield "Designs are made for estimated channels and scored on the true ones."
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):
         yield "Tuned phases are a local optimum."
-    silent = [named(label) for label, method in methods.items() if method in WITHOUT_NOISE]
-    unsaid = [name for name in silent if "no AN" not in name]
+    without = [
+        named(label) for label, method in methods.items() if method in WITHOUT_ARTIFICIAL_NOISE
+    ]
+    unsaid = [name for name in without if "no AN" not in name]
     if causes := gap_causes(table, named):
         yield from causes.values()
-    elif unsaid and len(silent) < len(methods):
+    elif unsaid and len(without) < len(methods):
         yield f"Without artificial noise: {'; '.join(unsaid)}."
 
 
@@ -252,11 +254,11 @@ def _limits(cells: xr.Dataset) -> str:
 
 
 def _restrictions(summary: xr.Dataset, label: str, row: Row) -> list[str]:
-    method = record(summary, "solvers").get(label, {}).get("method")
+    method = described(summary, "solvers").get(label, {}).get("method")
     noise = np.asarray(row.get("mean_artificial_noise_power", np.nan))
-    is_silent = "." in str(method) and (noise == 0).any()
-    found = ["sending no noise"] * bool(method in WITHOUT_NOISE or is_silent)
-    if method == "sdr_single":
+    sends_none = "." in str(method) and (noise == 0).any()
+    found = ["sending no artificial noise"] * bool(method in WITHOUT_ARTIFICIAL_NOISE or sends_none)
+    if method in SINGLE_STREAM:
         return [*found, "using one stream"]
     if is_judged(summary) and summary["n_stream_limited"].values.any():
         found.append("the stream limit")

@@ -1,7 +1,6 @@
 """Builds a store beside the old one, carries the old results over, and swaps it in."""
 
-import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -9,36 +8,30 @@ import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
+from pipeline._keys import caption
+from pipeline._store.attributes import Attributes
 from pipeline._store.files import SCRATCH, DurableFiles, swap_in
 from pipeline._store.store import Store, publish
-from pipeline._study.grid import Grid
-from pipeline._study.schema import NAMES
+from pipeline._study.older_formats import FORMAT_2_NAMES
 from pipeline._study.store_layout import Layout, boxes, spans
 from pipeline._study.template import Template
 from solvers import Status
 
 _COORDINATE_CHUNK = 2**18
-_UNITS = {
-    "_dbm": "dBm",
-    "_db": "dB",
-    "_deg": "degree",
-    "_per_mw": "1/mW",
-    "rate_target": "bit/s/Hz",
-}
 
 
 def build(
     folder: Path,
     layout: Layout,
-    attributes: Mapping[str, Any],
+    attributes: Attributes,
     old: Store | None = None,
     discarded: Collection[str] = (),
 ) -> Store:
     """The new store, with the results of `old` but for those of the discarded labels."""
     files = DurableFiles(folder / SCRATCH / "next.zarr", folder / SCRATCH)
     group = zarr.create_group(files, zarr_format=3)
-    template = Template.of(json.loads(attributes["config"]))
-    arrays = _axes(group, layout, template) | _followers(group, layout.grid, template)
+    template = Template.of(attributes.config)
+    arrays = _axes(group, layout, template) | _followers(group, layout, template)
     further = [name for name in arrays if name not in layout.dims("status")]
     for name in layout.names:
         arrays[name] = _variable(group, layout, name, further)
@@ -64,7 +57,6 @@ def _create(group: Any, name: str, **options: Any) -> Any:
 
 
 def _coordinate(group: Any, name: str, sizes: dict[str, int], dtype: Any, **attributes: str) -> Any:
-    units = next((unit for end, unit in _UNITS.items() if name.endswith(end)), "1")
     return _create(
         group,
         name,
@@ -72,15 +64,20 @@ def _coordinate(group: Any, name: str, sizes: dict[str, int], dtype: Any, **attr
         chunks=tuple(min(size, _COORDINATE_CHUNK) for size in sizes.values()),
         dtype=dtype,
         dimension_names=tuple(sizes),
-        attributes={"units": units, "long_name": name, **attributes},
+        attributes={"units": "1", "long_name": name, **attributes},
     )
+
+
+def _units(key: str, template: Template) -> str:
+    return caption(key, template.groups, template.own_names).unit or "1"
 
 
 def _axes(group: Any, layout: Layout, template: Template) -> dict[str, Any]:
     arrays = {}
     for axis in layout.grid.axes:
         for key in axis.keys:
-            arrays[key] = _coordinate(group, key, {axis.name: len(axis.rows)}, template.dtype(key))
+            along, units = {axis.name: len(axis.rows)}, _units(key, template)
+            arrays[key] = _coordinate(group, key, along, template.dtype(key), units=units)
             arrays[key][:] = axis.values(key)
     sizes = {"solver": len(layout.labels)}
     arrays["solver"] = _coordinate(group, "solver", sizes, str, long_name="solver label")
@@ -92,16 +89,17 @@ def _axes(group: Any, layout: Layout, template: Template) -> dict[str, Any]:
     return arrays
 
 
-def _followers(group: Any, grid: Grid, template: Template) -> dict[str, Any]:
+def _followers(group: Any, layout: Layout, template: Template) -> dict[str, Any]:
     """A coordinate for each number that follows the grid."""
-    arrays = {}
-    for key in set(template.followers(grid)) - NAMES:
+    arrays, grid = {}, layout.grid
+    for key in set(template.followers(grid)) - {*FORMAT_2_NAMES, *layout.names, *layout.sizes}:
         numbers, formula = template.over(grid, key), template.given(key)
         if np.isnan(numbers).all():
             continue
         sizes = {grid.axes[n].name: grid.shape[n] for n in template.axes_of(formula, grid)}
         dtype = template.dtype(key) if np.isfinite(numbers).all() else "float64"
-        arrays[key] = _coordinate(group, key, sizes, dtype, follows=formula)
+        units = _units(key, template)
+        arrays[key] = _coordinate(group, key, sizes, dtype, units=units, follows=formula)
         arrays[key][...] = numbers.reshape(arrays[key].shape).astype(dtype)
     return dict(sorted(arrays.items()))
 

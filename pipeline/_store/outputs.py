@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from pipeline._input.named_files import NamedFile
 from pipeline._input.plain import texts_in
 from pipeline._store.store import Store
+from pipeline._study import older_formats
 from pipeline._study.plan import Plan
 from pipeline._study.solver import Solver
 
@@ -20,7 +21,7 @@ _Plan = TypeVar("_Plan", bound=Plan)
 
 
 def without_outputs(plan: _Plan, store: Store) -> _Plan:
-    records = store.record("solver_settings")
+    records = store.attributes.solver_settings
     solvers = tuple(
         _inputs_only(s, records[s.label], store, s.label in plan.recompute)
         if s.label in records
@@ -28,7 +29,7 @@ def without_outputs(plan: _Plan, store: Store) -> _Plan:
         for s in plan.solvers
     )
     plan, source = replace(plan, solvers=solvers), plan.study.source
-    stored = store.record("fingerprint_settings")["channel.content"]
+    stored = store.attributes.fingerprint_settings["channel.content"]
     if stored not in source.digests_without_files:
         return plan
     source = source.without_files()
@@ -37,9 +38,13 @@ def without_outputs(plan: _Plan, store: Store) -> _Plan:
 
 
 def _inputs_only(solver: Solver, record: Mapping[str, Any], store: Store, is_anew: bool) -> Solver:
-    """Format 1 recorded no files, and `recompute` may follow the arrival of a missing input."""
+    """The solver without the files that its record does not have among its inputs.
+
+    A record that has no files settles nothing, and nor does one whose results are computed anew,
+    perhaps because a missing input has arrived. Then an output is a file that changed during a run.
+    """
     unknown = set(texts_in(solver.options)) - set(record.get("files", ()))
-    is_in_doubt = is_anew or "files" not in record
+    is_in_doubt = is_anew or older_formats.lacks_file_hashes(record)
     inputs = (
         file
         for file in solver.files

@@ -9,16 +9,33 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from pipeline._store.attributes import check_format
 from pipeline._store.files import RESULTS, FormatError, PinnedFiles, current_store
-from pipeline._store.store import check_format, readable
+from pipeline._store.store import readable
 
 _SWAP_SECONDS = 0.2
 
 
 def open_results(folder: str | Path) -> xr.Dataset:
-    """The dataset of the sweep in `folder`, finished or not. Values are read when they are used.
+    """The dataset of a sweep, finished or not. Values are read when they are used.
 
-    Raises ValueError if there is none, or if it is in a newer format than this version reads.
+    Args:
+        folder: The sweep's folder, which holds `results.zarr`.
+
+    Returns:
+        An xarray dataset over the swept keys, `solver` and `realization`. Each variable, such as
+        `secrecy_rate` or `status`, has the attributes `units` and `long_name`.
+
+    Raises:
+        ValueError: If there is no dataset, or it is in a newer format than this version reads.
+
+    >>> import pipeline
+    >>> _ = pipeline.run(solvers=["gsvd"], realizations=3, cluster="inline",
+    ...                  output="small")  # doctest: +ELLIPSIS
+    Sweep custom: ...
+    >>> rate = pipeline.open_results("small").secrecy_rate
+    >>> rate.dims, rate.units
+    (('solver', 'realization'), 'bit/s/Hz')
     """
     folder = Path(folder).expanduser()
     folder = folder.parent if folder.name == RESULTS else folder

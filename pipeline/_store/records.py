@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from pipeline._input.shell import command_line
+from pipeline._store.attributes import Attributes, SolverRecord
 from pipeline._store.store import Store
+from pipeline._study import older_formats
 from pipeline._study.plan import Plan
 from pipeline._study.scenario import Study
-from pipeline._study.schema import FORMAT_1_NAMES, FORMAT_VERSION
+from pipeline._study.schema import FORMAT_VERSION
 from pipeline._study.solver import Solver
 from pipeline._study.store_layout import Layout
 from pipeline._study.version import code_digest
@@ -38,35 +40,33 @@ def versions() -> dict[str, str]:
 
 def updates(store: Store) -> str:
     """The packages that can change a result's last digits, and have changed."""
-    then, now = store.record("versions"), versions()
+    then, now = store.attributes.versions, versions()
     changed = [name for name in ("code", *_NUMERICAL) if then.get(name) != now[name]]
     return ", ".join(f"{name} {then.get(name)} (now {now[name]})" for name in changed)
 
 
-def attributes(plan: Plan, old: Store | None) -> dict[str, Any]:
-    """The root attributes. All but the format's number are JSON, which netCDF can hold too."""
+def attributes(plan: Plan, old: Store | None) -> Attributes:
+    """The attributes of the store once it holds this plan's results too."""
     point = plan.grid.point((0,) * len(plan.grid.axes))
+    sample = {"point": point, "values": _sample(plan.study, point)} if old is None else None
     folders = [Path.cwd(), *plan.folders]
-    records = {
-        "config": plan.config,
-        "versions": versions() if old is None else old.record("versions"),
-        "fingerprint_settings": plan.identity,
-        "solver_settings": _solver_records(plan, old),
-        "metric_settings": _metric_records(plan),
-        "requests": _requests(plan, old),
-        "channel_sample": old.record("channel_sample")
-        if old
-        else {"point": point, "values": _sample(plan.study, point)},
-        "source_folders": list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
-    }
-    is_format_1 = set(plan.stored_layout(old.layout if old else None).names) <= FORMAT_1_NAMES
-    texts = {name: json.dumps(record) for name, record in records.items()}
-    return {"format_version": 1 if is_format_1 else FORMAT_VERSION, **texts}
+    variables = plan.stored_layout(old.layout if old else None).names
+    return Attributes.of_records(
+        1 if older_formats.fits_format_1(variables) else FORMAT_VERSION,
+        config=plan.config,
+        versions=old.attributes.versions if old else versions(),
+        fingerprint_settings=plan.identity,
+        solver_settings=_solver_records(plan, old),
+        metric_settings=_metric_records(plan),
+        requests=_requests(plan, old),
+        channel_sample=old.attributes.channel_sample if old else sample,
+        source_folders=list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
+    )
 
 
 def check_continues(plan: Plan, store: Store) -> None:
     """Raise ValueError unless the plan would give the results that are already stored."""
-    identity = store.record("fingerprint_settings")
+    identity = dict(store.attributes.fingerprint_settings)
     if identity["channel.content"] in plan.study.source.digests_without_files:
         identity["channel.content"] = plan.identity["channel.content"]
     if changes := _differences(identity, plan.identity):
@@ -74,9 +74,9 @@ def check_continues(plan: Plan, store: Store) -> None:
             f"{plan.output} holds results made with other settings: {'; '.join(changes)}. "
             "Name another folder with output=DIR, or leave output out."
         )
-    check_channels(plan.study, store.record("channel_sample"), plan.output)
+    check_channels(plan.study, store.attributes.channel_sample, plan.output)
     _check_metrics(plan, store)
-    stored = store.record("solver_settings")
+    stored = store.attributes.solvers
     changed = {
         solver.label: changes
         for solver in plan.solvers
@@ -111,7 +111,7 @@ def _sample(study: Study, point: Mapping[str, float]) -> list[float]:
 
 def _solver_records(plan: Plan, old: Store | None) -> dict[str, Any]:
     """Files that were named at grid points which this plan lacks stay on record."""
-    records = old.record("solver_settings") if old else {}
+    records = dict(old.attributes.solver_settings) if old else {}
     for solver in plan.solvers:
         record = solver.record
         if solver.label in records and solver.label not in plan.recompute and "files" in record:
@@ -129,9 +129,11 @@ def _requests(plan: Plan, old: Store | None) -> list[dict[str, Any]]:
     latest = _request(plan.layout)
     if old is None:
         return [latest]
-    earlier = old.record("requests") if "requests" in old.attributes else [_request(old.layout)]
-    for request in earlier:
-        request["solvers"] = [label for label in request["solvers"] if label not in plan.recompute]
+    recorded = old.attributes.requests
+    earlier = [
+        request | {"solvers": [s for s in request["solvers"] if s not in plan.recompute]}
+        for request in ([_request(old.layout)] if recorded is None else recorded)
+    ]
     kept = [request for request in earlier if request["solvers"] and not _covers(latest, request)]
     return kept if any(_covers(request, latest) for request in kept) else [*kept, latest]
 
@@ -150,7 +152,7 @@ def _covers(wide: Mapping[str, Any], narrow: Mapping[str, Any]) -> bool:
 
 def _check_metrics(plan: Plan, store: Store) -> None:
     """A metric needs the designs, which are not kept, so all solvers of a folder share theirs."""
-    then = store.record("metric_settings") if "metric_settings" in store.attributes else {}
+    then = store.attributes.metric_settings
     now, labels = _metric_records(plan), store.layout.labels
     if then == now or set(labels) <= set(plan.recompute):
         return
@@ -166,27 +168,24 @@ def _check_metrics(plan: Plan, store: Store) -> None:
     )
 
 
-def _solver_changes(stored: Mapping[str, Any], solver: Solver) -> list[str]:
-    record = json.loads(json.dumps(solver.record))
-    changes = _differences(_flat(stored), _flat(record))
+def _solver_changes(stored: SolverRecord, solver: Solver) -> list[str]:
+    now = SolverRecord.parse(json.loads(json.dumps(solver.record)))
+    changes = _differences(_as_settings(stored), _as_settings(now))
     function = solver.function
-    if (
-        function
-        and "source" in stored
-        and not function.matches(stored["source"], stored.get("code"))
-    ):
+    if function and stored.is_users and not function.matches(*stored.digests):
         values = "" if function.pickled is None else ", or a value that it refers to,"
         changes.append(f"its source code{values} has changed")
-    if stored.get("phases_code") != record.get("phases_code"):
+    if stored.phases_code != now.phases_code:
         changes.append("the code that chooses its phases has changed")
-    hashed = stored.get("files", {})
-    edited = (f.name for f in solver.files if hashed.get(f.name, f.digest) != f.digest)
+    edited = (f.name for f in solver.files if stored.files.get(f.name, f.digest) != f.digest)
     return changes + [f"the file {name} has changed" for name in edited]
 
 
-def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    named = {key: record[key] for key in ("method", "phases", "channel_knowledge") if key in record}
-    return named | record["options"]
+def _as_settings(record: SolverRecord) -> dict[str, Any]:
+    """The record under the keys of `options.LABEL`."""
+    knowledge = "posterior" if record.posterior else None
+    named = {"method": record.method, "phases": record.phases, "channel_knowledge": knowledge}
+    return {key: value for key, value in named.items() if value} | dict(record.options)
 
 
 def _recompute(plan: Plan, labels: Sequence[str]) -> str:

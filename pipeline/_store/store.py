@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import zarr
 
+from pipeline._store.attributes import Attributes
 from pipeline._store.chunks import write_numbers
 from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
-from pipeline._study.grid import Axis, Grid
-from pipeline._study.schema import FORMAT_VERSION, Variable
+from pipeline._study.schema import Variable
 from pipeline._study.store_layout import Layout, boxes, spans
 from pipeline._study.task import Cells, Result
 from solvers import Status
@@ -30,8 +30,7 @@ class Store:
         with readable(files.root):
             mode: Any = "r" if files.read_only else "r+"
             group = zarr.open_group(files, mode=mode, zarr_format=3, use_consolidated=False)
-            self.attributes: dict[str, Any] = dict(group.attrs)
-            check_format(files.root, self.attributes)
+            self.attributes = Attributes.checked(dict(group.attrs), files.root)
             self.arrays: dict[str, Any] = {
                 path.parent.name: group[path.parent.name] for path in files.root.glob("*/zarr.json")
             }
@@ -44,18 +43,15 @@ class Store:
             return None
         return Store(DurableFiles(path, folder / SCRATCH) if writable else PinnedFiles(path))
 
-    def record(self, name: str) -> Any:
-        return json.loads(self.attributes[name])
-
     def written_between(self) -> tuple[int, int]:
         """When the store was built and when it last took results, in nanoseconds."""
         status = self._files.root / "status"
         times = [path.stat().st_mtime_ns for path in status.iterdir()]
         return (status / "zarr.json").stat().st_mtime_ns, max(times)
 
-    def annotate(self, attributes: Mapping[str, Any]) -> None:
+    def annotate(self, attributes: Attributes) -> None:
         """Set attributes, and bring the metadata that readers use up to date, in one write."""
-        self.attributes |= attributes
+        self.attributes = Attributes(self.attributes.stored | attributes.stored)
         publish(self._files, self.attributes, self.arrays)
 
     def read(self, name: str, selection: tuple[Any, ...]) -> np.ndarray:
@@ -120,7 +116,7 @@ class Store:
         longest = max((values.shape[-1] for _, values in given), default=0)
         if name == "rate_history" and longest > array.shape[-1]:
             array.resize((*array.shape[:-1], longest))
-            self.annotate({})
+            self.annotate(self.attributes)
         for cells, values in given:
             solver = (cells.solver,) if variable.per_solver else ()
             if values.ndim == len(variable.inner):  # One entry, where other points have several.
@@ -130,13 +126,9 @@ class Store:
 
     def _read_layout(self) -> Layout:
         status = self.arrays["status"]
-        keys = {group[0]: tuple(group) for group in self.record("fingerprint_settings")["grid"]}
-        axes = [
-            Axis(
-                keys[dim], tuple(zip(*(self.arrays[k][:].tolist() for k in keys[dim]), strict=True))
-            )
-            for dim in status.metadata.dimension_names[:-2]
-        ]
+        grid = self.attributes.grid(
+            status.metadata.dimension_names[:-2], lambda key: self.arrays[key][:].tolist()
+        )
         variables = {}
         sizes: dict[str, int] = {}
         for name, array in self.arrays.items():
@@ -145,19 +137,24 @@ class Store:
                 inner = dims[dims.index("realization") + 1 :]
                 units, long_name = (array.attrs.get(key, "") for key in ("units", "long_name"))
                 variables[name] = Variable(
-                    array.dtype.name, units, long_name, inner, "solver" in dims
+                    name,
+                    units,
+                    long_name,
+                    inner,
+                    dtype=array.dtype.name,
+                    per_solver="solver" in dims,
                 )
                 sizes |= dict(zip(inner[::-1], array.shape[::-1], strict=False))
         labels = tuple(self.arrays["solver"][:].tolist())
-        return Layout(Grid(tuple(axes)), labels, status.shape[-1], variables, sizes)
+        return Layout(grid, labels, status.shape[-1], variables, sizes)
 
 
-def publish(files: Any, attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+def publish(files: Any, attributes: Attributes, arrays: Mapping[str, Any]) -> None:
     """Write the root's metadata with that of the arrays inside it, as xarray expects."""
     document = {
         "zarr_format": 3,
         "node_type": "group",
-        "attributes": dict(attributes),
+        "attributes": attributes.stored,
         "consolidated_metadata": {
             "kind": "inline",
             "must_understand": False,
@@ -165,17 +162,6 @@ def publish(files: Any, attributes: Mapping[str, Any], arrays: Mapping[str, Any]
         },
     }
     files.write("zarr.json", json.dumps(document, indent=1).encode())
-
-
-def check_format(path: Path, attributes: Mapping[str, Any]) -> None:
-    version = attributes.get("format_version")
-    if not isinstance(version, int):
-        raise FormatError(f"{path} was not written by secure-swipt: it has no format_version.")
-    if version > FORMAT_VERSION:
-        raise FormatError(
-            f"{path} is in format {version}, and this secure-swipt reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade secure-swipt to use it."
-        )
 
 
 @contextmanager

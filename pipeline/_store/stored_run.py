@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,12 +16,13 @@ from pipeline._input import checks
 from pipeline._input.named_files import NamedFile, find_files
 from pipeline._input.user_code import UserFunction, contained
 from pipeline._keys import unlimited
+from pipeline._store.attributes import Attributes
 from pipeline._store.files import RESULTS
 from pipeline._store.reading import open_results
 from pipeline._store.records import check_channels
 from pipeline._store.store import readable
 from pipeline._study.attempt import choose_phases
-from pipeline._study.grid import Axis, Grid, Index
+from pipeline._study.grid import Axis, Index
 from pipeline._study.scenario import GOALS, Scenario, Study
 from pipeline._study.solver import PHASES, Solver
 from pipeline._study.system import System
@@ -39,22 +39,18 @@ class StoredRun:
     def __init__(self, folder: Path, results: xr.Dataset) -> None:
         self.folder, self.results = folder, results
         with readable(folder / RESULTS):
-            self._config = self._record("config")
-            self._identity = self._record("fingerprint_settings")
-            self._solvers = self._record("solver_settings")
-            self._folders = [Path(name) for name in self._record("source_folders")]
-            keys = {group[0]: tuple(group) for group in self._identity["grid"]}
-            dims = results["status"].dims[:-2]
-            self.grid = Grid(tuple(self._axis(keys[dim]) for dim in dims))
-            self.goal: str = checks.choice("goal", self._config.get("goal", "rate"), GOALS)
+            self.attributes = Attributes.checked(results.attrs, folder / RESULTS)
+            self.records = self.attributes.solvers
+            self._config = self.attributes.config
+            self._identity = self.attributes.fingerprint_settings
+            self.grid = self.attributes.grid(
+                results["status"].dims[:-2], lambda key: results[key].to_numpy().tolist()
+            )
+            self.goal: str = checks.choice("goal", self.attributes.goal, GOALS)
 
     @staticmethod
     def open(folder: str | Path) -> StoredRun:
         return StoredRun(Path(folder), open_results(folder))
-
-    @property
-    def methods(self) -> dict[str, str]:
-        return {label: record["method"] for label, record in self._solvers.items()}
 
     @property
     def shared_functions(self) -> list[str]:
@@ -92,23 +88,18 @@ class StoredRun:
         )
         return Channels(scene, h_ir, h_er, surface=reflection)
 
-    def posing(self, label: str) -> tuple[str | None, bool]:
-        """A label's choice of a surface's phases, and whether it is given the posterior."""
-        record = self._solvers[label]
-        return record.get("phases"), record.get("channel_knowledge") == "posterior"
-
     def solver(self, label: str) -> Solver:
         """Raises ValueError if a user's function or a file of its has changed or is gone."""
-        record, (phases, posterior) = self._solvers[label], self.posing(label)
-        method, function, chooser = record["method"], None, None
-        if "source" in record:
-            function = self._function(method, record["source"], record.get("code"))
+        record, function, chooser = self.records[label], None, None
+        method, options, phases = record.method, record.options, record.phases
+        if record.is_users:
+            function = self._function(method, *record.digests)
         else:
             checks.choice(f"The method of {label}", method, METHODS)
         if phases not in (None, *PHASES):
-            chooser = self._function(str(phases), record["phases_code"])
-        files = tuple(self._file(*named) for named in record.get("files", {}).items())
-        return Solver(label, method, record["options"], function, files, phases, chooser, posterior)
+            chooser = self._function(str(phases), record.phases_code)
+        files = tuple(self._file(*named) for named in record.files.items())
+        return Solver(label, method, options, function, files, phases, chooser, record.posterior)
 
     def index(self, point: dict[str, Any]) -> Index:
         """The position of the grid point with these values."""
@@ -128,12 +119,12 @@ class StoredRun:
             self._source, is_code=self._config["channel"]["kind"] == "custom"
         )
         study = Study(self._config["seed"], self._template, source, self.goal)
-        check_channels(study, self._record("channel_sample"), self.folder)
+        check_channels(study, self.attributes.channel_sample, self.folder)
         return study
 
     def _source(self, base: Path) -> Source:
         channel, digest = self._config["channel"], self._identity["channel.content"]
-        varying = Template.of(self._config).channel_at(self._record("channel_sample")["point"])
+        varying = Template.of(self._config).channel_at(self.attributes.channel_sample["point"])
         if channel["kind"] == "custom":
             # A module that a dataset names is run only if it is the very one that made it.
             _same_function(channel["function"], [digest.partition("+")[0]], base)
@@ -159,8 +150,8 @@ class StoredRun:
 
     def _in_any_folder(self, find: Callable[[Path], _Found], *, is_code: bool) -> _Found:
         """Look where the sweep was started, then here, and for data also beside the results."""
-        home = self.folder.resolve()
-        recorded = [f for f in self._folders if f == f.resolve() and not f.is_relative_to(home)]
+        home, folders = self.folder.resolve(), self.attributes.source_folders
+        recorded = [f for f in folders if f == f.resolve() and not f.is_relative_to(home)]
         errors = []
         for base in (*recorded, Path.cwd(), *([] if is_code else [home])):
             try:
@@ -168,13 +159,6 @@ class StoredRun:
             except ValueError as error:
                 errors.append(error)
         raise errors[0]
-
-    def _record(self, name: str) -> Any:
-        return json.loads(self.results.attrs[name])
-
-    def _axis(self, keys: tuple[str, ...]) -> Axis:
-        columns = (self.results[key].to_numpy().tolist() for key in keys)
-        return Axis(keys, tuple(zip(*columns, strict=True)))
 
 
 def _same_function(path: str, digests: Sequence[str | None], base: Path) -> UserFunction:
@@ -203,19 +187,36 @@ def stored_problem(
 ) -> Problem:
     """The noise-normalised problem that the solvers were given in one cell of a stored sweep.
 
-    Name the grid point by its values: `stored_problem(folder, n_tx=4, realization=17)`. An axis
-    with a single value may be left out. With estimation error, the problem holds the estimates.
-    Channels that are not stored are drawn again, which for `channel=custom` runs that function.
-    `solver` names a label that got a problem of its own: with a surface's phases, or the posterior.
+    With estimation error, it holds the estimates. Channels that are not stored are drawn again,
+    which for `channel=custom` runs that function.
+
+    Args:
+        folder: The sweep's folder.
+        realization: The index of the draw.
+        solver: A label that was given a problem of its own, with a surface's phases or with the
+            posterior of an estimate.
+        **point: The value of each swept key, such as `n_tx=4`, with None for no target. A key with
+            a single value may be left out.
+
+    Returns:
+        One `solvers.Problem`, with its power budget in mW and its targets in units of the noise.
+
+    >>> import pipeline
+    >>> _ = pipeline.run(solvers=["gsvd"], grid={"n_tx": [4, 8]}, realizations=3, cluster="inline",
+    ...                  output="two_arrays")  # doctest: +ELLIPSIS
+    Sweep custom: ...
+    >>> pipeline.stored_problem("two_arrays", n_tx=8, realization=2).h_ir.shape
+    (2, 8)
     """
     run = StoredRun.open(folder)
     index = run.index(point)
     row = checks.count("realization", realization, 0, run.results.sizes["realization"] - 1)
     phases, posterior = None, False
     if solver is not None:
-        phases, posterior = run.posing(checks.choice("solver", solver, run.methods))
-    elif any(run.posing(label)[0] for label in run.methods):
-        raise ValueError(f"Each label has its own phases. Add solver=, one of {list(run.methods)}.")
+        record = run.records[checks.choice("solver", solver, run.records)]
+        phases, posterior = record.phases, record.posterior
+    elif any(record.phases for record in run.records.values()):
+        raise ValueError(f"Each label has its own phases. Add solver=, one of {list(run.records)}.")
     with contained():
         if "h_ir" in run.results and not run.has_estimates(index) and phases in (None, "none"):
             values = {h: run.results[h][(*index, [row])].to_numpy() for h in ("h_ir", "h_er")}

@@ -6,7 +6,8 @@ import hashlib
 import inspect
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,75 @@ import numpy as np
 import solvers
 from pipeline._channels import Channels
 from pipeline._input.named_files import served
+from pipeline._study import certificates
 from pipeline._study.scenario import Scenario, surface
 from pipeline._study.solver import Solver
+from pipeline._study.system import System
 from solvers import Problem, Solution
-from solvers._internal import activity, describe_error, resolve_options, solve_time
+from solvers._internal import activity, describe_error, rescore, resolve_options, solve_time
+
+_MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """A solved batch, from which the table of variables takes its values."""
+
+    solver: Solver
+    system: System
     given: Problem
     true: Problem  # the same object unless the solver was given an estimate
     solution: Solution
     phases: np.ndarray | None  # of the surface, if one is used
     seconds: np.ndarray  # for each problem, in the solver and in its choice of phases
+
+    @property
+    def is_for_an_estimate(self) -> bool:
+        return self.given is not self.true
+
+    @cached_property
+    def scored(self) -> Solution:
+        """The solution on the true channels, where a bound for the estimate does not hold."""
+        if not self.is_for_an_estimate:
+            return self.solution
+        score = rescore(self.true, self.solution)._asdict()
+        return replace(self.solution, upper_bound=np.full(self.true.shape, np.nan), **score)
+
+    @property
+    def harvested_mw(self) -> np.ndarray:
+        """The least among the energy receivers."""
+        energy = self.scored.receiver_energy[:, : self.system.receivers]
+        return self.system.harvested_mw(energy.min(axis=1))
+
+    @property
+    def received_mw(self) -> np.ndarray:
+        return self.system.received_mw(self.scored.receiver_energy)
+
+    @property
+    def repaired(self) -> np.ndarray | None:
+        """Only a user's designs are ever repaired."""
+        return None if self.solver.function is None else self.solution.repaired
+
+    @property
+    def missed_target(self) -> np.ndarray | None:
+        """Where a design for an estimate misses a target or a cap on the true channels."""
+        if not self.is_for_an_estimate:
+            return None
+        missed = np.zeros(self.true.shape, bool)
+        for receiver, energy in zip(
+            self.true.receivers, self.scored.receiver_energy.T, strict=True
+        ):
+            missed |= energy < receiver.energy_target * (1 - _MISS)
+            # No beam is exactly silent, so a cap of zero allows a little of the noise's power.
+            missed |= energy > receiver.energy_cap * (1 + _MISS) + _MISS
+        return missed
+
+    @cached_property
+    def certificate_parts(self) -> dict[str, np.ndarray]:
+        """By variable. A certificate about an estimate says nothing of the stored channels."""
+        if self.is_for_an_estimate or self.solution.certificate is None:
+            return {}
+        return certificates.stored(self.solution.certificate)
 
 
 def attempt(
@@ -42,12 +99,14 @@ def attempt(
         solution = solvers.solve(given, method, history=history, **options)
     else:
         if solver.function is None:
-            # A search adapts a tolerance that is not given, and a record has it at its default.
+            # A goal's search chooses the tolerance itself unless one is given. A stored record
+            # spells out the defaults, so they are dropped for it to repeat the original search.
             defaults = resolve_options(solver.method, {})
             options = {k: v for k, v in options.items() if (k, v) not in defaults.items()}
         search = getattr(solvers, scenario.goal)
         solution = search(given, scenario.system.rate_target, method, history=history, **options)
-    return Attempt(given, true, solution, phases, seconds + solve_time(solution))
+    seconds = seconds + solve_time(solution)
+    return Attempt(solver, scenario.system, given, true, solution, phases, seconds)
 
 
 def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:

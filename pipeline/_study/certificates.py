@@ -7,13 +7,31 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers import Certificate, Problem
-from solvers._internal import certificate_of
+from solvers._internal import CHAIN_NODES, certificate_of
 
 _PREFIX = "certificate_"
 
 
+def lengths(most: Mapping[str, int]) -> dict[str, int]:
+    """The dimensions that only certificates have, given the largest sizes on the grid."""
+    return {
+        "eavesdropper": most["receivers"],
+        "limit": _multiplier_count(most["receivers"], most["n_tx"]),
+        "node": CHAIN_NODES,
+        "dual": most["squares"],
+    }
+
+
+def _multiplier_count(receivers: int, antenna_limits: int) -> int:
+    """One for each receiver's target, one for its cap, and one for each antenna's limit."""
+    return 2 * receivers + antenna_limits
+
+
 def stored(certificate: Certificate) -> dict[str, np.ndarray]:
-    """By variable. An array may lack the axis after its first, if that would have one entry."""
+    """The parts by the names of their variables.
+
+    With one eavesdropper or one multiplier a part has no axis over them, and the store adds it.
+    """
     parts = {field.removeprefix("enhanced_"): part for field, part in vars(certificate).items()}
     return {_PREFIX + name: np.asarray(part) for name, part in parts.items() if part is not None}
 
@@ -21,30 +39,30 @@ def stored(certificate: Certificate) -> dict[str, np.ndarray]:
 def restored(values: Mapping[str, np.ndarray], problem: Problem) -> Certificate:
     """The certificates of a flat batch, NaN where there is none."""
     n, heard = problem.n_tx, [r.h.shape[-2] for r in problem.receivers if r.eavesdrops]
-    limits = 2 * len(problem.receivers) + (0 if problem.antenna_power is None else n)
-    is_apart = len(heard) > 1 and not problem.colluding
+    count = _multiplier_count(len(problem.receivers), 0 if problem.antenna_power is None else n)
+    non_colluding = len(heard) > 1 and not problem.colluding
     gram, multiplier = values["certificate_gram"][..., :n, :n], values["certificate_multiplier"]
     if gram.ndim == 4:
-        gram = gram[:, : len(heard)] if is_apart else gram[:, 0]
-        multiplier = multiplier[:, 0] if _is_papers(problem) else multiplier[:, :limits]
+        gram = gram[:, : len(heard)] if non_colluding else gram[:, 0]
+        multiplier = multiplier[:, 0] if _is_papers(problem) else multiplier[:, :count]
     absent = np.isnan(multiplier.reshape(len(gram), -1)).all(axis=1)
     covariance = values["certificate_covariance"][..., :n, :n]
     gram, covariance = (np.where(absent, np.nan, part.T).T for part in (gram, covariance))
-    further = {"weights": values["certificate_weights"][:, : len(heard)]} if is_apart else {}
-    if is_apart and not np.isnan(values["certificate_chain_rate"]).all():
+    further = {"weights": values["certificate_weights"][:, : len(heard)]} if non_colluding else {}
+    if non_colluding and not np.isnan(values["certificate_chain_rate"]).all():
         further |= {
             name.removeprefix(_PREFIX): values[name]
             for name in values
             if name.startswith(f"{_PREFIX}chain_")
         }
         further["chain_duals"] = further["chain_duals"][..., : sum(rows**2 for rows in heard)]
-        further["chain_multipliers"] = further["chain_multipliers"][..., :limits]
+        further["chain_multipliers"] = further["chain_multipliers"][..., :count]
     return certificate_of(
         enhanced_gram=gram, covariance=covariance, multiplier=multiplier, **further
     )
 
 
 def _is_papers(problem: Problem) -> bool:
-    """A sweep's first receiver is an energy receiver, which has no cap."""
+    """Then the multiplier is one number. A sweep's first receiver never has a cap to look for."""
     is_alone = len(problem.receivers) == 1 and problem.receivers[0].eavesdrops
     return is_alone and problem.antenna_power is None

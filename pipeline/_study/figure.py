@@ -8,23 +8,16 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from pipeline._input import checks
+from pipeline._study.schema import VARIABLES
 
 KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy", "heatmap", "beam")
 AVERAGING_KINDS = ("auto", "heatmap")
-POWERS = ("transmit_power", "artificial_noise_power", "harvested_power")
+POWERS = tuple(name for name, v in VARIABLES.items() if v.units == "mW" and v.is_one_number)
 # What can be drawn without being stored.
 DERIVED = ("outage", "ergodic_rate", *(f"{name}_dbm" for name in POWERS))
 MATHEMATICS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 MAX_LABEL_LENGTH = 200
 _MAX_THRESHOLD = 1e4
-_NOT_ALWAYS_STORED = {
-    **dict.fromkeys(
-        ("ir_rate", "leaked_rate", "repaired"),
-        "A folder begun in format 1 lacks it: run the sweep into another with output=DIR.",
-    ),
-    "promised_rate": "Only the method robust promises a rate.",
-    "missed_target": "It is stored only under estimation error.",
-}
 
 
 @dataclass(frozen=True)
@@ -98,8 +91,9 @@ def check_quantity(name: str, threshold: float | None, variables: Collection[str
         "ergodic_rate",
     ]
     known += [f"{power}_dbm" for power in POWERS if power in variables]
-    if name in _NOT_ALWAYS_STORED and name not in known:
-        raise ValueError(f"These results have no {name}. {_NOT_ALWAYS_STORED[name]}")
+    is_ours = name != "status" and name in VARIABLES and VARIABLES[name].is_one_number
+    if is_ours and name not in known:
+        raise ValueError(f"These results have no {name}. {_why_absent(name)}")
     if name not in known:
         raise ValueError(
             f"There is no {name!r} to average.{checks.suggestion(name, known)} "
@@ -110,6 +104,16 @@ def check_quantity(name: str, threshold: float | None, variables: Collection[str
             "The outage probability needs a rate in bit/s/Hz to compare with: figure.threshold=2 "
             "in a sweep, --threshold 2 in a report, or threshold=2 in Python."
         )
+
+
+def _why_absent(name: str) -> str:
+    # Imported only now, since it loads the solvers, which `report --help` does without.
+    from pipeline._study.older_formats import LACKING_ADVICE, never_computed
+
+    if conditions := VARIABLES[name].when:
+        return conditions[-1].value
+    is_later = name in never_computed((), adds_a_users_solver=False)
+    return LACKING_ADVICE if is_later else "Keep it in the selection."
 
 
 def is_mathematics(formula: str) -> bool:

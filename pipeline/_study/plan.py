@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._input.user_code import UserFunction
+from pipeline._study import older_formats
 from pipeline._study.grid import Grid
 from pipeline._study.scenario import Study
-from pipeline._study.schema import FORMAT_2_ONLY
 from pipeline._study.solver import Solver
 from pipeline._study.store_layout import Layout
 from pipeline._study.task import Job
@@ -43,9 +43,9 @@ class Plan:
         return tuple(solver.label for solver in self.solvers)
 
     def job(self, solver: Solver) -> Job:
-        general = "received_power" in self.layout.variables
+        variables = tuple(name for name in self.layout.names if name not in self.metrics)
         metrics = tuple(self.metrics.items())
-        return Job(solver, self.matrices, self.history, metrics, general, self.solve_timeout)
+        return Job(solver, self.matrices, self.history, metrics, variables, self.solve_timeout)
 
     def stored_layout(self, old: Layout | None) -> Layout:
         """The store that holds both the old results and the wanted ones."""
@@ -55,11 +55,8 @@ class Plan:
         if set(old.labels) <= set(self.recompute):
             variables = self.layout.variables
         else:
-            # Stored cells cannot be given these, but none of them was repaired.
             is_users = any(solver.function for solver in self.solvers)
-            lacking = (
-                set(FORMAT_2_ONLY) - set(old.variables) - ({"repaired"} if is_users else set())
-            )
+            lacking = older_formats.never_computed(old.variables, adds_a_users_solver=is_users)
             variables = {k: v for k, v in merged.variables.items() if k not in lacking}
         merged = replace(merged, variables=variables)
         merged.check_size()

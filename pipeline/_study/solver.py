@@ -10,7 +10,8 @@ from typing import Any
 from pipeline._input import checks
 from pipeline._input.named_files import NamedFile
 from pipeline._input.user_code import UserFunction
-from pipeline._study import formulas
+from pipeline._study import formulas, older_formats
+from pipeline._study.abilities import DESIGNING_FOR_ERRORS
 from solvers._internal import METHODS, bind, resolve_options
 
 MAX_LABEL_LENGTH = 100
@@ -20,16 +21,6 @@ PHASES = ("tuned", "random", "none")
 _KNOWLEDGE = ("estimate", "posterior")
 # The sweep supplies these, unless the label's own options do.
 _SUPPLIED = {"seed": MAX_SEED, "start": MAX_START}
-# The options that format 1 records at their defaults. Any other is recorded only off its default.
-_STOPPING = ("tolerance", "max_iterations")
-_ALWAYS_RECORDED = {
-    "capacity": _STOPPING,
-    "robust": ("outage",),
-    "newton": (*_STOPPING, "starts"),
-    **dict.fromkeys(("ibcd", "an_ibcd", "bcd"), (*_STOPPING, "init")),
-    "sdr_single": ("backend",),
-    "isotropic_noise": ("signal_share",),
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +44,7 @@ class Solver:
         key = f"options.{label}"
         options = checks.section(key, config)
         method = _method(label, options.pop("method", label))
-        default = "posterior" if method == "robust" else "estimate"
+        default = "posterior" if method in DESIGNING_FOR_ERRORS else "estimate"
         knowledge = options.pop("channel_knowledge", default)
         checks.choice(f"{key}.channel_knowledge", knowledge, _KNOWLEDGE)
         phases = _phases(key, options, has_surface, is_built_in=method in METHODS)
@@ -117,7 +108,8 @@ class Solver:
         if self.function is not None:
             return dict(self.options)
         defaults, fixed = resolve_options(self.method, {}), _fixed(self.options)
-        kept = {*_ALWAYS_RECORDED.get(self.method, ()), *_SUPPLIED.keys() & fixed.keys()}
+        always = older_formats.ALWAYS_RECORDED_OPTIONS.get(self.method, ())
+        kept = {*always, *_SUPPLIED.keys() & fixed.keys()}
         resolved = resolve_options(self.method, fixed).items()
         recorded = {k: v for k, v in resolved if k in kept or v != defaults[k]}
         return recorded | {k: v for k, v in self.options.items() if k not in fixed}
@@ -132,8 +124,7 @@ def _method(label: str, given: Any) -> str:
     method = checks.text(key, given)
     if formulas.references(method):
         raise ValueError(f"{key} cannot follow the grid. Give each method a label of its own.")
-    # Format 1 may have `robust` as the label of a user's own method.
-    if label in METHODS and method != label and label != "robust":
+    if method != label and not older_formats.may_label_another_method(label):
         raise ValueError(f"{key} is {method}, but {label} is a built-in solver. Use another label.")
     if "." not in method and method not in METHODS:
         raise ValueError(

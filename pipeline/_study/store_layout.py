@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline._study import certificates
+from pipeline._study.abilities import DESIGNING_FOR_ERRORS
 from pipeline._study.grid import Grid, Index
-from pipeline._study.schema import Variable
+from pipeline._study.scenario import Study
+from pipeline._study.schema import Variable, When, variables_of
+from pipeline._study.solver import Solver
 
 MAX_CELLS = 10**10
 MAX_BYTES = 10**13
@@ -93,6 +97,48 @@ class Layout:
             variables={**other.variables, **self.variables},
             sizes=other.sizes | {d: max(n, other.sizes.get(d, 0)) for d, n in self.sizes.items()},
         )
+
+
+def layout_of(
+    study: Study,
+    grid: Grid,
+    solvers: Sequence[Solver],
+    metrics: Iterable[str],
+    realizations: int,
+    store: Mapping[str, bool],
+) -> Layout:
+    """The store that a sweep needs. Raises ValueError if it is too large, or if names collide."""
+    uses = {
+        When.MATRICES: store["matrices"],
+        When.HISTORY: store["history"],
+        When.ESTIMATION: any(study.template.is_set(grid, key) for key in ("error_ir", "error_er")),
+        When.PROMISE: any(solver.method in DESIGNING_FOR_ERRORS for solver in solvers),
+        When.GENERAL: study.template.is_general(grid),
+        When.SURFACE: study.source.kind == "surface",
+    }
+    variables = variables_of([feature for feature in When if uses[feature]], metrics)
+    lengths = _inner_lengths(study, grid)
+    sizes = {dim: lengths[dim] for variable in variables.values() for dim in variable.inner}
+    for key in {*variables, *sizes} & set(grid.keys):
+        raise ValueError(f"grid.{key} has the name of a stored variable. Give it another.")
+    layout = Layout(grid, tuple(s.label for s in solvers), realizations, variables, sizes)
+    layout.check_size()
+    return layout
+
+
+def _inner_lengths(study: Study, grid: Grid) -> dict[str, int]:
+    """Each dimension after `realization`, long enough for every grid point."""
+    most = study.largest(grid)
+    return {
+        **dict.fromkeys(("tx", "tx2"), most["n_tx"]),
+        "ir": most["n_ir"],
+        "er": most["n_er"],
+        "receiver": most["receivers"],
+        "stream": most["streams"],
+        "element": most["elements"],
+        "iteration": 1,  # It grows as longer histories arrive.
+        **certificates.lengths(most),
+    }
 
 
 def spans(start: int, stop: int, step: int) -> Iterator[slice]:

@@ -42,7 +42,7 @@ class Job:
     matrices: bool = False
     history: bool = False
     metrics: tuple[tuple[str, UserFunction], ...] = ()
-    general: bool = False  # whether each receiver's power is stored
+    variables: tuple[str, ...] = ()  # the rows of the table of variables that the sweep stores
     timeout: float | None = None  # seconds, for each call
 
     def runs_user_code(self, scenario: Scenario) -> bool:

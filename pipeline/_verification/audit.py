@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pipeline._input.user_code import contained
 from pipeline._store.stored_run import StoredRun
-from pipeline._verification.evidence import UNREAD, Archive
+from pipeline._verification.design_rules import UNREAD
+from pipeline._verification.evidence import Archive
 from pipeline._verification.inspection import Findings, Inspection
 from pipeline._verification.windows import Census, choose, take_census
 

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_ERRORS
 from pipeline._study.system import System
-from pipeline._verification.rescoring import Design, PlainProblem, squared_norm
+from pipeline._verification.constraints import PlainProblem
+from pipeline._verification.rescoring import ROUNDING, Design, squared_norm
 from solvers import Certificate, Problem, Solution
 from solvers._internal import has_design
 
 CONSTRAINT_SLACK = 1.001e-8  # relative: what a solver is allowed, and our own rounding
 POWER_TOLERANCE = 1e-7  # relative
 RATE_TOLERANCE = 1e-7  # bit/s/Hz
-# A dense covariance is exact to 1e-16 of the power budget, which the channel's gain magnifies.
-ROUNDING = 4e-15
+MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
 _ABSURD = 1e100
 
 Values = Mapping[str, np.ndarray]
@@ -78,14 +79,24 @@ class Case:
 
     @property
     def is_robust(self) -> bool:
-        """Then the limits of a receiver with an error hold only in probability."""
-        return self.method == "robust" and self.is_estimate
+        """Then the constraints of a receiver with an error hold only in probability."""
+        return self.method in DESIGNING_FOR_ERRORS and self.is_estimate
 
     @property
     def owes_proofs(self) -> bool:
-        """Certificates about estimated channels are not stored."""
+        """Whether a claim of optimality or infeasibility must come with a certificate.
+
+        Without an error to design for, a robust method hands the problem to one that certifies.
+        Certificates about estimated channels are not stored, so only solving again gives them.
+        """
         at_hand = self.again is not None or not self.is_estimate
-        return self.method in ("capacity", "robust") and at_hand and not self.is_robust
+        certifies = self.method in CERTIFYING | DESIGNING_FOR_ERRORS and not self.is_robust
+        return certifies and at_hand
+
+    @property
+    def binding(self) -> PlainProblem:
+        """The given problem without the targets of most_energy, which may scale them down to 0."""
+        return self.given.scaled(targets=float(self.goal != "most_energy"))
 
     @cached_property
     def designed(self) -> np.ndarray:
@@ -104,18 +115,12 @@ class Case:
 
     @cached_property
     def given_rate(self) -> np.ndarray:
-        return self.design.secrecy_rate(self.given)
+        return self.given.secrecy_rate(self.design)
 
     @cached_property
     def rate_tolerance(self) -> np.ndarray:
         gains = [squared_norm(h) for p in (self.given, self.true) for h in (p.h_ir, p.h_er)]
         return RATE_TOLERANCE + ROUNDING * self.true.power_budget * np.max(gains, axis=0)
-
-
-def energy_rounding(problem: PlainProblem) -> np.ndarray:
-    """(count, receiver)."""
-    gains = np.column_stack([squared_norm(receiver.h) for receiver in problem.receivers])
-    return ROUNDING * problem.power_budget[:, None] * gains
 
 
 def breaches(broken: np.ndarray, message: str, *values: Any) -> Iterator[Breach]:

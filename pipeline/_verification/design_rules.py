@@ -1,30 +1,32 @@
-"""Each design against its limits, and the stored numbers against what it achieves."""
+"""Each design against its constraints, and the stored numbers against what it achieves."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline._study.schema import VARIABLES, When
 from pipeline._verification.case import (
     CONSTRAINT_SLACK,
+    MISS,
     POWER_TOLERANCE,
-    ROUNDING,
     Breach,
     Case,
     Judgements,
     breaches,
-    energy_rounding,
     unproved,
 )
 from solvers import Status
 from solvers._internal import has_design
 
-_MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
-_FLAGS = ("repaired", "missed_target")
-_NUMBERS = (
-    *("secrecy_rate", "upper_bound", "ir_rate", "leaked_rate", "promised_rate"),
-    *("transmit_power", "artificial_noise_power", "harvested_power", "received_power"),
-)
+UNREAD = ("iterations", "solve_time", "rate_history")
+# The variables that describe a design, and so are blank without one.
+_OF_A_DESIGN = [
+    variable
+    for variable in VARIABLES.values()
+    if When.MATRICES not in variable.when and variable.name not in ("status", *UNREAD)
+]
+_WITH_RULES_OF_THEIR_OWN = ("upper_bound", "promised_rate", "repaired", "missed_target")
 
 
 def status_rules(case: Case) -> Judgements:
@@ -38,25 +40,29 @@ def status_rules(case: Case) -> Judgements:
         for row in np.flatnonzero(np.isin(status, list(Status)) & (case.again.status != status)):
             was, now = Status(status[row]).name, Status(case.again.status[row]).name
             yield Breach(int(row), f"is stored as {was}, but solving again gives {now}")
-    for name in (name for name in (*_NUMBERS, *_FLAGS) if name in stored):
-        is_set = stored[name] != 0 if name in _FLAGS else ~np.isnan(stored[name])
+    for name, is_flag in ((v.name, v.is_flag) for v in _OF_A_DESIGN if v.name in stored):
+        is_set = stored[name] != 0 if is_flag else ~np.isnan(stored[name])
         broken = (is_set.T & ~has_design(status)).T
         yield from breaches(broken, f"has no design, but its {name} is {{}}", stored[name])
 
 
 def design_rules(case: Case) -> Judgements:
-    """The limits on the given channels, and the stored numbers on the true ones."""
+    """The constraints on the given channels, and the stored numbers on the true ones."""
+    achieved = _achieved(case)
     found = (
         *breaches(~case.finite, "its design has entries that are not finite"),
-        *_transmitter_limits(case),
-        *_receiver_limits(case),
-        *_numbers(case),
+        *_form(case),
+        *_constraints(case),
+        *_numbers(case, achieved),
         *_flags(case),
     )
     yield from (breach for breach in found if case.designed[breach.row])
+    for name in (variable.name for variable in _OF_A_DESIGN):
+        if name in case.stored and name not in (*achieved, *_WITH_RULES_OF_THEIR_OWN):
+            yield from unproved(case.designed, f"the variable {name}")
 
 
-def _transmitter_limits(case: Case) -> Iterator[Breach]:
+def _form(case: Case) -> Iterator[Breach]:
     design, budget = case.design, case.given.power_budget
     yield from breaches(
         design.covariance_defect() > CONSTRAINT_SLACK * budget,
@@ -65,36 +71,27 @@ def _transmitter_limits(case: Case) -> Iterator[Breach]:
     streams, allowed = design.streams(), case.problem.streams
     message = "its design has {} streams, and {} are allowed"
     yield from breaches(streams > allowed, message, streams, allowed)
-    power = design.transmit_power()
-    message = "its design spends {} mW of a budget of {}"
-    yield from breaches(power > budget * (1 + CONSTRAINT_SLACK), message, power, budget)
-    if (limits := case.given.antenna_power) is not None:
-        spent = design.antenna_powers()
-        yield from breaches(
-            spent > limits * (1 + CONSTRAINT_SLACK) + ROUNDING * budget[:, None],
-            "its design spends {} mW on antenna {}, whose limit is {}",
-            spent,
-            np.arange(spent.shape[1]),
-            limits,
-        )
 
 
-def _receiver_limits(case: Case) -> Iterator[Breach]:
-    given = case.given
-    energy, rounding = case.design.energies(given), energy_rounding(given)
-    exact = np.array([not (case.is_robust and np.any(r.error)) for r in case.problem.receivers])
-    # most_energy multiplies the targets by a factor, which may be below 1.
-    targets = given.targets * (case.goal != "most_energy")
-    for broken, kind, level in (
-        (energy + rounding < targets * (1 - CONSTRAINT_SLACK), "target", targets),
-        (energy - rounding > given.caps * (1 + CONSTRAINT_SLACK), "cap", given.caps),
-    ):
-        message = f"its design delivers the energy {{}} to receiver {{}}, whose {kind} is {{}}"
-        yield from breaches(broken & exact, message, energy, np.arange(len(exact)), level)
+def _constraints(case: Case) -> Iterator[Breach]:
+    problem = case.binding
+    # A robust design keeps those that an uncertain channel enters only in probability.
+    is_certain = np.array(
+        [not (case.is_robust and np.any(r.error)) for r in case.problem.receivers]
+    )
+    for kind, levels in problem.constraints():
+        achieved, rounding = kind.achieved(problem, case.design), kind.rounding(problem)
+        if kind.is_target:
+            broken = achieved + rounding < levels * (1 - CONSTRAINT_SLACK)
+        else:
+            broken = achieved - rounding > levels * (1 + CONSTRAINT_SLACK)
+        if kind.depends_on_channels:
+            broken &= is_certain if kind.is_per_receiver else is_certain.all()
+        yield from breaches(broken, kind.breach, achieved, np.arange(levels.shape[1]), levels)
 
 
-def _numbers(case: Case) -> Iterator[Breach]:
-    for name, (value, tolerance) in _achieved(case).items():
+def _numbers(case: Case, achieved: dict[str, tuple[np.ndarray, np.ndarray]]) -> Iterator[Breach]:
+    for name, (value, tolerance) in achieved.items():
         if name in case.stored:
             stored = case.stored[name][..., : value.shape[-1]]
             message = f"{name} is stored as {{}}, but the design gives {{}}"
@@ -107,8 +104,8 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     # Rates within d of an optimum leave the design open by about the root of d.
     loose = 10 * math.sqrt(case.drift)
     rates, share, budget = case.rate_tolerance, POWER_TOLERANCE + loose, true.power_budget
-    ir_rate, leaked = design.rate(true.h_ir), design.leaked_rate(true)
-    energy, rounding = design.energies(true), energy_rounding(true) + 100 * case.drift
+    ir_rate, leaked = design.rate(true.h_ir), true.leaked_rate(design)
+    energy, rounding = true.energies(design), true.energy_rounding() + 100 * case.drift
     harvested = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
     floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1))
     return {
@@ -133,13 +130,11 @@ def _flags(case: Case) -> Iterator[Breach]:
         yield from breaches(stored != repaired, "repaired is stored as {}, wrongly", stored)
     if "missed_target" in case.stored:
         stored = case.stored["missed_target"]
-        surely, perhaps = (_missed(case, _MISS * factor) for factor in (1.1, 0.9))
+        surely, perhaps = (_missed(case, MISS * factor) for factor in (1.1, 0.9))
         broken = (stored != surely) & (stored != perhaps)
         message = "missed_target is stored as {}, but the design gives {}"
         yield from breaches(broken, message, stored, surely)
 
 
 def _missed(case: Case, margin: float) -> np.ndarray:
-    true, energy = case.true, case.design.energies(case.true)
-    missed = (energy < true.targets * (1 - margin)) | (energy > true.caps * (1 + margin) + margin)
-    return missed.any(axis=1) & case.is_estimate
+    return np.logical_and(case.true.missed(case.design, margin).any(axis=1), case.is_estimate)

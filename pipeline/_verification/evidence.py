@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,17 +17,17 @@ from pipeline._study import certificates, formulas
 from pipeline._study.attempt import attempt
 from pipeline._study.grid import Index
 from pipeline._study.scenario import Scenario
-from pipeline._study.schema import VARIABLES
+from pipeline._study.schema import built_in
 from pipeline._study.solver import Solver
 from pipeline._study.system import System
 from pipeline._study.template import Template
 from pipeline._study.version import code_digest
 from pipeline._verification.case import Case, Values
+from pipeline._verification.design_rules import UNREAD
 from pipeline._verification.rescoring import Design, reflected
 from pipeline._verification.windows import Window
 from solvers import Problem
 
-UNREAD = ("iterations", "solve_time", "rate_history")
 _EXACT = 5e-10  # bit/s/Hz, the tolerance of a method that has none
 _SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found to a relative 1e-5
 _CHANNEL_TOLERANCE = 1e-9  # relative
@@ -51,13 +50,13 @@ class Archive:
         self.run, self._run_code = run, run_code
         results = run.results
         self.labels = [str(label) for label in results["solver"].to_numpy()]
-        self.metrics = list(json.loads(results.attrs.get("metric_settings", "[]")))
+        self.metrics = list(run.attributes.metric_settings)
         self.has_matrices = "beamformer" in results
-        self.is_outdated = json.loads(results.attrs["versions"]).get("code") != code_digest()
+        self.is_outdated = run.attributes.versions.get("code") != code_digest()
         self.notes: set[str] = set()
-        self._config = json.loads(results.attrs["config"])
+        self._config = run.attributes.config
         self._template = Template.of(self._config)
-        self._records = json.loads(results.attrs["solver_settings"])
+        self._records = run.records
         self._solver = cache(self._find_solver)
         self._scenario_error = cache(self._try_scenario)
         self._threads = cache(lambda label: ThreadpoolController())
@@ -76,7 +75,7 @@ class Archive:
         results = self.run.results
         where = dict(zip(results["status"].dims, window.point, strict=False))
         cells = results.isel(where | {"realization": slice(window.start, window.stop)})
-        names = (VARIABLES.keys() & results.data_vars.keys()) - {"status", *UNREAD}
+        names = (built_in(self.metrics).keys() & results.data_vars.keys()) - {"status", *UNREAD}
         with readable(self.run.folder):
             return {name: cells[name].to_numpy() for name in ("status", *names)}
 
@@ -102,7 +101,7 @@ class Archive:
         """With the stored matrices, or else with those of solving again."""
         record, system, again = self._records[label], setting.system, None
         swept = self._template.swept(self.run.grid.point(setting.point))
-        options = {} if "source" in record else formulas.evaluate(record["options"], swept)
+        options = {} if record.is_users else formulas.evaluate(record.options, swept)
         if self.has_matrices:
             phases = self._stored_phases(label, setting.channels, stored)
             problem, truth = self._problems(label, setting, phases)
@@ -121,7 +120,7 @@ class Archive:
         return Case(
             system=system,
             goal=self.run.goal,
-            method=record["method"],
+            method=record.method,
             options=options,
             stored=stored,
             problem=problem,
@@ -141,7 +140,7 @@ class Archive:
         return made.solution, made.phases
 
     def _stored_phases(self, label: str, channels: Channels, stored: Values) -> np.ndarray | None:
-        if channels.surface is None or self.run.posing(label)[0] == "none":
+        if channels.surface is None or self._records[label].phases == "none":
             return None
         phases = stored["phases"][:, : channels.surface.h_in.shape[1]]
         return np.where(np.isfinite(phases), phases, 0)
@@ -161,7 +160,7 @@ class Archive:
         truth = posed(channels.h_ir, channels.h_er, channels.surface)
         if channels.h_ir_estimate is None or channels.h_er_estimate is None:
             return truth, truth
-        if self.run.posing(label)[1] and setting.scenario is not None:
+        if self._records[label].posterior and setting.scenario is not None:
             return setting.scenario.problems(channels, phases, posterior=True)[0], truth
         estimates = channels.h_ir_estimate, channels.h_er_estimate, channels.surface_estimate
         return posed(*estimates), truth

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._store.store import UNSOLVED
 from pipeline._study.grid import describe_point
+from pipeline._study.older_formats import STOPPED_SHORT
 from pipeline._study.schema import VARIABLES
 from pipeline._study.store_layout import spans
 from pipeline._verification.case import Breach, Case, Judgements, Values, breaches, unproved
@@ -17,7 +19,7 @@ from pipeline._verification.design_rules import design_rules, status_rules
 from pipeline._verification.evidence import Archive, SharedInputs
 from pipeline._verification.promise_rules import promise_rules
 from pipeline._verification.proof_rules import Proofs
-from pipeline._verification.windows import UNSOLVED, Window
+from pipeline._verification.windows import Window
 from solvers import Status
 from solvers._internal import has_design
 
@@ -28,7 +30,6 @@ _SUPERSEDED = (
     "designs at which another version stopped short, since this version goes on to better ones; "
     "recompute=[{label}] in the sweep's command replaces them"
 )
-_MAY_END_HIGHER = ("capacity", "ibcd", "an_ibcd")
 
 
 @dataclass
@@ -103,7 +104,9 @@ class Inspection:
             self.findings.unchecked[str(error)] += rows.size
             return None
         proofs, superseded = Proofs(case), _superseded(case)
-        for judgement in _judgements(case, proofs, setting, self._archive.run.posing(label)[0]):
+        for judgement in _judgements(
+            case, proofs, setting, self._archive.run.records[label].phases
+        ):
             if not isinstance(judgement, Breach):
                 self.findings.unproved[judgement.text] += judgement.cells
             elif not superseded[judgement.row]:
@@ -121,8 +124,8 @@ class Inspection:
         """Against every bound on the same problem, which a label's phases are part of."""
         run = self._archive.run
         for other, rows, proofs in witnesses:
-            case, phases = proofs.case, run.posing(label)[0]
-            shared = phases == run.posing(other)[0] and phases in (None, "none", "random")
+            case, phases = proofs.case, run.records[label].phases
+            shared = phases == run.records[other].phases and phases in (None, "none", "random")
             if case.goal != "rate" or case.is_estimate or not (shared or other == label):
                 continue
             rate = stored["secrecy_rate"][solver, rows]
@@ -173,10 +176,10 @@ def _phase_rules(case: Case, setting: SharedInputs, kind: str | None) -> Judgeme
 
 def _superseded(case: Case) -> np.ndarray:
     """Where another version's search stopped short of a proof, and ours does no worse."""
-    comparable = case.method in _MAY_END_HIGHER and case.goal == "rate"
+    comparable = case.method in STOPPED_SHORT and case.goal == "rate"
     if not case.drift or case.again is None or not comparable:
         return np.zeros(len(case.status), bool)
-    gain = case.design.secrecy_rate(case.true) - case.stored["secrecy_rate"]
+    gain = case.true.secrecy_rate(case.design) - case.stored["secrecy_rate"]
     differs = (np.abs(gain) > case.drift) | (case.again.status != case.status)
     no_worse = case.is_estimate | (gain > -case.drift)
     return case.designed & (case.status != Status.OPTIMAL) & differs & no_worse

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import bdtrc
 
-from pipeline._verification.case import Breach, Case, Judgements, breaches, unproved
-from pipeline._verification.rescoring import PlainProblem
+from pipeline._study.abilities import DESIGNING_FOR_ERRORS
+from pipeline._verification.case import MISS, Breach, Case, Judgements, breaches, unproved
+from pipeline._verification.constraints import PlainProblem
 from solvers import Problem
 
 DRAWS = 500
@@ -22,7 +23,8 @@ def promise_rules(case: Case) -> Judgements:
     promised = case.stored["promised_rate"]
     message = "promised_rate is stored as {}, but should be {}"
     if not case.is_robust or case.again is not None:
-        expected = case.stored["secrecy_rate"] if case.method == "robust" else np.nan
+        promises = case.method in DESIGNING_FOR_ERRORS
+        expected = case.stored["secrecy_rate"] if promises else np.nan
         expected = expected if case.again is None else case.again.promised_rate
         same = np.isclose(promised, expected, 0, case.rate_tolerance + case.drift, equal_nan=True)
         yield from breaches(case.designed & ~same, message, promised, expected)
@@ -49,13 +51,13 @@ def _outages(case: Case) -> Iterator[Breach]:
 
 
 def _misses(case: Case, row: int, rng: np.random.Generator) -> np.ndarray:
-    """How often the promise is missed, then each target, then each cap."""
+    """How often the promise is missed, and then each constraint on received energy."""
     copies = np.full(DRAWS, row)
     drawn, design = _drawn(case.problem[copies], rng), case.design[copies]
-    rate, energy = np.maximum(design.secrecy_rate(drawn), 0), design.energies(drawn)
+    rate = np.maximum(drawn.secrecy_rate(design), 0)
     kept = rate >= case.stored["promised_rate"][row] - case.rate_tolerance[row]
-    short = energy < drawn.targets * (1 - 1e-6) * (case.goal != "most_energy")
-    return np.column_stack([~kept, short, energy > drawn.caps * (1 + 1e-6) + 1e-6]).sum(axis=0)
+    missed = drawn.scaled(targets=float(case.goal != "most_energy")).missed(design, MISS)
+    return np.column_stack([~kept, missed]).sum(axis=0)
 
 
 def _drawn(problem: Problem, rng: np.random.Generator) -> PlainProblem:

@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline._study.abilities import CERTIFYING
 from pipeline._verification.case import (
     CONSTRAINT_SLACK,
-    ROUNDING,
     Breach,
     Case,
     Judgements,
     breaches,
     unproved,
 )
-from pipeline._verification.rescoring import PlainProblem, largest_gain
+from pipeline._verification.constraints import PlainProblem
+from pipeline._verification.rescoring import ROUNDING, largest_gain
 from solvers import Certificate, Status, check_certificate, solve
 from solvers._internal import PROOF_MARGIN, beyond, has_design
 
@@ -41,18 +42,19 @@ class Proofs:
 
     @cached_property
     def ceiling(self) -> np.ndarray:
-        """The highest rate of any design, even one that spends the slack in its limits."""
-        eased = self.case.given.eased(2 * CONSTRAINT_SLACK)
+        """The highest rate of any design, even one that spends the slack in its constraints."""
+        slack = 2 * CONSTRAINT_SLACK
+        eased = self.case.given.scaled(targets=1 - slack, ceilings=1 + slack)
         return _check(eased, self.case.certificate) + self.case.rate_tolerance
 
     def feasibility_rules(self) -> Judgements:
         case, proved = self.case, self.proved
         claimed = self._infeasible
-        if len(case.given.receivers) == 1 and case.given.antenna_power is None:
+        if case.given.is_one_receiver_under_one_budget:
             most = case.given.power_budget * largest_gain(case.given.receivers[0].h)
             if case.goal == "rate" and not case.is_robust:
                 yield from _one_target(case, most)
-            settled = most < self._easiest.energy_target * (1 + 1e-12)
+            settled = most < case.binding.energy_target * (1 + 1e-12)
             claimed = claimed & (~settled | ~np.isnan(proved))
         rejected = claimed & ~np.isnan(proved) & ~self._refutes(proved)
         message = "is stored as infeasible, but its certificate proves only the bound {}"
@@ -69,7 +71,7 @@ class Proofs:
         yield from breaches(case.designed & np.isnan(proved) & ~np.isnan(bound), message, bound)
         # A solver may round its bound up by more than the checker does, but never down.
         margin = case.rate_tolerance + case.drift
-        above = 10 * (case.rate_tolerance + ROUNDING * _prices(case)) + case.drift
+        above = 10 * (case.rate_tolerance + ROUNDING * _weighted_levels(case)) + case.drift
         agrees = (proved <= bound + margin) & (bound <= proved + above)
         message = "upper_bound is stored as {}, but the certificate proves {}"
         yield from breaches(~np.isnan(proved) & ~agrees, message, bound, proved)
@@ -119,8 +121,8 @@ class Proofs:
         refuted = self._refutes(bound)[rows]
         reached = has_design(solution.status) & (solution.secrecy_rate > self._needed + 1e-5)
         # Under a goal, or under errors, a method says only that it found no design itself.
-        is_claim = not case.is_robust and (case.goal == "rate" or case.method == "capacity")
-        what = "limits can be met" if case.goal == "rate" else "rate can be reached"
+        is_claim = not case.is_robust and (case.goal == "rate" or case.method in CERTIFYING)
+        what = "constraints can be met" if case.goal == "rate" else "rate can be reached"
         for row in rows[reached & is_claim].tolist():
             yield Breach(row, f"is stored as infeasible, but its {what}")
         if case.owes_proofs and case.again is None:
@@ -133,25 +135,31 @@ class Proofs:
         return (bound == -np.inf) | (bound < self._needed + _RATE_ROUNDING)
 
     @cached_property
-    def _easiest(self) -> PlainProblem:
-        given = self.case.given
-        return given.with_targets(given.targets * (self.case.goal != "most_energy"))
-
-    @cached_property
     def _harder(self) -> PlainProblem:
         """A little harder than what the design achieves, or the easiest where there is none."""
         case, given = self.case, self.case.given
         if case.goal == "least_power":
             less = case.design.transmit_power() * (1 - PROOF_MARGIN)
             return replace(given, power_budget=np.where(case.designed, less, given.power_budget))
-        # Without targets, the least energy is raised among the receivers that have no cap.
-        free = np.isinf(given.caps)
-        free |= ~free.any(axis=1, keepdims=True)
-        targets = np.where(given.targets.any(axis=1, keepdims=True), given.targets, free)
-        shares = np.full(targets.shape, np.inf)
-        np.divide(case.design.energies(given), targets, out=shares, where=targets > 0)
-        factor = np.where(case.designed, shares.min(axis=1) * (1 + PROOF_MARGIN), 0)
-        return given.with_targets(targets * factor[:, None])
+        aimed = _with_some_target(given)
+        factors = np.full(len(case.status), np.inf)
+        for kind, levels in aimed.constraints():
+            if kind.is_target:
+                shares = np.full(levels.shape, np.inf)
+                np.divide(kind.achieved(aimed, case.design), levels, out=shares, where=levels > 0)
+                factors = np.minimum(factors, shares.min(axis=1))
+        return aimed.scaled(targets=np.where(case.designed, factors * (1 + PROOF_MARGIN), 0))
+
+
+def _with_some_target(problem: PlainProblem) -> PlainProblem:
+    """Without any target, most_energy raises the least energy of the receivers that have no cap."""
+    targets = np.hstack([levels for kind, levels in problem.constraints() if kind.is_target])
+    uncapped = np.isinf(problem.of_receivers("energy_cap"))
+    uncapped |= ~uncapped.any(axis=1, keepdims=True)
+    own = problem.of_receivers("energy_target")
+    return problem.with_levels(
+        "energy_target", np.where(targets.any(axis=1, keepdims=True), own, uncapped)
+    )
 
 
 def _one_target(case: Case, most: np.ndarray) -> Iterator[Breach]:
@@ -172,13 +180,12 @@ def _one_target(case: Case, most: np.ndarray) -> Iterator[Breach]:
     )
 
 
-def _prices(case: Case) -> np.ndarray | float:
-    """Σ ν b, in which most of a bound's rounding lies on the edge of feasibility."""
+def _weighted_levels(case: Case) -> np.ndarray | float:
+    """Σ ν b, multipliers times levels. On the edge of feasibility it sets a bound's rounding."""
     if case.certificate is None:
         return 0.0
-    given, nu = case.given, case.certificate.multiplier.reshape(len(case.status), -1)
-    antennas = [] if given.antenna_power is None else [given.antenna_power]
-    levels = np.hstack([given.targets, given.caps, *antennas])[:, : nu.shape[1]]
+    nu = case.certificate.multiplier.reshape(len(case.status), -1)
+    levels = case.given.multiplied_levels()[:, : nu.shape[1]]
     nu, levels = (np.where(np.abs(x) < 1e100, x, 0) for x in (nu, levels))
     return np.abs(nu * levels).sum(axis=1)
 

@@ -2,81 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from solvers import Problem
-
-
-class PlainReceiver(NamedTuple):
-    h: np.ndarray
-    energy_target: np.ndarray
-    energy_cap: np.ndarray
-    eavesdrops: bool
-
-
-@dataclass(frozen=True)
-class PlainProblem:
-    """A problem's numbers, as `check_certificate` reads them. Unlike a Problem, it takes any."""
-
-    h_ir: np.ndarray
-    receivers: tuple[PlainReceiver, ...]
-    power_budget: np.ndarray
-    antenna_power: np.ndarray | None
-    colluding: bool
-
-    @staticmethod
-    def of(problem: Problem) -> PlainProblem:
-        def each(value: object) -> np.ndarray:
-            return np.broadcast_to(np.asarray(value, float), problem.shape)
-
-        receivers = tuple(
-            PlainReceiver(r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops)
-            for r in problem.receivers
-        )
-        budget = each(problem.power_budget)
-        return PlainProblem(
-            problem.h_ir, receivers, budget, problem.antenna_power, problem.colluding
-        )
-
-    @property
-    def h_er(self) -> np.ndarray:
-        heard = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
-        return np.concatenate([self.h_ir[:, :0], *heard], axis=1)
-
-    @property
-    def eavesdroppers(self) -> list[np.ndarray]:
-        apart = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
-        return [self.h_er] if self.colluding and apart else apart
-
-    @property
-    def targets(self) -> np.ndarray:
-        """(count, receiver)."""
-        return np.column_stack([receiver.energy_target for receiver in self.receivers])
-
-    @property
-    def caps(self) -> np.ndarray:
-        return np.column_stack([receiver.energy_cap for receiver in self.receivers])
-
-    @property
-    def energy_target(self) -> np.ndarray:
-        return self.targets.sum(axis=1)
-
-    def with_targets(self, targets: np.ndarray) -> PlainProblem:
-        pairs = zip(self.receivers, targets.T, strict=True)
-        return replace(self, receivers=tuple(r._replace(energy_target=own) for r, own in pairs))
-
-    def eased(self, slack: float) -> PlainProblem:
-        """With every limit looser by a share."""
-        receivers = tuple(
-            PlainReceiver(h, target * (1 - slack), cap * (1 + slack), eavesdrops)
-            for h, target, cap, eavesdrops in self.receivers
-        )
-        antennas = None if self.antenna_power is None else self.antenna_power * (1 + slack)
-        budget = self.power_budget * (1 + slack)
-        return PlainProblem(self.h_ir, receivers, budget, antennas, self.colluding)
+# A dense covariance is exact to 1e-16 of the power budget, which the channel's gain magnifies.
+ROUNDING = 4e-15
 
 
 @dataclass(frozen=True)
@@ -93,13 +24,6 @@ class Design:
         whitened = _adjoint(axes) @ h @ self.beamformer / np.sqrt(1 + noise.clip(0))[..., None]
         return np.log1p(np.linalg.svd(whitened, compute_uv=False) ** 2).sum(axis=1) / np.log(2)
 
-    def leaked_rate(self, problem: PlainProblem) -> np.ndarray:
-        nothing = np.zeros(len(problem.h_ir))
-        return np.max([nothing, *map(self.rate, problem.eavesdroppers)], axis=0)
-
-    def secrecy_rate(self, problem: PlainProblem) -> np.ndarray:
-        return self.rate(problem.h_ir) - self.leaked_rate(problem)
-
     def noise_power(self) -> np.ndarray:
         return _diagonal(self.noise_covariance).sum(axis=1)
 
@@ -109,10 +33,6 @@ class Design:
     def transmit_power(self) -> np.ndarray:
         return self.antenna_powers().sum(axis=1)
 
-    def energies(self, problem: PlainProblem) -> np.ndarray:
-        """(count, receiver)."""
-        return np.column_stack([self._energy(receiver.h) for receiver in problem.receivers])
-
     def streams(self) -> np.ndarray:
         return self.beamformer.any(axis=1).sum(axis=1)
 
@@ -121,7 +41,7 @@ class Design:
         z = self.noise_covariance
         return np.maximum(np.abs(z - _adjoint(z)).max(axis=(1, 2)), -np.linalg.eigvalsh(z)[:, 0])
 
-    def _energy(self, h: np.ndarray) -> np.ndarray:
+    def energy(self, h: np.ndarray) -> np.ndarray:
         noise = _diagonal(h @ self.noise_covariance @ _adjoint(h)).sum(axis=1)
         return squared_norm(h @ self.beamformer) + noise
 

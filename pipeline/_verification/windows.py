@@ -8,10 +8,10 @@ import xarray as xr
 
 from pipeline._reporting.statistics.blockwise import blocks, table_shape
 from pipeline._reporting.statistics.recorded import requested
+from pipeline._store.store import UNSOLVED
 from pipeline._study.grid import Index
 from solvers import Status
 
-UNSOLVED = (Status.PENDING, Status.SKIPPED)
 _SAMPLED_RUN = 20
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pipeline._reporting import caveats
 from pipeline._reporting.exports.latex import as_latex
-from pipeline._reporting.statistics.recorded import keys_along, record
+from pipeline._reporting.statistics.recorded import described, keys_along
 from pipeline._reporting.statistics.tally import COUNTS
 from pipeline._reporting.wording import printable, with_solver_dim
 from pipeline._store.files import write_file
@@ -21,7 +21,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def export(table: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a table of this module to `path`, which ends in `.csv`, `.tex` or `.mat`."""
+    """Write a table to a file, with the notes that qualify its numbers. Returns nothing.
+
+    Args:
+        table: What `summarize`, `average`, `paired_difference`, `outage_probability` or `rate_cdf`
+            returned, or a selection from it.
+        path: The file, which is replaced if it exists. Its ending chooses the format: `.csv` for a
+            row for each grid point and solver, `.tex` for a LaTeX table that needs no package, or
+            `.mat` for MATLAB and Octave.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> analysis.export(analysis.summarize(results), "table.csv")
+    >>> import pandas
+    >>> pandas.read_csv("table.csv").solver.tolist()
+    ['capacity', 'gsvd', 'capacity', 'gsvd']
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in FORMATS:
@@ -62,7 +80,7 @@ def _as_csv(table: xr.Dataset) -> bytes:
 def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
     """Rows with the same counts are many, so each such note is worded once."""
     causes = caveats.gap_causes(table, lambda label: "this solver")
-    columns, solvers = [*COUNTS, "solver"], record(table, "solvers")
+    columns, solvers = [*COUNTS, "solver"], described(table, "solvers")
 
     @cache
     def note(*values: Any) -> str:

@@ -41,12 +41,36 @@ def plot(
     notes: bool = True,
     journal: bool | None = None,
 ) -> Figure:
-    """A matplotlib figure, sized for a column or a page of a two-column paper.
+    """A figure of a sweep, sized for a column or a page of a two-column paper.
 
-    `results` is a dataset, or several by name for one figure of them all. The other arguments are
-    the sweep's `figure` settings, which docs/reference/analysis.md describes, and default to those.
-    `notes=False` leaves out the small print, and `journal=True` the title as well. The figure's
-    attribute `caption` holds the text of both.
+    An argument that is left as None takes its value from the sweep's own `figure` settings.
+
+    Args:
+        results: A sweep's dataset or a selection from one, or several by name for one figure.
+        kind: `auto` for `y` against `x`, or bars if nothing is swept; `heatmap` for `y` over two
+            keys; `outage` or `cdf` against the rate; `rate_energy` for a sweep of `harvest_dbm`;
+            `convergence` for one with `store.history`; `beam` for one with `store.matrices`.
+        x: The swept key on the horizontal axis. By default, the one with the most values.
+        y: What is averaged, as for `average`. By default, what the sweep's goal optimises.
+        threshold: For `y="outage"`, the secrecy rate in bit/s/Hz below which there is one.
+        curves: A swept key with up to six values, which become curves instead of panels.
+        labels: Your own names for solvers, keys, `y` and sweeps. `$...$` in them is mathematics.
+        title: The title, or "" for none.
+        notes: Whether to print the rules and caveats in small type beneath the figure.
+        journal: True leaves out the title and the small print, and letters the panels.
+
+    Returns:
+        A matplotlib `Figure`. Its attribute `caption` is the text of the title and the notes.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> figure = analysis.plot(results, y="leaked_rate", labels={"capacity": "Optimum"})
+    >>> figure.axes[0].get_ylabel()
+    'Leaked rate (bit/s/Hz)'
+    >>> figure.savefig("leaked.pdf")
     """
     sweeps = Sweeps.of(results)
     choices = {"kind": kind, "x": x, "y": y, "threshold": threshold, "curves": curves}
@@ -57,7 +81,7 @@ def plot(
 
 def own_settings(results: xr.Dataset) -> FigureSettings:
     """The sweep's own, less what its results, or a selection from them, do not allow."""
-    own = FigureSettings.parse(recorded.record(results, "config").get("figure"))
+    own = FigureSettings.parse(recorded.attributes(results).config.get("figure"))
     keys = recorded.axis_keys(results)
     if own.x not in keys:
         own = replace(own, x=None)
@@ -117,7 +141,7 @@ def draw(sweeps: Sweeps, table: xr.Dataset, settings: FigureSettings, notes: boo
 
 
 def labelled(table: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
-    return table.assign_attrs(labels=json.dumps(recorded.record(table, "labels") | dict(labels)))
+    return table.assign_attrs(labels=json.dumps(recorded.described(table, "labels") | dict(labels)))
 
 
 def _averages(table: xr.Dataset, settings: FigureSettings, caption: Caption) -> Figure:

@@ -15,6 +15,7 @@ from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.styles import Style
 from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.recorded import solver_labels
+from pipeline._study.abilities import CERTIFYING
 from solvers import Status
 from solvers._internal import WITH_DESIGN
 
@@ -85,7 +86,7 @@ def _runs(
     draw = draw.isel(start=slice(MAX_STARTS), missing_dims="ignore")
     status, rates = (draw[name].to_numpy().ravel() for name in ("status", "secrecy_rate"))
     histories = draw["rate_history"].to_numpy().reshape(status.size, -1)
-    is_reference = plan.names.solvers[label]["method"] == "capacity"
+    is_reference = plan.names.solvers[label]["method"] in CERTIFYING
     runs = []
     for index in np.flatnonzero(np.isin(status, WITH_DESIGN)):
         known = np.flatnonzero(np.isfinite(histories[index]))

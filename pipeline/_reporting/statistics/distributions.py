@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipeline._reporting.statistics.blockwise import Block, blocks, table_shape
 from pipeline._reporting.statistics.quantities import OUTAGE_RULES
-from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, Terms, ratio
+from pipeline._reporting.statistics.tally import Tally, Terms, ratio
 from pipeline._study.intervals import proportion_interval
+from pipeline._study.schema import RATE_UNIT
 
 MAX_TABLE_CELLS = 20_000_000
 CDF_RULES = (
@@ -20,10 +21,26 @@ CDF_RULES = (
 
 
 def outage_probability(results: xr.Dataset, thresholds: ArrayLike | None = None) -> xr.Dataset:
-    """The probability of a rate below each threshold (bit/s/Hz), or of no design at all.
+    """The secrecy outage probability: that of a rate below a threshold, or of no design at all.
 
-    Returns `probability`, its 95% interval `low` to `high`, `n_events` and `n_trials` along the
-    new dimension `threshold`. By default up to 200 round thresholds span the stored rates.
+    Args:
+        results: A sweep's dataset from `pipeline.open_results` or `pipeline.run`, or a selection
+            from one that keeps the dimension `realization`.
+        thresholds: One or more rates in bit/s/Hz. By default, up to 200 round ones that span the
+            stored rates.
+
+    Returns:
+        A dataset over the grid, `solver` and `threshold`, with `probability`, its 95% confidence
+        interval from `low` to `high`, and the `n_events` outages in `n_trials` solves.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> outage = analysis.outage_probability(results, [1, 30])
+    >>> outage.probability.sel(n_tx=8, solver="capacity").values.tolist()
+    [0.0, 1.0]
     """
     levels = _levels(results, thresholds, "threshold")
     tally, below = _count(results, levels, side="left")
@@ -33,9 +50,26 @@ def outage_probability(results: xr.Dataset, thresholds: ArrayLike | None = None)
 
 
 def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
-    """The probability that a design's rate is at most each of `rates` (bit/s/Hz).
+    """The distribution function (CDF) of the secrecy rate, over the realizations with a design.
 
-    Returns the variables of `outage_probability` along the new dimension `rate`.
+    Args:
+        results: A sweep's dataset from `pipeline.open_results` or `pipeline.run`, or a selection
+            from one that keeps the dimension `realization`.
+        rates: One or more rates in bit/s/Hz. By default, up to 200 round ones that span the stored
+            rates.
+
+    Returns:
+        A dataset over the grid, `solver` and `rate`, with the `probability` of at most that rate,
+        its 95% confidence interval from `low` to `high`, and `n_events` of `n_trials` designs.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> cdf = analysis.rate_cdf(results.sel(n_tx=8), [1, 30])
+    >>> cdf.n_events.sel(solver="gsvd").values.tolist()
+    [0, 20]
     """
     levels = _levels(results, rates, "rate")
     tally, at_most = _count(results, levels, side="right")

@@ -100,9 +100,9 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     solvers: dict[str, dict] = {}
     labels: dict[str, str] = {}
     for name, table in tables.items():
-        own, records = recorded.solver_labels(table), recorded.record(table, "solvers")
+        own, records = recorded.solver_labels(table), recorded.described(table, "solvers")
         solvers |= {_label(name, s): records[s] | {"sweep": name, "label": s} for s in own}
-        labels = recorded.record(table, "labels") | labels
+        labels = recorded.described(table, "labels") | labels
         renamed = np.array([_label(name, label) for label in own], dtype=object)
         parts.append(with_solver_dim(table).reset_coords(drop=True).assign_coords(solver=renamed))
     blanks = {

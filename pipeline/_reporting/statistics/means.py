@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, table_shape
 from pipeline._reporting.statistics.quantities import quantity
-from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP, RATE_UNIT, Tally, ratio
+from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP, Tally, ratio
+from pipeline._study.abilities import WITHOUT_ARTIFICIAL_NOISE
 from pipeline._study.intervals import half_width
+from pipeline._study.schema import RATE_UNIT, VARIABLES
 from solvers import Status
 from solvers._internal import METHODS
 
-WITHOUT_NOISE = ("newton", "ibcd", "bcd", "sdr_single", "sdr_full")
 _REQUIRED = ("upper_bound", "harvested_power", "iterations", "solve_time")
-_NOT_AVERAGED = ("secrecy_rate", "upper_bound", "repaired", "missed_target")
+_NOT_AVERAGED = ("secrecy_rate", "upper_bound", *(n for n, v in VARIABLES.items() if v.is_flag))
 _IN_RATE_UNITS = (
     *("mean_rate", "mean_difference", "half_width", "ergodic_rate"),
     *("mean_distance", "worst_distance", "mean_shortfall"),
@@ -28,10 +29,31 @@ _IN_RATE_UNITS = (
 def summarize(results: xr.Dataset) -> xr.Dataset:
     """The statistics of every grid point and solver, over the realizations solved so far.
 
-    `mean_rate` and its 95% `half_width` are over the `n_designs` realizations that have a design,
-    with negative rates counted as 0. `mean_distance` and `worst_distance` are to the least upper
-    bound that any solver in `results` proved for the same realization.
-    docs/reference/analysis.md lists every variable.
+    Args:
+        results: A sweep's dataset from `pipeline.open_results` or `pipeline.run`, or a selection
+            from one that keeps the dimension `realization`.
+
+    Returns:
+        A dataset over the grid and `solver`, with these variables.
+
+        - `mean_rate`, in bit/s/Hz, and the `half_width` of its 95% confidence interval. They are
+          over the `n_designs` realizations that have a design, with negative rates counted as 0.
+        - `ergodic_rate`, the mean over all `n_solved` realizations, with 0 for those that have no
+          design, and `feasible_share`, the share of them that are not infeasible.
+        - `mean_distance` and `worst_distance`, in bit/s/Hz, to the least upper bound that a solver
+          in `results` proved for the same realization, and `mean_shortfall`, the part of that
+          distance that is the solver's own. They are NaN where they are not known.
+        - `mean_NAME` for each other stored variable and metric, such as `mean_solve_time` in s.
+        - Counts of the solves that qualify those numbers, such as `n_failed` and `n_pending`.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> summary = analysis.summarize(results)
+    >>> summary.mean_rate.sel(n_tx=8).round(1).values.tolist()
+    [15.2, 10.7]
     """
     tally = Tally(results)
     _check_complete(results)
@@ -66,7 +88,7 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
         "mean_shortfall": ratio(sums["shortfall"], designs * (sums["n shortfall"] == designs)),
         "ergodic_rate": ratio(sums["rate"], solved),
     }
-    units = {"mean_harvested_power": "mW", "mean_solve_time": "s"}
+    units = {f"mean_{name}": quantities[name].unit for name in _REQUIRED[1:]}
     for name, mean in means.items():
         column = f"mean_metric_{name}" if f"mean_{name}" in values else f"mean_{name}"
         values[column], units[column] = mean, quantities[name].unit
@@ -76,10 +98,27 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
 
 
 def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Dataset:
-    """The mean of `first`'s rate less `second`'s on the same channels, at every grid point.
+    """The mean of one solver's secrecy rate less another's on the same channels.
 
-    Returns `mean_difference`, its 95% `half_width` and `n_pairs`, the number of realizations in
-    which both have a design. Negative rates count as 0. The counts cover both solvers' solves.
+    Args:
+        results: A sweep's dataset from `pipeline.open_results` or `pipeline.run`, or a selection
+            from one that keeps the dimension `realization`.
+        first: The label of a solver.
+        second: The label of the solver whose rates are subtracted.
+
+    Returns:
+        A dataset over the grid, with `mean_difference` in bit/s/Hz, the `half_width` of its 95%
+        confidence interval, and `n_pairs`, the number of realizations in which both have a design.
+        Negative rates count as 0. The counts, such as `n_failed`, cover both solvers' solves.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> gain = analysis.paired_difference(results, "capacity", "gsvd")
+    >>> gain.mean_difference.round(1).values.tolist()
+    [4.0, 4.5]
     """
     table_shape(results)
     labels = recorded.solver_labels(results)
@@ -137,7 +176,7 @@ def _check_complete(results: xr.Dataset) -> None:
     for name in needed:
         if name not in results:
             raise ValueError(f"The dataset lacks the variable {name!r}. Keep it in the selection.")
-    system = recorded.record(results, "config").get("system", {})
+    system = recorded.attributes(results).config.get("system", {})
     if "harvest_dbm" not in results.coords and "harvest_dbm" not in system:
         raise ValueError(
             "The dataset no longer says what its harvest_dbm is. "
@@ -148,15 +187,16 @@ def _check_complete(results: xr.Dataset) -> None:
 def _shortfall(tally: Tally, block: Block, distance: NDArray) -> NDArray[np.float64]:
     """How far each design is from the optimum of its solver's own problem, where that is known.
 
-    The bound is that optimum only if some design reaches it, and the solver may send noise.
+    The bound is that optimum only if some design reaches it, and the solver may send
+    artificial noise.
     """
-    is_own = ~tally.has_method(*METHODS)
-    is_restricted = tally.has_method(*WITHOUT_NOISE)
+    is_own = ~tally.has_method(METHODS)
+    is_restricted = tally.has_method(WITHOUT_ARTIFICIAL_NOISE)
     if is_own.any():
         is_restricted = is_restricted | is_own & (block.of_designs("artificial_noise_power") == 0)
     is_tight = tally.among_peers(distance) <= NEGLIGIBLE_GAP
     known = np.where((is_tight & ~is_restricted) | (distance <= NEGLIGIBLE_GAP), distance, np.nan)
-    is_exact = tally.has_method(*WITHOUT_NOISE) & (block.status == Status.OPTIMAL)
+    is_exact = tally.has_method(WITHOUT_ARTIFICIAL_NOISE) & (block.status == Status.OPTIMAL)
     return np.where(is_exact & ~np.isnan(distance), 0, known)
 
 

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, table_shape
-from pipeline._reporting.statistics.tally import RATE_UNIT, Tally, ratio
+from pipeline._reporting.statistics.tally import Tally, ratio
 from pipeline._study.figure import DERIVED, FigureSettings, check_quantity
 from pipeline._study.intervals import half_width, proportion_interval
+from pipeline._study.schema import RATE_UNIT, Variable
 
 OUTAGE_RULES = (
     "An outage is a rate below the threshold or a realization without a design, such as an "
@@ -27,21 +28,6 @@ _ERGODIC_RULES = (
     "counts as 0, and so does a realization without a design, such as an infeasible one."
 )
 TIME_RULE = "Times are means over all solves, the infeasible ones too, which are usually quick."
-_STORED = {
-    "secrecy_rate": ("Secrecy rate", RATE_UNIT),
-    "promised_rate": ("Promised secrecy rate", RATE_UNIT),
-    "upper_bound": ("Upper bound on the rate", RATE_UNIT),
-    "ir_rate": ("Information rate", RATE_UNIT),
-    "leaked_rate": ("Leaked rate", RATE_UNIT),
-    "transmit_power": ("Transmit power", "mW"),
-    "artificial_noise_power": ("Artificial noise power", "mW"),
-    "harvested_power": ("Harvested power", "mW"),
-    "iterations": ("Iterations", ""),
-    "solve_time": ("Time per solve", "s"),
-    "repaired": ("Share of designs repaired", ""),
-    "missed_target": ("Probability of a missed target", ""),
-}
-_FLAGS = ("repaired", "missed_target")
 ANSWERS = {"least_power": "transmit_power_dbm", "most_energy": "harvested_power_dbm"}
 
 
@@ -63,9 +49,28 @@ def own_quantity(results: xr.Dataset) -> str:
 def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.Dataset:
     """The mean of a stored variable or metric, or of a derived one, at every grid point.
 
-    The derived ones are `outage` at the rate `threshold`, `ergodic_rate`, and the mean powers in
-    dBm, such as `transmit_power_dbm`. Returns `average`, its 95% interval `low` to `high`, and
-    `n_samples`.
+    Args:
+        results: A sweep's dataset from `pipeline.open_results` or `pipeline.run`, or a selection
+            from one that keeps the dimension `realization`.
+        y: A variable or metric with one number for each solve, such as `leaked_rate`. It is
+            averaged over the realizations that have a design. A power's name with the ending
+            `_dbm`, such as `transmit_power_dbm`, gives its mean in mW converted to dBm.
+            `ergodic_rate` and `outage` are over all solved realizations, with a rate of 0 and an
+            outage for those that have no design.
+        threshold: For `outage`, the secrecy rate in bit/s/Hz below which there is one.
+
+    Returns:
+        A dataset over the grid and `solver`, with `average` in the unit of `y`, its 95% confidence
+        interval from `low` to `high`, `n_samples`, and counts such as `n_failed`.
+
+    >>> import pipeline
+    >>> from pipeline import analysis
+    >>> results = pipeline.run(solvers=["capacity", "gsvd"], grid={"n_tx": [4, 8]},
+    ...                        realizations=20, cluster="inline")  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 2 solvers, 20 realizations...
+    >>> power = analysis.average(results, "transmit_power_dbm")
+    >>> round(power.average.sel(n_tx=8, solver="capacity").item(), 1)
+    20.0
     """
     table_shape(results)
     threshold = FigureSettings.parse({"threshold": threshold}).threshold
@@ -99,8 +104,10 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
     if name in DERIVED:
         power = quantity(results, name.removesuffix("_dbm"))
         return replace(power, unit="dBm", rules=f"{power.rules} Powers are averaged in mW.")
-    words, unit = _STORED.get(name, (name, ""))
-    if name in ("secrecy_rate", "promised_rate"):
+    variable = recorded.built_in_variables(results).get(name) or Variable(name, "1", "", title=name)
+    words = variable.title or variable.long_name.capitalize()
+    unit = "" if variable.units in ("1", "count") else variable.units
+    if variable.is_signed_rate:
         rules = _MEAN_RULES.format(", with negative rates counted as 0")
         return Quantity(words, unit, lambda block: np.maximum(block.of_designs(name), 0), rules)
     if name == "solve_time":
@@ -109,7 +116,7 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
     if name == "harvested_power" and (recorded.on_grid(results, "receivers", 1) > 1).any():
         words = "Least harvested power"
     stored = Quantity(words, unit, lambda block: block.of_designs(name))
-    return replace(stored, interval="proportion") if name in _FLAGS else stored
+    return replace(stored, interval="proportion") if variable.is_flag else stored
 
 
 def _estimate(chosen: Quantity, count: NDArray, total: NDArray, squares: NDArray) -> dict:

@@ -8,14 +8,25 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics.blockwise import grid_dims, table_shape
+from pipeline._store.attributes import Attributes
+from pipeline._study import schema
 
 
-def record(data: xr.Dataset, name: str) -> Any:
-    return json.loads(data.attrs.get(name, "{}"))
+def attributes(results: xr.Dataset) -> Attributes:
+    return Attributes(results.attrs)
+
+
+def described(table: xr.Dataset, name: str) -> Any:
+    """What a table keeps of its sweep: its `solvers`, `labels`, `groups` or `own_names`."""
+    return json.loads(table.attrs.get(name, "{}"))
 
 
 def goal(results: xr.Dataset) -> str:
-    return record(results, "config").get("goal") or "rate"
+    return attributes(results).goal
+
+
+def built_in_variables(results: xr.Dataset) -> dict[str, schema.Variable]:
+    return schema.built_in(attributes(results).metric_settings)
 
 
 def solver_labels(data: xr.Dataset) -> list[str]:
@@ -24,12 +35,11 @@ def solver_labels(data: xr.Dataset) -> list[str]:
 
 def solver_records(results: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Each label's method, and how it sets a surface's phases."""
-    stored = record(results, "solver_settings")
+    stored = attributes(results).solvers
     return {
-        label: {
-            "method": stored.get(label, {}).get("method", label),
-            "phases": stored.get(label, {}).get("phases"),
-        }
+        label: {"method": stored[label].method, "phases": stored[label].phases}
+        if label in stored
+        else {"method": label, "phases": None}
         for label in solver_labels(results)
     }
 
@@ -51,7 +61,7 @@ def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) ->
     if key in results.coords:
         return results[key].variable.set_dims(sizes).to_numpy().astype(float)
     if fixed is None:
-        config = record(results, "config")
+        config = attributes(results).config
         fixed = (config.get("channel", {}) | config.get("system", {})).get(key)
     return np.full(
         tuple(sizes.values()), fixed if isinstance(fixed, int | float) else default, float
@@ -67,7 +77,7 @@ def stream_limit(results: xr.Dataset) -> NDArray[np.float64]:
 def is_convex(results: xr.Dataset) -> NDArray[np.bool_]:
     """Where at most one eavesdropper decodes, counting those that collude as one."""
     count = on_grid(results, "receivers", 1) * on_grid(results, "eavesdrops", 1)
-    for name, group in (record(results, "config").get("system", {}).get("groups") or {}).items():
+    for name, group in (attributes(results).config.get("system", {}).get("groups") or {}).items():
         members, listens = (
             on_grid(results, f"{name}_{key}", 1, group.get(key)) for key in ("count", "eavesdrops")
         )
@@ -82,10 +92,10 @@ def is_estimated(results: xr.Dataset) -> NDArray[np.bool_]:
 def requested(results: xr.Dataset) -> NDArray[np.float64]:
     """For each grid point and solver, how many realizations some command has asked for."""
     shape = table_shape(results)
-    if "requests" not in results.attrs:
+    if (requests := attributes(results).requests) is None:
         return np.full(shape, np.inf)
     most = np.zeros(shape)
-    for request in record(results, "requests"):
+    for request in requests:
         inside = np.ones(shape[:-1], bool)
         for key in request["grid"].keys() & results.coords.keys():
             inside &= np.isin(on_grid(results, key, np.nan), request["grid"][key])

@@ -48,7 +48,7 @@ def check_names(sweeps: Sequence[xr.Dataset], solvers: Sequence[str], keys: Sequ
 
 def latest_request(results: xr.Dataset) -> list[str]:
     """The arguments that select what the latest command asked for; none if that is everything."""
-    config = recorded.record(results, "config")
+    config = recorded.attributes(results).config
     arguments: list[str] = []
     if set(asked := config.get("solvers", ())) < set(recorded.solver_labels(results)) and asked:
         is_plain = not any(label.startswith("-") for label in asked)

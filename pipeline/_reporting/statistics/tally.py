@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, as_table, blocks, table_shape
+from pipeline._study.abilities import CERTIFYING
+from pipeline._study.template import Template
 from solvers import Status
 
-RATE_UNIT = "bit/s/Hz"
 NEGLIGIBLE_GAP = 1e-3  # bit/s/Hz: the last digit that a table prints
 # Wider than the scorer's 1e-8, because a steep harvester magnifies rounding in its input.
 ENERGY_SLACK = 1e-6
@@ -55,8 +56,8 @@ class Tally:
                 self.sums[name][block.where] += term.sum(axis=-1)
         return self.sums
 
-    def has_method(self, *methods: str) -> NDArray[np.bool_]:
-        """Along the solvers' axis of a block."""
+    def has_method(self, methods: Collection[str]) -> NDArray[np.bool_]:
+        """Which labels have one of the methods, shaped to broadcast against a block."""
         return np.array([[record["method"] in methods] for record in self.records.values()])
 
     def among_peers(self, values: NDArray) -> NDArray[np.float64]:
@@ -83,11 +84,12 @@ class Tally:
             about["along"] = along
         values = values | {name: count for name, count in counts.items() if name not in values}
         table = as_table(self.results, values, *([along] if along else []))
-        config = recorded.record(self.results, "config")
+        config = recorded.attributes(self.results).config
         records = {
             "solvers": self.records,
             "labels": (config.get("figure") or {}).get("labels") or {},
             "groups": list(config.get("system", {}).get("groups") or ()),
+            "own_names": sorted(Template.of(config).own_names),
         }
         about["goal"] = recorded.goal(self.results)
         return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})
@@ -121,7 +123,7 @@ class Tally:
         """Designs of `capacity` that are not the capacity, as far as anything proves."""
         gap = block.of_designs("upper_bound") - block.rate()
         is_open = np.where(np.isnan(gap), block.status != Status.OPTIMAL, gap > NEGLIGIBLE_GAP)
-        unproved = self.has_method("capacity") & block.has_design & is_open
+        unproved = self.has_method(CERTIFYING) & block.has_design & is_open
         # A loose tolerance or too few iterations would leave a gap without any limit.
         has_settled = ~np.isin(block.status, (Status.OPTIMAL, Status.ITERATION_LIMIT))
         limited = _at(self._limit_decides, block) & has_settled

@@ -154,4 +154,6 @@ def test_the_price_of_a_restriction_is_told_from_a_shortfall(tmp_path, capsys):
     assert rows.mean_shortfall["sdr_single"] == 0 and np.isnan(rows.mean_shortfall["newton"])
     output = reported(capsys, folder, "--solvers", "sdr_single")[1]
     for words in (output, *written_words(folder / "summary").values()):
-        assert "price of sending no noise and using one stream, and no shortfall" in words
+        assert (
+            "price of sending no artificial noise and using one stream, and no shortfall" in words
+        )

@@ -29,6 +29,7 @@ def test_the_tutorial(tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}
     output = ""
+    assert {"python", "sh"} < {language for language, _ in fenced(page)}, "no output is shown"
     for language, text in fenced(page):
         if language == "python":
             (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)

@@ -34,7 +34,7 @@ def test_a_preset_ends_in_a_figure_a_column_wide(folder_of, name):
     assert (folder / "figure.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.parametrize("name", [name for name in PRESETS if name.startswith("convergence")])
+@pytest.mark.parametrize("name", ["convergence_full", "convergence_noise", "convergence_single"])
 def test_five_different_starts_climb_to_the_optimum(folder_of, name):
     results = pipeline.open_results(folder_of(name)).isel(realization=0)
     climber, optimum = results.isel(solver=0), results.isel(solver=1)

@@ -214,6 +214,7 @@ def test_a_kill_at_any_rename_of_an_extension_leaves_the_store_whole(run, monkey
         left = open_results("out").load()
         assert_kept(before, left)
         done, whole = left.status > 0, fresh.sel(n_tx=left.n_tx)
+        assert done.any()
         for name in set(left.data_vars) - {"solve_time"}:
             np.testing.assert_array_equal(left[name].where(done), whole[name].where(done))
         run(*more)

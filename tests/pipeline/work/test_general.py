@@ -121,7 +121,7 @@ def test_each_choice_of_phases_is_scored_on_the_same_surface(run):
     labels = "solvers=[tuned,random,no_surface,own]"
     run("+sweep=surface", "grid.elements=[4,12]", *own, labels, *KEPT)
     results = load().sel(elements=4).isel(element=slice(4))
-    for label in results.solver.values:
+    for label in ("tuned", "random", "no_surface", "own"):
         cell = results.sel(solver=label)
         reflected = (
             np.nan_to_num(np.exp(1j * cell.phases.values))[..., None] * cell.surface_in.values

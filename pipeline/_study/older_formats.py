@@ -1,0 +1,68 @@
+"""What the stores of earlier releases hold, and the rules that keep them usable.
+
+Format 1 is that of the first release, and format 2 that of the second. Their folders are opened and
+continued as they are, never rewritten. The lists here describe those releases, so they do not grow
+with the table of variables. The table of keys says which settings each format records.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from solvers._internal import METHODS
+
+# The names of the variables and dimensions, which a user's own keys could not take.
+FORMAT_1_NAMES = frozenset(
+    {"solver", "realization", "ir", "er", "tx", "tx2", "stream", "iteration"}
+    | {"status", "secrecy_rate", "upper_bound", "iterations", "solve_time", "rate_history"}
+    | {"transmit_power", "artificial_noise_power", "harvested_power"}
+    | {"h_ir", "h_er", "beamformer", "noise_covariance"}
+    | {"certificate_gram", "certificate_covariance", "certificate_multiplier"}
+)
+FORMAT_2_NAMES = FORMAT_1_NAMES.union(
+    ("receiver", "eavesdropper", "limit", "node", "dual", "element"),
+    ("ir_rate", "leaked_rate", "repaired", "missed_target", "promised_rate", "received_power"),
+    ("surface_in", "surface_ir", "surface_er", "phases", "certificate_weights"),
+    (f"certificate_chain_{part}" for part in ("rate", "nodes", "links", "duals", "multipliers")),
+)
+# Format 2 stores these in sweeps that format 1 could run too, and stored without them.
+_ABSENT_FROM_FORMAT_1 = frozenset({"ir_rate", "leaked_rate", "repaired", "missed_target"})
+LACKING_ADVICE = "A folder begun in format 1 lacks it: run the sweep into another with output=DIR."
+
+# The releases recorded these options even at their defaults, and a label's record must still match
+# theirs. Any other option is recorded only where it differs from its default.
+_STOPPING = ("tolerance", "max_iterations")
+ALWAYS_RECORDED_OPTIONS = {
+    "capacity": _STOPPING,
+    "robust": ("outage",),
+    "newton": (*_STOPPING, "starts"),
+    **dict.fromkeys(("ibcd", "an_ibcd", "bcd"), (*_STOPPING, "init")),
+    "sdr_single": ("backend",),
+    "isotropic_noise": ("signal_share",),
+}
+# The first release's searches could stop at a point from which later ones go on to a higher rate.
+STOPPED_SHORT = ("capacity", "ibcd", "an_ibcd")
+
+
+def fits_format_1(variables: Collection[str]) -> bool:
+    """Whether the first release can read and continue a store with these variables."""
+    return FORMAT_1_NAMES.issuperset(variables)
+
+
+def never_computed(stored: Collection[str], *, adds_a_users_solver: bool) -> frozenset[str]:
+    """The variables that a store cannot gain, as its solved cells have no values for them.
+
+    `repaired` joins with a user's solver: format 1 repaired nothing, so its cells are rightly 0.
+    """
+    return _ABSENT_FROM_FORMAT_1.difference(stored, ["repaired"] if adds_a_users_solver else [])
+
+
+def may_label_another_method(name: str) -> bool:
+    """Whether a released sweep could have this name as a label, before a method took it."""
+    return name not in METHODS or METHODS[name].released_in > 1
+
+
+def lacks_file_hashes(solver_record: Mapping[str, Any]) -> bool:
+    """Format 1 did not record the files that the options of a user's function name."""
+    return "files" not in solver_record

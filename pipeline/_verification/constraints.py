@@ -1,0 +1,180 @@
+"""The verifier's own reading of a problem and of its constraints, apart from the solvers' reading.
+
+One more constraint is a field of `PlainProblem` or `PlainReceiver`, under its name in `Problem` or
+`Receiver`, and a row of `_CONSTRAINTS`. Every rule of the verifier follows from those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline._verification.rescoring import ROUNDING, Design, squared_norm
+from solvers import Problem
+
+
+class PlainReceiver(NamedTuple):
+    h: np.ndarray
+    energy_target: np.ndarray
+    energy_cap: np.ndarray
+    eavesdrops: bool
+
+
+@dataclass(frozen=True)
+class PlainProblem:
+    """A flat batch's numbers as `check_certificate` reads them, unchecked so that any will do."""
+
+    h_ir: np.ndarray
+    receivers: tuple[PlainReceiver, ...]
+    power_budget: np.ndarray
+    antenna_power: np.ndarray | None
+    colluding: bool
+
+    @staticmethod
+    def of(problem: Problem) -> PlainProblem:
+        def each(value: object) -> np.ndarray:
+            return np.broadcast_to(np.asarray(value, float), problem.shape)
+
+        return PlainProblem(
+            h_ir=problem.h_ir,
+            receivers=tuple(
+                PlainReceiver(r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops)
+                for r in problem.receivers
+            ),
+            power_budget=each(problem.power_budget),
+            antenna_power=problem.antenna_power,
+            colluding=problem.colluding,
+        )
+
+    @property
+    def h_er(self) -> np.ndarray:
+        """All the eavesdroppers' antennas, stacked."""
+        heard = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
+        return np.concatenate([self.h_ir[:, :0], *heard], axis=1)
+
+    @property
+    def energy_target(self) -> np.ndarray:
+        return self.of_receivers("energy_target").sum(axis=1)
+
+    def of_receivers(self, field: str) -> np.ndarray:
+        """(count, receiver)."""
+        return np.column_stack([getattr(receiver, field) for receiver in self.receivers])
+
+    def leaked_rate(self, design: Design) -> np.ndarray:
+        non_colluding = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
+        decoders = [self.h_er] if self.colluding and non_colluding else non_colluding
+        return np.max([np.zeros(len(self.h_ir)), *map(design.rate, decoders)], axis=0)
+
+    def secrecy_rate(self, design: Design) -> np.ndarray:
+        return design.rate(self.h_ir) - self.leaked_rate(design)
+
+    def energies(self, design: Design) -> np.ndarray:
+        """(count, receiver)."""
+        return np.column_stack([design.energy(receiver.h) for receiver in self.receivers])
+
+    def energy_rounding(self) -> np.ndarray:
+        """(count, receiver)."""
+        gains = np.column_stack([squared_norm(receiver.h) for receiver in self.receivers])
+        return ROUNDING * self.power_budget[:, None] * gains
+
+    def constraints(self) -> Iterator[tuple[Constraint, np.ndarray]]:
+        """The kinds of constraint that the problem has, each with its levels as (count, any)."""
+        for constraint in _CONSTRAINTS:
+            if constraint.is_per_receiver:
+                yield constraint, self.of_receivers(constraint.field)
+            elif (levels := getattr(self, constraint.field)) is not None:
+                yield constraint, np.reshape(levels, (len(self.h_ir), -1))
+
+    @property
+    def is_one_receiver_under_one_budget(self) -> bool:
+        others = [kind for kind, _ in self.constraints() if not kind.is_per_receiver]
+        return len(self.receivers) == 1 and others == [_BUDGET]
+
+    def with_levels(self, field: str, levels: np.ndarray) -> PlainProblem:
+        """With other levels, as (count, any), for one kind of constraint."""
+        changed: dict[str, Any]
+        if field in PlainReceiver._fields:
+            pairs = zip(self.receivers, levels.T, strict=True)
+            changed = {"receivers": tuple(r._replace(**{field: own}) for r, own in pairs)}
+        else:
+            changed = {field: levels.reshape(np.shape(getattr(self, field)))}
+        return replace(self, **changed)
+
+    def scaled(self, *, targets: Any = 1.0, ceilings: Any = 1.0) -> PlainProblem:
+        """With the lower and the upper bounds multiplied, by a number or one for each problem."""
+        problem = self
+        for constraint, levels in self.constraints():
+            factor = np.reshape(targets if constraint.is_target else ceilings, (-1, 1))
+            problem = problem.with_levels(constraint.field, levels * factor)
+        return problem
+
+    def missed(self, design: Design, margin: float) -> np.ndarray:
+        """(count, constraint): which of those on received energy are missed by a relative margin.
+
+        No beam is exactly silent, so a cap also allows that share of the noise's power.
+        """
+        return np.hstack(
+            [
+                kind.achieved(self, design) < levels * (1 - margin)
+                if kind.is_target
+                else kind.achieved(self, design) > levels * (1 + margin) + margin
+                for kind, levels in self.constraints()
+                if kind.depends_on_channels
+            ]
+        )
+
+    def multiplied_levels(self) -> np.ndarray:
+        """(count, multiplier): the level that each of a certificate's multipliers belongs to."""
+        return np.hstack([levels for kind, levels in self.constraints() if kind is not _BUDGET])
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One kind of constraint. Its arrays are (count, any), with a column for each constraint."""
+
+    field: str  # of the problem, or of each receiver, that holds the levels
+    achieved: Callable[[PlainProblem, Design], np.ndarray]
+    rounding: Callable[[PlainProblem], np.ndarray | float]  # in what is achieved
+    breach: str  # the message, given what is achieved, the column and the level
+    is_target: bool = False  # a lower bound, which the goal most_energy scales
+    depends_on_channels: bool = False  # so that an error in them can break it
+
+    @property
+    def is_per_receiver(self) -> bool:
+        return self.field in PlainReceiver._fields
+
+
+_BUDGET = Constraint(
+    "power_budget",
+    lambda problem, design: design.transmit_power()[:, None],
+    lambda problem: 0.0,
+    "its design spends {0} mW of a budget of {2}",
+)
+# After the budget, which has none, they are in the order of a certificate's multipliers.
+_CONSTRAINTS = (
+    _BUDGET,
+    Constraint(
+        "energy_target",
+        PlainProblem.energies,
+        PlainProblem.energy_rounding,
+        "its design delivers the energy {} to receiver {}, whose target is {}",
+        is_target=True,
+        depends_on_channels=True,
+    ),
+    Constraint(
+        "energy_cap",
+        PlainProblem.energies,
+        PlainProblem.energy_rounding,
+        "its design delivers the energy {} to receiver {}, whose cap is {}",
+        depends_on_channels=True,
+    ),
+    Constraint(
+        "antenna_power",
+        lambda problem, design: design.antenna_powers(),
+        lambda problem: ROUNDING * problem.power_budget[:, None],
+        "its design spends {} mW on antenna {}, whose limit is {}",
+    ),
+)
