@@ -1,4 +1,4 @@
-# Every key is described in docs/reference/configuration.md. A sweep from sweep/ is laid over these values.
+# A sweep from sweep/ is laid over these values. docs/reference/configuration.md describes each key.
 defaults:
   - _self_
   - channel: rayleigh
@@ -25,7 +25,7 @@ system:
   receivers: 1  # energy receivers, all alike
   eavesdrops: true  # false: they are trusted
   colluding: false
-  antenna_dbm: null  # the limit of each transmit antenna
+  antenna_dbm: null  # per-antenna power constraint
   groups: {}  # NAME: {count, antennas, loss_db, noise_dbm, harvest_dbm, cap_dbm, eavesdrops}
   rate_target: null  # bit/s/Hz, for the other two goals
 

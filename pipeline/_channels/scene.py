@@ -30,7 +30,7 @@ class SceneLink(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """`groups` starts with the ERs, and leaves out the IR."""
+    """The transmitter, the IR, and the other receivers in `groups`, the ERs first."""
 
     n_tx: int
     n_ir: int

@@ -96,7 +96,7 @@ class Source(SharedKeys):
 
     @property
     def digests_without_files(self) -> tuple[str, ...]:
-        """What a folder has if it knows of no file that a user's function names in its options."""
+        """The digests that older folders hold, which left out the files named in the options."""
         return getattr(self.model, "digests_without_files", (self.digest,))
 
     def without_files(self) -> Self:

@@ -116,7 +116,7 @@ class Stored(Model):
 
 
 def _group(key: str, prefix: str) -> str:
-    """On the way to it, a surface takes the IR's place."""
+    """The group whose channels a key sets. The link to a surface is filed as the group ir."""
     if key.endswith(("groups.ir", "groups.er")):
         raise ValueError(f"channel.{key} cannot be set. Use channel.{prefix}{key[-2:]}.")
     return "ir" if key == "surface_in" else key.removeprefix(prefix).removeprefix("groups.")

@@ -25,15 +25,94 @@ _NOTEBOOK_COLUMNS = 120
 def run(
     sweep: str | os.PathLike[str] | None = None, *, client: Client | None = None, **settings: Any
 ) -> xr.Dataset | None:
-    """Run, resume or extend a sweep, and return its dataset as `open_results` does.
+    """Run, resume or extend a Monte-Carlo sweep, and return its dataset.
 
-    `sweep` is a preset's name or a YAML file. The keywords are the configuration's top-level keys,
-    and a function may stand wherever a dotted path does:
+    Each solver is run on each channel realization at each point of a grid. Results are stored as
+    they come, with a table and a figure, so the same call later computes only what is missing.
 
-        pipeline.run("antennas", realizations=500, solvers=["capacity", my_solver])
+    Parameters
+    ----------
+    sweep : str or path, optional
+        A preset's name, such as "antennas", or a YAML file of the settings below.
+    client : distributed.Client, optional
+        A running Dask client to compute on, in place of `cluster`. It is left running.
+    **settings
+        Laid over the sweep's own; dictionaries merge key by key. A function of yours may stand
+        as a solver, a metric, a channel model or a harvester.
 
-    `client` is a running `distributed.Client` to compute on, which is left running. Bad input
-    raises ValueError, and a fault of the cluster RuntimeError. A dry run returns None.
+        system : dict
+            Antennas `n_tx` (4), `n_ir` (2) and `n_er` (2); `streams` (2, None for any number);
+            the budget `power_dbm` (20); each energy receiver's target `harvest_dbm` (-30, or
+            None); `noise_ir_dbm` and `noise_er_dbm` (-50); the path losses `loss_ir_db` and
+            `loss_er_db` (50); the number of energy `receivers` (1); and more, which
+            `python -m pipeline --cfg job` prints with their defaults.
+        channel : str, dict or function
+            "rayleigh" (default); a dictionary with a `kind` and its keys, such as
+            {"kind": "file", "path": "h.mat"}; or a function (rng, n_tx, n_ir, n_er) that returns
+            (h_ir, h_er), each of shape (receive antennas, n_tx).
+        goal : str
+            "rate" (default), or "least_power" or "most_energy" at `system["rate_target"]`.
+        grid : dict
+            The values of each swept key of `system`, `channel` or `variables`, by its short name.
+        zip : list of lists of str
+            Keys of the grid that move together instead of multiplying.
+        variables : dict
+            Numbers of your own, which other settings refer to as "${variables.NAME}".
+        solvers : list or dict
+            Methods' names and functions, or a dictionary of them by label. Default ["capacity"].
+        options : dict
+            Each label's options, such as {"newton": {"starts": 4}}.
+        metrics : dict or list
+            Functions (problem, solution) that return a number, which is stored by their name.
+        realizations : int
+            Channel draws at each grid point (100).
+        seed : int
+            Seeds the channels and the random initial points (0).
+        precision : float, optional
+            A point stops early once its 95% intervals have this half-width, in bit/s/Hz.
+        solve_timeout : float, optional
+            Seconds after which a solve is ended and counts as failed.
+        store : dict
+            `matrices` also keeps channels, designs and certificates, and `history` the rate after
+            each iteration. Both are False by default.
+        figure : dict
+            The figure's `kind`, `title`, `x`, `y`, `curves`, `threshold`, `labels` and `journal`.
+        cluster : str or dict
+            "local" (default) for a worker on each core, "inline" for this process, or a
+            dictionary whose `kind` is "remote", "slurm", "pbs", "sge" or "lsf".
+        name : str, optional
+            The first part of the folder's name.
+        output : str or path, optional
+            The folder, in place of outputs/NAME-FINGERPRINT.
+        recompute : list of str
+            Labels whose stored results are discarded first.
+        dry_run : bool
+            Only print the solves still to do, the store's size and an estimate of the time.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        What `open_results` returns for the folder, or None for a dry run. Its variables, such as
+        `secrecy_rate` in bit/s/Hz and `status`, have the dimensions of the grid, then `solver`
+        and `realization`. A solve that fails raises nothing, and has the status FAILED.
+
+    Raises
+    ------
+    ValueError
+        If a setting is refused.
+    RuntimeError or OSError
+        If the cluster or the disk fails. The same call continues from what was stored.
+
+    Examples
+    --------
+    >>> import pipeline
+    >>> results = pipeline.run(
+    ...     grid={"n_tx": [2, 4]}, solvers=["gsvd"], realizations=3, cluster="inline"
+    ... )  # doctest: +ELLIPSIS
+    Sweep custom: 2 grid points, 1 solver, 3 realizations
+    ...
+    >>> dict(results.secrecy_rate.sizes)
+    {'n_tx': 2, 'solver': 1, 'realization': 3}
     """
     try:
         with interruptible(as_guest=True), logs.diverted(logs.OURS, "fontTools"):

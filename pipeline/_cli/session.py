@@ -39,7 +39,10 @@ class Session:
         return failed
 
     def _discarded(self, sweeps: Sequence[Settings]) -> Sequence[Settings]:
-        """A multirun discards for all its sweeps first, so that one command can continue it."""
+        """Discard what `recompute` names in all of a multirun's sweeps, before any is computed.
+
+        If the multirun is then cut short, one command without `recompute` continues all of it.
+        """
         if len(sweeps) == 1:
             return sweeps
         real = [settings for settings in sweeps if not settings.dry_run]

@@ -30,7 +30,8 @@ def job_class(kind: str) -> Any:
         if signal.getsignal(signal.SIGINT) is not handler:  # The import replaces it.
             signal.signal(signal.SIGINT, handler)
     base = {"slurm": slurm.SLURMJob, "pbs": pbs.PBSJob, "sge": sge.SGEJob, "lsf": lsf.LSFJob}[kind]
-    # Near a limit of its own, Dask pauses a worker until it has spilled data, and ours hold none.
+    # Dask pauses a worker near its memory limit until it has spilled data to disk. Our workers hold
+    # no data to spill and would stay paused, so they get no such limit.
     return type(base.__name__, (base,), {"worker_process_memory": "0"})
 
 

@@ -99,7 +99,7 @@ class JobPool(DaskPool):
             log.info("Submitted job %s.", self._jobs[name].ticket.number)
 
     def _refused(self, reason: str) -> None:
-        """A limit on a user's jobs is no reason to stop while some of them are in."""
+        """A queue may limit a user's jobs, so a refusal stops the run only if none was accepted."""
         if not self._jobs:
             raise RunError(f"{self._settings.kind} refused the job: {reason}")
         log.warning("A job was refused, and is tried again in a minute: %s", reason)

@@ -97,7 +97,11 @@ def _restore(config: dict[str, Any], raw: dict[str, Any], path: str) -> None:
 
 
 def _fix_the_rest(config: dict[str, Any], fixed: dict[str, Any], swept: set[str]) -> list[str]:
-    """Settings that cannot follow the grid take a swept key's fixed value. Text takes its name."""
+    """Resolve references to swept keys in settings that cannot follow the grid, such as `seed`.
+
+    A number takes the swept key's fixed value, and a figure's text takes the key's name. Returns a
+    warning for each such setting.
+    """
     warnings = []
     for key in sorted(config.keys() - {*_FOLLOWING, *_NAMING}):
         if not (paths := sorted(formulas.references(config[key]) & swept)):

@@ -15,14 +15,19 @@ from pipeline._study.solver import MAX_START, Solver
 from pipeline._study.template import Template
 from solvers._internal import check_size, split_design
 
-SIZES = ("n_tx", "n_ir", "n_er", "receivers")  # that given channels may fix
+# The sizes that channels from a file or from the configuration may fix.
+SIZES = ("n_tx", "n_ir", "n_er", "receivers")
 _LEVELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
 
 
 def refuse_fixed_and_swept(
     template: Template, grid: Grid, own: frozenset[str], typed: frozenset[str]
 ) -> None:
-    """A variable is declared with a value, so only one set apart from its axis is a mistake."""
+    """Refuse a value that the user gave to a key that the grid sweeps.
+
+    A variable may be declared with a value beside its axis. It is refused only where the command
+    sets it and the sweep's file holds the axis.
+    """
     for key in grid.keys:
         path = template.path(key)
         is_declared = path.startswith("variables.") and (

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from pipeline._study.solver import Solver
 
 MAX_REALIZATIONS = 10**9
-# Format 1 has none of these keys. At these values they are left out of the stored configuration.
+# At these values, these top-level keys are left out of the stored configuration and of the
+# fingerprint, so that folders from before they existed are still found.
 _UNRECORDED: dict[str, Any] = {
     "goal": "rate",
     "variables": {},

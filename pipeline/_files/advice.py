@@ -16,7 +16,8 @@ _MAX_STEPS = 5
 class Unclear(ValueError):
     """The settings leave something open.
 
-    `options` are the answers that the file speaks for, and `blank` has placeholders for the user's.
+    `options` are the overrides that the file's names and shapes suggest. `blank` has the same keys
+    with placeholders, for the user to fill in if none of them works.
     """
 
     def __init__(self, text: str, options: Iterable[Overrides], blank: Overrides) -> None:
@@ -25,7 +26,7 @@ class Unclear(ValueError):
 
 
 class Outcome(NamedTuple):
-    """What some settings read."""
+    """The sizes and the hash of the channels that some settings read."""
 
     sizes: str
     digest: str

@@ -1,4 +1,4 @@
-"""The layouts that a file speaks for without settling them. They are offered, never assumed."""
+"""Likely orders of a file's axes, where it leaves the order open. They are only ever offered."""
 
 from collections.abc import Iterator
 from itertools import permutations
@@ -59,7 +59,7 @@ def both_in_one(name: str, variable: Variable, listing: str) -> Unclear:
 
 
 def _namings(ir: Selection, er: Selection) -> list[Axes]:
-    """Of the IR's axes."""
+    """The likely ways to name the IR's axes."""
     shape, variable = ir.values.shape, ir.variable
     if variable.axes:
         return [variable.axes]
@@ -96,7 +96,11 @@ def _adapted(axes: Axes, ir: Selection, er: Selection) -> Iterator[Axes]:
 
 
 def _customary(ir: Selection, er: Selection, wanted: list[str]) -> Axes | None:
-    """The matrix first in MATLAB and last elsewhere, then short `wanted` axes and realizations."""
+    """Names for the axes of a large array by custom, or None where custom does not decide.
+
+    The antennas' axes come first in a MATLAB file and last in any other. Of the remaining axes,
+    the shortest get the `wanted` names, such as user, and the longest runs over realizations.
+    """
     if ir.variable.likely and ir.values.shape == ir.variable.shape:
         return ir.variable.likely[0]
     other = er.values.shape if er.values.ndim == ir.values.ndim else ir.values.shape

@@ -1,4 +1,4 @@
-"""The layouts that need no saying."""
+"""The orders of axes that the shapes settle, so that the user need not give channel.axes."""
 
 from pipeline._files.advice import Unclear
 from pipeline._files.axis_order import Axes, compact

@@ -14,7 +14,10 @@ def is_label(cell: str) -> bool:
 
 
 def with_whole_numbers(lines: list[Classified]) -> list[Classified]:
-    """Such a line is a row if it stands beside one of its form."""
+    """Count a doubtful line as a row where a neighbouring row has the same pattern of cells.
+
+    So `bob,1,0` is a row beside `eve,0.5,2.1`, since both hold a label and then two numbers.
+    """
     for step in (1, -1):
         for beside, index in pairwise(range(len(lines))[::step]):
             line, content, is_row = lines[index]
@@ -49,6 +52,6 @@ def _is_alike(cells: list[str], row: list[str]) -> bool:
 
 
 def _form(cells: list[str]) -> str:
-    """A letter for each number, label and other word, up to the last number."""
+    """The pattern of a line up to its last number: n is a number, l a label, w another word."""
     letters = ("n" if number(c) is not None else "l" if is_label(c) else "w" for c in cells)
     return "".join(letters).rstrip("wl")

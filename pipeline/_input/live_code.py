@@ -91,7 +91,7 @@ def _pickling_by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
     registered = {LIVE, *cloudpickle.list_registry_pickle_by_value()}
     added = [m for m in modules if m.__name__ not in registered and m.__name__ in sys.modules]
     # cloudpickle unpickles a class that it has met into that very class, replacing its methods.
-    # Forgetting the meeting leaves the caller's classes alone.
+    # Removing the class from cloudpickle's trackers afterwards leaves the caller's class alone.
     ids = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {})
     classes = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_CLASS", {})
     known = set(ids)

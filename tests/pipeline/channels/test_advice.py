@@ -1,8 +1,10 @@
 """Suggestions run, and are right by what the file shows."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline._channels import parse_channel
@@ -115,10 +117,21 @@ shapes = st.lists(lengths, min_size=1, max_size=7).filter(lambda shape: np.prod(
 names = st.sampled_from([*NAMES[:4], ("h_ir", "h_er"), ("a", "b"), ("H", None)])
 
 
-@settings(max_examples=250)
-@given(shapes, st.data(), names, st.sampled_from(["v5", "npz", "cells", "text"]), st.booleans())
-def test_every_suggestion_runs_when_pasted(tmp_path_factory, shape, data, names, kind, real):
-    path = tmp_path_factory.getbasetemp() / "it's generated"
+def test_every_suggestion_runs_when_pasted(tmp_path):
+    pasted = Counter()
+    kinds = ["v5", "npz", "cells", "text"]
+
+    @settings(max_examples=250)
+    @given(shapes, st.data(), names, st.sampled_from(kinds), st.booleans())
+    def check(shape, data, names, kind, real):
+        pasted[kind] += paste_all(tmp_path / "it's generated", shape, data, names, kind, real)
+
+    check()
+    assert min(pasted[kind] for kind in kinds) >= 3, pasted
+
+
+def paste_all(path, shape, data, names, kind, real):
+    """Write a file, check each suggestion that it draws, and return their number."""
     other, place = list(shape), data.draw(st.integers(0, len(shape) - 1))
     other[place : place + data.draw(st.integers(0, 1))] = data.draw(st.lists(lengths, max_size=1))
     arrays = {names[1]: random_channels(*other or [1], seed=1), names[0]: random_channels(*shape)}
@@ -131,12 +144,14 @@ def test_every_suggestion_runs_when_pasted(tmp_path_factory, shape, data, names,
         MATLAB["v5"](path, {name: cell_array(h) for name, h in arrays.items()})
     else:
         FORMATS[kind](path, arrays | {"snr": np.arange(4.0)})
+    offered = []
     try:
         read(path=path)
     except ValueError as advice:
-        event(f"{len(suggestions(advice))} suggestions")
-        for added in suggestions(advice):
-            h_ir, h_er = read(path=path, **added)
-            assert h_ir.shape[1] <= 64 and not np.isin(h_ir, h_er).any()
-            assert h_ir.shape[2] > 1 or max(shape[kind == "cells" :], default=1) == 1
-            assert names[1] is None or (added.get("ir") or names[0]).startswith(names[0])
+        offered = suggestions(advice)
+    for added in offered:
+        h_ir, h_er = read(path=path, **added)
+        assert h_ir.shape[1] <= 64 and not np.isin(h_ir, h_er).any()
+        assert h_ir.shape[2] > 1 or max(shape[kind == "cells" :], default=1) == 1
+        assert names[1] is None or (added.get("ir") or names[0]).startswith(names[0])
+    return len(offered)

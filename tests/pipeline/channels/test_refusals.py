@@ -5,7 +5,6 @@ import io
 import pickle
 import struct
 import zipfile
-from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -57,11 +56,15 @@ def test_entries_that_are_not_finite_are_located(path, save, value, word):
 @pytest.mark.parametrize("kind", ["v7", "npz", "compressed npz"])
 def test_a_changed_byte_never_changes_the_numbers_under_a_checksum(path, kind):
     FORMATS[kind](path, PAIR)
-    whole = path.read_bytes()
+    assert_reads(H, 2 * H, path=path)
+    whole, refused = path.read_bytes(), 0
     for offset in range(0, len(whole), 5):
         path.write_bytes(whole[:offset] + bytes([whole[offset] ^ 0x41]) + whole[offset + 1 :])
-        with suppress(ValueError):
+        try:
             assert_reads(H, 2 * H, path=path)
+        except ValueError:
+            refused += 1
+    assert refused >= H.nbytes // 5  # No byte of the numbers can change unnoticed.
 
 
 def test_a_bad_type_code_is_refused_before_scipy_sees_it(path):

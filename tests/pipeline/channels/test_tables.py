@@ -170,7 +170,9 @@ def test_doubtful_tables_are_refused_with_the_cause(saved, message, text):
 @pytest.mark.parametrize("name", ["clean", "savetxt", "decimal commas", "display", "list"])
 def test_a_cut_within_the_last_row_never_changes_a_number(saved, name):
     text = SPELLINGS[name].rstrip()
-    for size in range(text.rfind("\n") + 5, len(text)):
+    sizes = range(text.rfind("\n") + 5, len(text))
+    assert sizes
+    for size in sizes:
         with pytest.raises(ValueError, match=r"line|no line"):
             read(**saved(text[:size]))
 

@@ -97,6 +97,7 @@ def test_results_are_identical_inline_and_on_one_or_two_workers(run):
 
 def test_without_a_sweep_the_presets_are_listed(run):
     out = run(status=2).out
+    assert "antennas" in choices("sweep")
     assert all(f"  {preset} " in out for preset in choices("sweep"))
 
 
