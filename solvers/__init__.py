@@ -14,6 +14,8 @@ from solvers._questions.tuning import tune_surface
 from solvers._solve import solve
 from solvers.checker import check_certificate
 
+__version__ = "0.3.0"  # of secure-swipt as a whole; the wheel and each stored sweep read it here
+
 __all__ = [
     "Certificate",
     "Problem",

@@ -8,12 +8,12 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import metadata
 from typing import Any
 
 import dask
 from distributed import Client, KilledWorker, Scheduler, SpecCluster
 
+import solvers
 from pipeline._clusters import logs
 from pipeline._clusters.pool import Survey, WorkerDied
 from pipeline._clusters.signals import uninterrupted
@@ -132,9 +132,7 @@ class DaskPool:
 
 def remote_call(digest: str | None, run_name: str = "") -> Callable[..., bytes]:
     """A closure travels as code, so it can run on a worker that lacks this package and say so."""
-    version = "unknown"
-    with suppress(metadata.PackageNotFoundError):
-        version = metadata.version("secure-swipt")
+    version = solvers.__version__
 
     def solve_batch(payload: bytes = b"") -> bytes:
         import socket

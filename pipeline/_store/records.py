@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+import solvers
 from pipeline._input.shell import command_line
 from pipeline._store.attributes import Attributes, SolverRecord
 from pipeline._store.store import Store
@@ -35,7 +36,8 @@ def versions() -> dict[str, str]:
             found[name] = metadata.version(name)
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
-    return found
+    # An editable install's metadata keeps the number that it had when it was installed.
+    return found | {"secure-swipt": solvers.__version__}
 
 
 def updates(store: Store) -> str:

@@ -1,5 +1,6 @@
 """The command as a user meets it: the presets, the output, and an installed wheel."""
 
+import json
 import os
 import subprocess
 import sys
@@ -160,7 +161,9 @@ def test_the_wheel_runs_in_an_empty_folder(spawn, workplace):
     finish(spawn("+sweep=antennas", "solvers=[gsvd]", "cluster.workers=1", **options))
     [figure] = Path("empty/outputs").glob("antennas-*/figure.pdf")
 
-    [script] = metadata.PathDistribution(next(Path("installed").glob("*-info"))).entry_points
+    installed = metadata.PathDistribution(next(Path("installed").glob("*-info")))
+    assert json.loads(load(figure.parent).attrs["versions"])["secure-swipt"] == installed.version
+    [script] = installed.entry_points
     assert (script.group, script.name) == ("console_scripts", "secure-swipt")
     call = f"import sys, {script.module}; sys.exit({script.module}.{script.attr}())"
     options["command"] = (sys.executable, "-P", "-c", call)

@@ -186,7 +186,7 @@ assert {"secure-swipt", "numpy", "numba"} <= set(json.loads(results.attrs["versi
 
 @pytest.fixture
 def format_1():
-    """A store that release 0.1.0 wrote. Never regenerate it: users have stores like it."""
+    """A store that the release f646e4f wrote. Never regenerate it: users have stores like it."""
     with zipfile.ZipFile(Path(__file__).with_name("format_1.zip")) as archive:
         archive.extractall("out")
     return Path("out")

@@ -1,4 +1,4 @@
-"""Folders that release 0.1.0 wrote are found, reported, verified, resumed and extended."""
+"""Folders that the release f646e4f wrote are found, reported, verified, resumed and extended."""
 
 import json
 import zipfile
