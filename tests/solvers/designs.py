@@ -28,7 +28,7 @@ def assert_valid(problem, solution):
     budgets = np.broadcast_to(problem.power_budget, problem.shape)
     targets = np.broadcast_to(problem.energy_target, problem.shape)
     rates = np.asarray(solution.secrecy_rate)
-    assert np.isfinite(rates).all(), solution.reason
+    assert rates.size and np.isfinite(rates).all(), solution.reason
     for i in np.ndindex(problem.shape):
         values, vectors = np.linalg.eigh(solution.noise_covariance[i])
         assert values[0] >= -1e-12 * budgets[i]

@@ -54,7 +54,7 @@ def excess(problem, rate, sigma, duals, nu):
 def test_an_accepted_chain_has_multipliers_for_every_leak_between_its_nodes():
     problem, _, proof = solved()
     assert check_certificate(problem, proof) == pytest.approx(proof.chain_rate, abs=1e-14)
-    assert proof.chain_nodes[0] == 0
+    assert proof.chain_nodes[0] == 0 and len(proof.chain_links) > 1
     for i, theta in enumerate(proof.chain_links[:-1]):
         for s in np.linspace(0.01, 0.99, 12):
             sigma = 1 + np.array([1 - s, s]) @ proof.chain_nodes[i : i + 2]

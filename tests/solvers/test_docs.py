@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[2]
 def test_the_example_runs_as_written(page, capsys):
     example = "".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
     exec(example, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)", example, re.M)
+    expected = re.findall(r"^print.*  # (.*)", example, re.M)
+    assert expected and capsys.readouterr().out.splitlines() == expected
 
 
 def test_links_between_pages_lead_somewhere():

@@ -42,6 +42,7 @@ def mixed_batch(seed, shape, n_tx=4, n_ir=2, n_er=2, streams=2):
 def test_a_result_does_not_depend_on_its_neighbours(method, sizes):
     problem = mixed_batch(1, (70,), *sizes)
     whole = solve(problem, method, **COMPILED[method])
+    assert np.isfinite(whole.secrecy_rate).sum() > 35
     for part in (np.random.default_rng(0).permutation(70), slice(33, 38), *range(0, 70, 9)):
         apart = solve(problem[part], method, **COMPILED[method])
         for field in FIELDS:

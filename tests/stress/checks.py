@@ -29,6 +29,7 @@ class Certified:
     worst_gap: float = 0.0
     most_iterations: int = 0
     faults: Counter = field(default_factory=Counter)
+    designs: Counter = field(default_factory=Counter)  # that were checked, for each method
 
     @property
     def passed(self):
@@ -48,6 +49,7 @@ def certify(total, seed=0):
         rivals = {name: solve(problem, name, **options) for name, options in RIVALS.items()}
         for name, solution in {"capacity": best, **rivals}.items():
             applies = solution.status != Status.NOT_APPLICABLE
+            result.designs[name] += int(applies.sum())
             result.faults[f"{name} invalid"] += int((applies & ~valid(problem, solution)).sum())
             above = solution.secrecy_rate > best.upper_bound
             result.faults[f"{name} above the bound"] += int(above.sum())

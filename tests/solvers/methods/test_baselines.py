@@ -1,5 +1,6 @@
 """Each baseline against a closed form and against a slow computation by other means."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -157,13 +158,22 @@ def test_the_rank_decides_whether_a_null_space_exists(method, link):
     assert f"{link} has no null space" in solution.reason[0]
 
 
+def applicable(problem, method):
+    """Where the scheme has the null space that it needs, judged without the solver."""
+    link = {"zero_forcing": problem.h_er, "isotropic_noise": problem.h_ir}.get(method)
+    if link is None:
+        return np.full(problem.shape, True)
+    return np.linalg.matrix_rank(link, rtol=1e-12) < problem.n_tx
+
+
 @pytest.mark.parametrize("method", BASELINES)
 def test_it_stays_below_the_known_capacities(method):
-    for case in CASES:
+    cases = [case for case in CASES if applicable(case.problem(), method)]
+    assert len(cases) >= 5
+    for case in cases:
         solution = solve(case.problem(), method)
-        if solution.status != Status.NOT_APPLICABLE:
-            assert_valid(case.problem(), solution)
-            assert solution.secrecy_rate <= case.capacity + 1e-6, case
+        assert_valid(case.problem(), solution)
+        assert solution.secrecy_rate <= case.capacity + 1e-6, case
 
 
 @st.composite
@@ -186,8 +196,10 @@ def awkward_batches(draw):
 def test_every_design_is_valid_with_the_least_energy_beam_and_below_capacity(problem):
     bound = solve(problem, "capacity").upper_bound
     for method in BASELINES:
-        applies = np.flatnonzero(solve(problem, method).status != Status.NOT_APPLICABLE)
-        if len(applies) == 0:
+        applies = applicable(problem, method)
+        expected = np.where(applies, Status.FEASIBLE, Status.NOT_APPLICABLE)
+        np.testing.assert_array_equal(solve(problem, method).status, expected)
+        if not applies.any():
             continue
         part = problem[applies]
         solution = solve(part, method)
@@ -196,6 +208,8 @@ def test_every_design_is_valid_with_the_least_energy_beam_and_below_capacity(pro
         assert solve(part[0], method).secrecy_rate == solution.secrecy_rate[0]
         if method != "isotropic_noise":
             helped = solution.artificial_noise_power > 0
+            alone = solve(replace(part, energy_target=0), method).received_energy
+            assert helped[alone < part.energy_target * (1 - 1e-6)].all()
             np.testing.assert_allclose(solution.received_energy[helped], part.energy_target[helped])
 
 

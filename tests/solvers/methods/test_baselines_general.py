@@ -7,21 +7,27 @@ from hypothesis import strategies as st
 
 from solvers import Problem, Receiver, Status, solve
 from tests.solvers.designs import gaussian
-from tests.solvers.methods.test_baselines import BASELINES
+from tests.solvers.methods.test_baselines import BASELINES, applicable
 from tests.stress.several import mixed, valid
 
 IR, FIRST, SECOND = np.eye(3)[:, None]  # each hears one antenna
+ALWAYS_APPLY = ("waterfilling", "gsvd")
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 1000))
 def test_designs_keep_all_limits_and_stay_below_the_bound(seed):
-    ((problem, _),) = mixed(8, seed, colluding=True)
+    ((problem, feasible),) = mixed(8, seed, colluding=True)
     best = solve(problem)
+    assert feasible.any() and np.isfinite(best.upper_bound[feasible]).all()
+    has_null = np.any([np.broadcast_to(r.energy_cap == 0, 8) for r in problem.receivers], axis=0)
     for method in BASELINES:
         solution = solve(problem, method)
         assert ((solution.status == Status.INFEASIBLE) == (best.status == Status.INFEASIBLE)).all()
         assert not (solution.status == Status.FAILED).any()
+        # A cap of zero may take away the null space that a scheme needs.
+        expected = feasible & (applicable(problem, method) & ~has_null | (method in ALWAYS_APPLY))
+        assert (solution.status[expected] == Status.FEASIBLE).all()
         assert valid(problem, solution)[solution.status == Status.FEASIBLE].all()
         assert not (solution.secrecy_rate > best.upper_bound).any()
 
@@ -51,6 +57,7 @@ def test_slack_limits_and_split_receivers_change_nothing(method):
         (Problem(h_ir, h_er, 100, 150), Problem(h_ir, h_er, 100, 150, antenna_power=99)),
     ):
         expected = solve(plain, method).secrecy_rate
+        assert np.isfinite(expected).any()
         np.testing.assert_allclose(solve(general, method).secrecy_rate, expected, atol=1e-6)
 
 

@@ -159,6 +159,7 @@ def test_a_result_does_not_depend_on_its_batch():
     receivers = [Receiver(h / 2, power / 20) for h in heard]
     problem = Problem(h_ir, receivers, power, antenna_power=power[:, None] / 3)
     whole = solve(problem)
+    assert np.isfinite(whole.secrecy_rate).sum() > 30
     for index in (0, 20, 36, slice(5, 30)):
         part = solve(problem[index])
         for name in ("secrecy_rate", "upper_bound", "iterations", "beamformer"):

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
@@ -120,6 +120,7 @@ def test_a_target_may_equal_its_cap(seed, power_dbm):
     target = 0.9 * power * np.linalg.norm(h_er, 2, axis=(1, 2)) ** 2
     alone = solve(Problem(h_ir, h_er, power, target))
     binds = alone.received_energy < target * (1 + 1e-5)
+    assume(binds.any())
     solution = certified(Problem(h_ir, [Receiver(h_er, target, target)], power))
     np.testing.assert_allclose(solution.receiver_energy[:, 0], target, rtol=1e-9)
     np.testing.assert_allclose(solution.secrecy_rate[binds], alone.secrecy_rate[binds], atol=1e-6)
@@ -172,9 +173,10 @@ def test_a_result_does_not_depend_on_its_batch():
 
 @pytest.mark.parametrize("steps", [0, 1, 3])
 def test_a_path_that_is_cut_short_ends_in_a_valid_design(steps):
-    for problem, _ in mixed(320, 5, colluding=True):
+    for problem, has_witness in mixed(320, 5, colluding=True):
         solution = solve(problem, max_iterations=steps)
         feasible = solution.status != Status.INFEASIBLE
+        assert has_witness.any() and feasible[has_witness].all()
         assert valid(problem, solution)[feasible].all()
         assert (solution.upper_bound >= solve(problem).secrecy_rate)[feasible].all()
 

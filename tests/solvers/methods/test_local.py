@@ -205,6 +205,7 @@ def test_unused_streams_are_zero_columns():
 @given(st.integers(0, 2**32 - 1))
 def test_designs_are_valid_and_noise_does_no_harm(seed):
     problem, feasible = next(mixed(8, seed, colluding=False, n_ir=2))
+    assert feasible.any()
     with_noise, without = (solve(problem[feasible], method) for method in METHODS)
     assert valid(problem[feasible], with_noise).all() and valid(problem[feasible], without).all()
     assert (without.secrecy_rate <= with_noise.secrecy_rate + 1e-5).all()

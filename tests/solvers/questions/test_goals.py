@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.stats import ncx2
 
@@ -60,6 +60,7 @@ def test_most_energy_agrees_with_bisection_and_is_proved(drawn):
         return solve(replace(problem, energy_target=energy), tolerance=1e-9).secrecy_rate >= rate
 
     found = reaches(0)
+    assert found.sum() > 800
     assert (solution.status == np.where(found, Status.OPTIMAL, Status.INFEASIBLE)).all()
     assert (solution.received_energy < problem.energy_target).any()
     expected = bisected(reaches, problem.power_budget * 1e-5, problem.power_budget * 30)
@@ -114,6 +115,7 @@ def test_answers_under_any_convex_limits_are_proved(seed, goal):
     most = np.nan_to_num(solve(problem).secrecy_rate)
     rate = most.clip(0) * np.random.default_rng(seed).uniform(0.1, 0.9, 8)
     solution, found = goal(problem, rate), most > 1e-4
+    assume(found.any())
     assert (solution.status[found] == Status.OPTIMAL).all()
     assert (solution.secrecy_rate >= rate)[found].all()
     harder = beyond(goal.__name__, problem, solution.transmit_power, solution.receiver_energy)

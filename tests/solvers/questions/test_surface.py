@@ -25,6 +25,7 @@ def assert_local_optimum(problem, surface, tuned):
     assert tuned.converged.all()
     steps = 0.02 * np.random.default_rng(0).normal(size=(8, *tuned.phases.shape))
     nearby = solve(surface.apply(problem, tuned.phases + np.concatenate([steps, -steps])))
+    assert np.isfinite(nearby.secrecy_rate).any(axis=0).all()
     assert not (nearby.secrecy_rate > tuned.solution.secrecy_rate + 1e-4).any()
 
 
