@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from solvers._lanes import activity
-from solvers._methods.sizes import check_size
-from solvers._methods.table import METHODS, resolve_options
+from solvers._methods.table import METHODS, check_size, resolve_options
 from solvers._methods.user import bind, describe_error, is_batched, split_design
+from solvers._model.certificate import CHAIN_NODES, certificate_of
 from solvers._model.checks import (
     MAX_ANTENNAS_OF_ALL_RECEIVERS,
     MAX_RECEIVE_ANTENNAS,
     MAX_RECEIVERS,
     MAX_TRANSMIT_ANTENNAS,
 )
-from solvers._model.solution import CHAIN_NODES, WITH_DESIGN, certificate_of, has_design
+from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._solve import prepare

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers._methods.sizes import check_size
-from solvers._methods.table import METHODS, find_method
+from solvers._methods.table import METHODS, check_size, find_method, method_of
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status
 from solvers._model.timing import Stopwatch
@@ -58,7 +57,7 @@ def _bind(
         return bind(method, options, history)
     entry = find_method(method)
     settings = entry.options.of(method, options, history)
-    apart, limited = problem._apart, problem.antenna_power is not None
+    apart, limited = problem._non_colluding, problem.antenna_power is not None
     check_size(method, problem.n_tx, problem.n_ir, problem.n_er, apart=apart, limited=limited)
     return entry.load(), settings
 
@@ -66,19 +65,19 @@ def _bind(
 def _solved(
     problem: Problem, method: object, propose: Callable[..., Proposal], settings: Any
 ) -> Solution:
-    from solvers._model.batch import spaces_of
+    from solvers._methods.proofs import gathered
+    from solvers._methods.spaces import spaces_of
     from solvers._model.judging import judged, solution_of
-    from solvers._model.proofs import gathered
 
     spaces = spaces_of(problem)
     nothing = Proposal(np.zeros((0, problem.n_tx, 1), complex), Status.INFEASIBLE)
     proposals = [propose(space, settings) if space.count else nothing for space in spaces]
-    stationary = isinstance(method, str) and METHODS[method].stationary
+    stationary = method_of(method).stationary
     parts = [
         (space.places, judged(space.problem, proposal, settings, stationary))
         for space, proposal in zip(spaces, proposals, strict=True)
     ]
     certificate = None
-    if method == "capacity":
+    if method_of(method).certifies:
         certificate = partial(gathered, problem, spaces, [p.certificate for p in proposals])
     return solution_of(problem, parts, _certificate=certificate)

@@ -191,4 +191,4 @@ def _weighted_levels(case: Case) -> np.ndarray | float:
 
 
 def _check(problem: PlainProblem, certificate: Certificate | None) -> np.ndarray:
-    return check_certificate(problem, certificate)  # type: ignore[arg-type]
+    return check_certificate(problem, certificate)

@@ -1,7 +1,7 @@
 """The usual baselines: fixed beams, a closed-form split of the power, and an energy signal.
 
-Each scheme runs at the highest water level at which all limits hold, and ignores the energy signal.
-That signal counts as artificial noise, and has the least power that meets the targets.
+Each scheme runs at the highest water level at which all constraints hold, and ignores the energy
+signal. That signal counts as artificial noise, and has the least power that meets the targets.
 docs/baselines.md defines the four schemes. In this module the power budget is 1.
 """
 
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solvers._methods.filling import Beams, Scene, filled
+from solvers._methods.filling import FixedBeams, Scene, filled
 from solvers._model.solution import Proposal, Status, adjoint
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def gsvd(space: Space, options: Options) -> Proposal:
     directions = _generalised_singular_vectors(h_ir, h_er)[..., : space.problem.streams]
     heard, leaked = _gains(h_ir, directions), _gains(h_er, directions)
     useful = heard - leaked > _NEGLIGIBLE * (leaked + _NEGLIGIBLE * _norm(h_ir) ** 2)
-    return filled(scene, Beams(directions, heard * useful, leaked * useful))
+    return filled(scene, FixedBeams(directions, heard * useful, leaked * useful))
 
 
 def isotropic_noise(space: Space, options: IsotropicOptions) -> Proposal:
@@ -59,12 +59,12 @@ def isotropic_noise(space: Space, options: IsotropicOptions) -> Proposal:
     return _needing_null_space(scene, proposal, rank, "h_ir")
 
 
-def _eigenmodes(h: np.ndarray, streams: int, scale: np.ndarray | None = None) -> Beams:
+def _eigenmodes(h: np.ndarray, streams: int, scale: np.ndarray | None = None) -> FixedBeams:
     """The strongest right singular vectors, without those that vanish beside `scale` or ‖h‖."""
     _, values, vectors = np.linalg.svd(h, full_matrices=False)
     real = values > _NEGLIGIBLE * (_norm(h) if scale is None else scale)
     heard = (values**2 * real)[:, :streams]
-    return Beams(adjoint(vectors[:, :streams]), heard, np.zeros_like(heard))
+    return FixedBeams(adjoint(vectors[:, :streams]), heard, np.zeros_like(heard))
 
 
 def _generalised_singular_vectors(h_ir: np.ndarray, h_er: np.ndarray) -> np.ndarray:

@@ -10,10 +10,11 @@ import numpy as np
 from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.history import no_history, recorded
 from solvers._engines.single_receiver.block_descent import descend
-from solvers._methods.starts import given_beams, random_beams
+from solvers._methods.starts import given_beams
 from solvers._model.options import DescentOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status
+from solvers._model.space import random_beams
 
 
 def _propose(space: RowSpace, options: DescentOptions, *, noisy: bool, exact: bool) -> Proposal:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from solvers._model.checks import squared_norm
-from solvers._model.limits import Rows, limits_of
+from solvers._model.normalised import normalised
+from solvers._model.rows import Rows
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status, adjoint
 
@@ -23,7 +24,7 @@ _ROUNDING = 16 * np.finfo(float).eps
 _UNHEARD = 1e-24  # of a channel's power; what caps of zero leave of it may be mere rounding
 
 
-class Beams(NamedTuple):
+class FixedBeams(NamedTuple):
     """Parallel channels, with the rate log(1 + heard p) - log(1 + leaked p) at the power p."""
 
     directions: np.ndarray  # (count, n_tx, beams); each column has the norm 1 or 0
@@ -37,7 +38,7 @@ class Scene(NamedTuple):
     amplitude: np.ndarray  # (count, 1, 1), the root of the problem's budget
     h_ir: np.ndarray
     h_er: np.ndarray  # all the eavesdroppers', or a row of zeros
-    limits: Rows  # a row of zeros stands for the budget
+    constraints: Rows  # a row of zeros stands for the budget
     levels: np.ndarray  # (count, blocks), which each block's energy is compared with
     energy_signal: np.ndarray  # beams that meet the targets with the most to spare
     allowed: np.ndarray | None
@@ -52,11 +53,14 @@ class Scene(NamedTuple):
             best = adjoint(np.linalg.svd(h_er, full_matrices=False)[2][:, :1])
             levels = np.stack([np.ones(space.count), flat.energy_target], axis=1)
             return cls(amplitude, h_ir, h_er, Rows.of([nothing, h_er], [1, -1]), levels, best, None)
-        rows, _, _, allowed = limits_of(flat)
+        rows, _, _, allowed = normalised(flat)
         blocks = [nothing, *map(rows.block, range(1, len(rows.signs)))]
-        limits, levels = Rows.of(blocks, rows.signs.tolist()), np.ones((space.count, len(blocks)))
+        constraints, levels = (
+            Rows.of(blocks, rows.signs.tolist()),
+            np.ones((space.count, len(blocks))),
+        )
         h_ir, h_er = _within(allowed, h_ir), _within(allowed, h_er)
-        return cls(amplitude, h_ir, h_er, limits, levels, _leanest(space), allowed)  # type: ignore[arg-type]
+        return cls(amplitude, h_ir, h_er, constraints, levels, _leanest(space), allowed)  # type: ignore[arg-type]
 
     @property
     def directions(self) -> np.ndarray | int:
@@ -69,8 +73,10 @@ class Scene(NamedTuple):
         return beams if self.allowed is None else self.allowed @ beams
 
     def loads(self, beams: np.ndarray) -> np.ndarray:
-        """What each column adds to each limit's energy, (count, blocks, columns)."""
-        loads = np.add.reduceat(np.abs(self.limits.h @ beams) ** 2, self.limits.edges[:-1], axis=1)
+        """What each column adds to each constraint's energy, (count, blocks, columns)."""
+        loads = np.add.reduceat(
+            np.abs(self.constraints.h @ beams) ** 2, self.constraints.edges[:-1], axis=1
+        )
         loads[:, 0] = np.linalg.norm(beams, axis=1) ** 2
         return loads
 
@@ -83,15 +89,15 @@ def _within(allowed: np.ndarray | None, h: np.ndarray) -> np.ndarray:
 
 
 def _leanest(frame: Frame) -> np.ndarray:
-    from solvers._model.edges import leanest_beams
+    from solvers._methods.edges import leanest_beams
 
-    if (frame.limits.signs > 0).all():
+    if (frame.constraints.signs > 0).all():
         return np.zeros((frame.count, frame.problem.n_tx, 0), complex)
-    return frame.basis @ frame.repair(leanest_beams(frame.limits))
+    return frame.basis @ frame.repair(leanest_beams(frame.constraints))
 
 
 def filled(
-    scene: Scene, beams: Beams, noise: np.ndarray | None = None, signal_share: float = 1.0
+    scene: Scene, beams: FixedBeams, noise: np.ndarray | None = None, signal_share: float = 1.0
 ) -> Proposal:
     """Share the power between the beams, the noise factor (of norm 1) and the energy signal."""
     directions = scene.allow(beams.directions)
@@ -99,7 +105,7 @@ def filled(
     # What a unit of power on each beam adds, with the noise that goes along with it.
     beside = scene.loads(noise).sum(axis=2, keepdims=True)
     loads = signal_share * scene.loads(directions) + (1 - signal_share) * beside
-    supplied, targets = scene.loads(scene.energy_signal).sum(axis=2), scene.limits.signs < 0
+    supplied, targets = scene.loads(scene.energy_signal).sum(axis=2), scene.constraints.signs < 0
     cost = np.divide(targets, supplied, out=np.zeros_like(supplied), where=supplied > 0)
     ceilings = np.where(targets, np.inf, scene.levels * (1 + _ROUNDING))
 

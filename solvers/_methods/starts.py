@@ -9,18 +9,11 @@ import numpy as np
 from solvers._methods.user import covariance_factor, split_design
 from solvers._model.checks import as_numbers
 from solvers._model.rowspace import RowSpace
-from solvers._model.seeded import standard_parts
 from solvers._model.solution import adjoint
-from solvers._model.space import Space
+from solvers._model.space import random_beams
 
 # Noise that starts at zero stays there, so a start without any gets this share of the budget.
 _NOISE_SHARE = 0.01
-
-
-def random_beams(space: Space, width: int, *key: int) -> np.ndarray:
-    """Gaussian beams that spend the budget, the same in every problem's own coordinates."""
-    beams = standard_parts((width, space.n), *key).T
-    return np.broadcast_to(beams / np.linalg.norm(beams), (space.count, space.n, width))
 
 
 def given_beams(space: RowSpace, init: Any, noisy: bool, *key: int) -> np.ndarray:

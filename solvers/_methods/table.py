@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from solvers._methods.route import Size, check_non_colluding_work, check_sdr_order
+from solvers._model.frame import Frame
 from solvers._model.options import (
     DescentOptions,
     IsotropicOptions,
@@ -37,7 +39,8 @@ class Method:
     module: str
     function: str = "propose"
     options: type[Options] = Options
-    general: bool = False  # it takes a Frame as well as a RowSpace
+    general: bool = False  # it takes more than the paper's problem
+    check_size: Callable[[str, Size], None] | None = None  # refuses what would take too long
     stationary: bool = False  # its designs are optima, which have a gradient
     layered: bool = False  # it takes a Problem and `solve`, and returns a Solution
     certifies: bool = False  # it gives an upper bound on every design, with a certificate
@@ -55,9 +58,7 @@ class Method:
 def _for_the_papers_problem(
     propose: Callable[..., Proposal], space: Space, options: Any
 ) -> Proposal:
-    from solvers._model.rowspace import RowSpace
-
-    if isinstance(space, RowSpace):
+    if not isinstance(space, Frame):
         return propose(space, options)
     nothing = np.zeros((space.count, space.problem.n_tx, 1), complex)
     reasons = dict.fromkeys(range(space.count), _ONLY_THE_PAPERS)
@@ -75,6 +76,7 @@ METHODS = {
         general=True,
         stationary=True,
         certifies=True,
+        check_size=check_non_colluding_work,
     ),
     "newton": _without_noise(
         "Newton, no AN", "newton", options=NewtonOptions, general=True, stationary=True
@@ -89,7 +91,13 @@ METHODS = {
         stationary=True,
         single_stream=True,
     ),
-    "sdr_full": _without_noise("SDR, full streams", "sdr.full", stationary=True, needs_cvxpy=True),
+    "sdr_full": _without_noise(
+        "SDR, full streams",
+        "sdr.full",
+        stationary=True,
+        needs_cvxpy=True,
+        check_size=check_sdr_order,
+    ),
     "waterfilling": _baseline("Water-filling", function="waterfilling"),
     "zero_forcing": _baseline("Zero forcing", function="zero_forcing"),
     "gsvd": _baseline("GSVD", function="gsvd"),
@@ -104,9 +112,24 @@ METHODS = {
         general=True,
         layered=True,
         uses_errors=True,
+        check_size=check_non_colluding_work,
         released_in=2,
     ),
 }
+USERS_METHOD = Method("Your own", "user", general=True)  # the facts about any function of a user's
+
+
+def method_of(method: object) -> Method:
+    """The entry for a method's name, or for a user's function."""
+    return USERS_METHOD if callable(method) else find_method(method)
+
+
+def check_size(
+    name: str, n_tx: int, n_ir: int, n_er: int, *, apart: int = 1, limited: bool = False
+) -> None:
+    """Refuse a problem that is too large for a method. The arguments are as in `Size`."""
+    if name in METHODS and (check := METHODS[name].check_size):
+        check(name, Size(n_tx, n_ir, n_er, apart, limited))
 
 
 def find_method(name: object) -> Method:

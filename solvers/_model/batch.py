@@ -1,35 +1,15 @@
-"""A caller's batch, cut into spaces of problems with the same limits, and put together again."""
+"""A batch, cut into groups of problems that are alike, and put together again."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from solvers._model.limits import pattern
+from solvers._model.constraints import Constraints
 from solvers._model.problem import Problem
-from solvers._model.rowspace import RowSpace
-from solvers._model.space import Space
-
-
-def spaces_of(problem: Problem) -> list[Space]:
-    """Which space a problem gets depends on that problem alone."""
-    if problem._plain:
-        return [RowSpace.of(problem)]
-    flat, spaces = problem._flattened(), []
-    groups = alike_in_limits(flat)
-    if len(groups) <= 1:
-        return [replace(_space_of(flat), batch_shape=problem.shape)]
-    for group in groups:
-        space = _space_of(flat[group])
-        refuted = space.refuted._replace(places=group[space.refuted.places])
-        spaces.append(
-            replace(space, places=group[space.places], batch_shape=problem.shape, refuted=refuted)
-        )
-    return spaces
 
 
 def alike(kinds: np.ndarray, most: float = math.inf) -> list[np.ndarray]:
@@ -43,25 +23,19 @@ def alike(kinds: np.ndarray, most: float = math.inf) -> list[np.ndarray]:
     return [group[i : i + size] for group in groups for i in range(0, len(group), size)]
 
 
-def alike_in_limits(flat: Problem, most: float = math.inf) -> list[np.ndarray]:
-    """The same for the problems that share their `pattern`."""
-    return alike(np.concatenate(pattern(flat), axis=1), most)
+def alike_in_constraints(flat: Problem, most: float = math.inf) -> list[np.ndarray]:
+    """The same for the problems that share their `Constraints.pattern`."""
+    return alike(Constraints(flat).pattern, most)
 
 
-def is_papers(flat: Problem) -> bool:
-    """Whether there is one receiver, which eavesdrops, and no limit but its target."""
-    if len(flat.receivers) != 1 or not flat.n_er:
-        return False
-    limiting, closed = pattern(flat)
-    return not (limiting[:, 1:].any() or closed.any())
-
-
-def _space_of(flat: Problem) -> Space:
-    if is_papers(flat):
-        return RowSpace.of(flat)
-    from solvers._model.frame import Frame
-
-    return Frame.of(flat)
+def padded_together(arrays: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
+    """Join batches along their first axis, each with its last axis lengthened to the longest."""
+    shape = (sum(map(len, arrays)), *arrays[0].shape[1:-1], max(a.shape[-1] for a in arrays))
+    whole, first = np.full(shape, fill, np.result_type(*{a.dtype for a in arrays})), 0
+    for array in arrays:
+        whole[first : first + len(array), ..., : array.shape[-1]] = array
+        first += len(array)
+    return whole
 
 
 def spread(

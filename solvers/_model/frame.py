@@ -1,4 +1,4 @@
-"""Feasible problems with any receivers and limits, in the coordinates that the solvers work in.
+"""Feasible problems with any receivers and constraints, in the solvers' coordinates.
 
 Only the row space of all the channels matters, unless antennas are limited. Directions that a cap
 of zero forbids are taken out of every channel, so that nothing is gained by using them.
@@ -11,50 +11,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers._model.feasibility import reach
-from solvers._model.limits import Rows, all_levels, moved_onto, reduced_limits
+from solvers._model.constraints import CAP, TARGET, Constraint, Constraints
+from solvers._model.normalised import moved_onto
 from solvers._model.problem import Problem
-from solvers._model.space import Refutation, Space
-
-# Targets on the edge of feasibility are lowered until this share of them is to spare.
-_EDGE = 1e-14
+from solvers._model.rows import Rows
+from solvers._model.space import Space
 
 
 @dataclass(frozen=True, eq=False)
 class Frame(Space):
-    eavesdroppers: Rows  # colluding ones are one block; a row of zeros stands for none
-    limits: Rows  # the budget first, then targets, caps and antenna limits
-    interior: np.ndarray  # (count, n, n), nonsingular beams inside the limits
-    margin: np.ndarray  # (count,), a factor by which all targets are known to be able to grow
-    slots: np.ndarray  # see `Limits`
-    levels: np.ndarray
+    """Problems that share their `Constraints.pattern`. `_methods.spaces` builds it."""
 
-    @classmethod
-    def of(cls, problem: Problem) -> Frame:
-        """For problems that share their `pattern` of limits."""
-        flat = problem._flattened()
-        basis, given = reduced_limits(flat)
-        limits = given.rows
-        found = reach(limits)
-        proofs = _multipliers(flat, given.slots, given.levels, found.multipliers)
-        # Scaling a target's rows up lowers it.
-        lowered = np.clip(found.factor * (1 - _EDGE), 0.5, 1)[:, None] ** (limits.signs < 0)
-        at_power = basis * np.sqrt(flat.power_budget)[:, None, None]
-        frame = cls(
-            problem=flat,
-            h_ir=flat.h_ir @ at_power,
-            basis=basis,
-            places=np.arange(len(basis)),
-            batch_shape=problem.shape,
-            refuted=Refutation(np.flatnonzero(found.refuted), proofs[found.refuted]),
-            eavesdroppers=Rows.of([h @ at_power for h in eavesdroppers_of(flat)]),
-            limits=limits._replace(h=limits.h / np.sqrt(limits.per_row(lowered))[:, :, None]),
-            interior=found.beams,
-            margin=found.factor,
-            slots=given.slots,
-            levels=given.levels * lowered[:, 1:],
-        )
-        return frame[np.flatnonzero(~found.refuted)] if found.refuted.any() else frame
+    eavesdroppers: Rows  # colluding ones are one block; a row of zeros stands for none
+    constraints: Rows  # the budget, and then the table's active constraints
+    interior: np.ndarray  # (count, n, n), nonsingular beams inside the constraints
+    margin: np.ndarray  # (count,), a factor by which all targets are known to be able to grow
+    slots: np.ndarray  # the place in the table of each constraint after the budget
+    levels: np.ndarray  # (count, len(slots)), in the problem's units
 
     @property
     def convex(self) -> bool:
@@ -66,17 +39,17 @@ class Frame(Space):
         return replace(
             self,
             eavesdroppers=self.eavesdroppers.at(index),
-            limits=self.limits.at(index),
+            constraints=self.constraints.at(index),
             **{name: getattr(self, name)[index] for name in names},
         )
 
     def repair(self, x: np.ndarray) -> np.ndarray:
-        """Move beams that miss the limits by a little onto them."""
-        return moved_onto(self.limits, x)
+        """Move beams that miss the constraints by a little onto them."""
+        return moved_onto(self.constraints, x)
 
     def multipliers(self, nu: np.ndarray) -> np.ndarray:
-        """Multipliers of `limits`, (count, blocks), in a certificate's order and units."""
-        return _multipliers(self.problem, self.slots, self.levels, self.netted(nu))
+        """Multipliers of `constraints`, (count, blocks), in a certificate's order and units."""
+        return in_table_order(self.problem, self.slots, self.levels, self.netted(nu))
 
     def netted(self, nu: np.ndarray) -> np.ndarray:
         """The same multipliers, less what a receiver's target and cap cancel of each other."""
@@ -86,25 +59,27 @@ class Frame(Space):
             nu[:, both] = (pulls - pulls.min(axis=1, keepdims=True)) * levels
         return nu
 
+    @property
+    def entries(self) -> list[Constraint]:
+        """The table's entry for each block of `constraints` after the budget's."""
+        table = Constraints(self.problem).entries
+        return [table[slot] for slot in self.slots]
+
     def bands(self) -> Iterator[tuple[list[int], np.ndarray]]:
-        """For each receiver with a target and a cap, those two blocks of `limits`, and levels."""
-        receivers = len(self.problem.receivers)
-        for target in np.flatnonzero(self.slots < receivers):
-            for cap in np.flatnonzero(self.slots == self.slots[target] + receivers):
-                yield [int(target) + 1, int(cap) + 1], self.levels[:, [target, cap]]
+        """For each receiver with a target and a cap: their blocks of `constraints`, and levels."""
+        entries = list(enumerate(self.entries))
+        caps = {entry.owner: j for j, entry in entries if entry.kind is CAP}
+        for j, entry in entries:
+            if entry.kind is TARGET and entry.owner in caps:
+                cap = caps[entry.owner]
+                yield [j + 1, cap + 1], self.levels[:, [j, cap]]
 
 
-def eavesdroppers_of(flat: Problem) -> list[np.ndarray]:
-    """The channel of each that decodes by itself."""
-    if not flat.n_er:
-        return [np.zeros_like(flat.h_ir[:, :1])]
-    return [flat.h_er] if flat.colluding else [r.h for r in flat.receivers if r.eavesdrops]
-
-
-def _multipliers(
+def in_table_order(
     flat: Problem, slots: np.ndarray, levels: np.ndarray, nu: np.ndarray
 ) -> np.ndarray:
-    multipliers = np.zeros_like(all_levels(flat))
+    """Multipliers of normalised rows, the budget's first, in a certificate's order and units."""
+    multipliers = np.zeros((len(nu), len(Constraints(flat))))
     # A target of infinity keeps its multiplier, which then proves that it cannot be met.
     multipliers[:, slots] = nu[:, 1:] / np.where(np.isinf(levels), 1, levels)
     return multipliers

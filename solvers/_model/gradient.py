@@ -1,8 +1,8 @@
 """The optimum's slope in the channels, by the envelope theorem.
 
-At an optimum X = [V, F], the Lagrangian R_I - Σ w_k R_k - Σ ν_j (limit j) is stationary in X, and
-the optimum changes with a channel as the Lagrangian does. The weights w and the multipliers ν are
-fitted to that condition, so one formula serves every shape of problem and every method.
+At an optimum X = [V, F], the Lagrangian R_I - Σ w_k R_k - Σ ν_j (constraint j) is stationary in X,
+and the optimum changes with a channel as the Lagrangian does. The weights w and the multipliers ν
+are fitted to that condition, so one formula serves every shape of problem and every method.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._model.batch import alike
-from solvers._model.limits import all_levels, pattern, row_powers
+from solvers._model.constraints import Constraints
 from solvers._model.link_rates import as_reals, rates_and_slopes
 from solvers._model.problem import Problem
+from solvers._model.rows import row_powers
 from solvers._model.solution import ZERO_RATE, Gradient, Solution, adjoint
 
 _RIDGE = 1e-11  # forces that are this close to dependent do not fix their multipliers
@@ -73,7 +74,7 @@ def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
     x = np.concatenate([signal, noise], axis=2)
     rows = sum(flat._heights)
     found = Slopes(np.empty((len(x), rows, flat.n_tx), complex), np.empty(len(x), bool))
-    most = _ENTRIES // (x[0].size * (all_levels(flat[:1]).size + 2))
+    most = _ENTRIES // (x[0].size * (len(Constraints(flat)) + 2))
     # Columns of zeros are left out: their number depends on the batch, and changes the rounding.
     used = np.asarray(x.any(axis=1))
     for group in alike(used, most):
@@ -86,10 +87,11 @@ def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
 def _slopes(flat: Problem, x: np.ndarray, streams: int) -> Slopes:
     y_ir = rates_and_slopes(flat.h_ir @ x, streams)[1]
     links, leaked = _links(flat, x, streams)
-    forces, slack = _forces(flat, x, links, leaked)
-    pull, closed = adjoint(flat.h_ir) @ y_ir, _Silenced(flat)
+    table = Constraints(flat)
+    forces, slack = _forces(flat, table, x, links, leaked)
+    pull, closed = adjoint(flat.h_ir) @ y_ir, _Silenced(flat, table)
     fits = _fitted(closed.outside(forces), slack, closed.outside(pull[:, None]), leaked.shape[1])
-    rest = (_factors(flat, links, fit) - closed.factors(pull, forces, fit) for fit in fits)
+    rest = (_factors(table, links, fit) - closed.factors(pull, forces, fit) for fit in fits)
     best, other = (np.concatenate([y_ir, factors], axis=1) for factors in rest)
     doubt, whole = (np.vecdot(a, a) for a in map(as_reals, (other - best, best)))
     return Slopes(best @ adjoint(x) * (2 / np.log(2)), (doubt <= _UNFIXED**2 * whole) & closed.firm)
@@ -112,26 +114,25 @@ def _links(flat: Problem, x: np.ndarray, streams: int) -> tuple[list[_Link], np.
 
 
 def _forces(
-    flat: Problem, x: np.ndarray, links: list[_Link], leaked: np.ndarray
+    flat: Problem, table: Constraints, x: np.ndarray, links: list[_Link], leaked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes in X of the leaked rates, the power and `all_levels`, and how slack each is."""
-    levels, groups, count = all_levels(flat), leaked.shape[1], len(links)
-    forces = np.zeros((len(x), groups + 1 + levels.shape[1], *x.shape[1:]), complex)
-    loads, powers, limits = np.empty_like(levels), row_powers(x), forces[:, groups + 1 :]
+    """The slopes in X of the leaked rates, the power and each constraint, and how slack each is."""
+    groups = leaked.shape[1]
+    forces = np.zeros((len(x), groups + 1 + len(table), *x.shape[1:]), complex)
+    loads, of_constraints = np.zeros_like(table.levels), forces[:, groups + 1 :]
     forces[:, groups] = x
-    for k, link in enumerate(links):
+    for link in links:
         forces[:, link.group] += adjoint(link.h) @ link.y
-        limits[:, k] = limits[:, count + k] = adjoint(link.h) @ link.heard
-        loads[:, k] = loads[:, count + k] = row_powers(link.heard).sum(axis=1)
-    if flat.antenna_power is not None:
-        antennas = np.arange(flat.n_tx)
-        limits[:, 2 * count + antennas, antennas], loads[:, 2 * count :] = x, powers
-    limiting, power = pattern(flat)[0], powers.sum(axis=1, keepdims=True)
-    limits[~limiting] = 0
+    for j in np.flatnonzero(table.active.any(axis=0)).tolist():
+        rows = table.rows(j)
+        heard = rows @ x
+        of_constraints[:, j], loads[:, j] = adjoint(rows) @ heard, row_powers(heard).sum(axis=1)
+    of_constraints[~table.active] = 0
+    power = row_powers(x).sum(axis=1, keepdims=True)
     slack = [
         leaked.max(axis=1, keepdims=True) - leaked,
         flat.power_budget[:, None] - power,
-        np.where(limiting, np.abs(levels - loads), 1),
+        np.where(table.active, np.abs(table.levels - loads), 1),
     ]
     return forces, np.concatenate(slack, axis=1) * (_STIFFNESS / np.sqrt(power))
 
@@ -157,12 +158,11 @@ def _fitted(forces: np.ndarray, slack: np.ndarray, pull: np.ndarray, groups: int
     return np.linalg.solve(system, sides)[:, :-1].transpose(2, 0, 1) * scale
 
 
-def _factors(flat: Problem, links: list[_Link], fit: np.ndarray) -> np.ndarray | float:
+def _factors(table: Constraints, links: list[_Link], fit: np.ndarray) -> np.ndarray | float:
     """The Lagrangian's slope in each receiver's H X."""
-    on_limits, count = fit[:, fit.shape[1] - all_levels(flat[:1]).size :, None, None], len(links)
+    on_receivers = table.on_links(fit[:, fit.shape[1] - len(table) :])[:, 1:, None, None]
     factors = [
-        -(on_limits[:, k] + on_limits[:, count + k]) * link.heard
-        - fit[:, link.group, None, None] * link.y
+        -on_receivers[:, k] * link.heard - fit[:, link.group, None, None] * link.y
         for k, link in enumerate(links)
     ]
     return np.concatenate(factors, axis=1) if factors else 0.0
@@ -171,15 +171,19 @@ def _factors(flat: Problem, links: list[_Link], fit: np.ndarray) -> np.ndarray |
 class _Silenced:
     """Caps of zero say C X = 0, which has a matrix Λ for its multiplier, and the force C^H Λ."""
 
-    def __init__(self, flat: Problem) -> None:
-        receivers, closed = flat.receivers, pattern(flat)[1][:, len(flat.receivers) :]
-        self.at, self.firm = np.flatnonzero(closed.any(axis=1)), np.ones(len(closed), bool)
+    def __init__(self, flat: Problem, table: Constraints) -> None:
+        nulls = table.nulls
+        self.at, self.firm = np.flatnonzero(nulls.any(axis=1)), np.ones(len(nulls), bool)
         self.rows = sum(flat._heights[1:])
         if len(self.at):
-            unit = np.broadcast_to(np.eye(flat.n_tx), (len(self.at), flat.n_tx, flat.n_tx))
-            blocks = [receiver.h[self.at] for receiver in receivers]
-            blocks += [unit[:, i, None] for i in range(closed.shape[1] - len(blocks))]
-            used = np.repeat(closed[self.at], [block.shape[1] for block in blocks], axis=1)
+            # C has the rows of every receiver first, so that those of Λ are their slopes.
+            blocks = [receiver.h[self.at] for receiver in flat.receivers]
+            closed = table.on_links(nulls)[self.at, 1:] > 0
+            used = np.repeat(closed, flat._heights[1:], axis=1)
+            if flat.antenna_power is not None:
+                unit = np.broadcast_to(np.eye(flat.n_tx), (len(self.at), flat.n_tx, flat.n_tx))
+                blocks.append(unit)
+                used = np.concatenate([used, table.on_antennas(nulls)[self.at] > 0], axis=1)
             self.c = np.concatenate(blocks, axis=1) * used[:, :, None]
             self.inverse = np.linalg.pinv(self.c, 1e-13)
             rank = np.trace(self.inverse @ self.c, axis1=1, axis2=2).real

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from solvers._model.batch import spread
+from solvers._model.gradient import gradient_of
 from solvers._model.problem import Problem
 from solvers._model.scoring import blanked, faults, score
 from solvers._model.solution import Proposal, Solution, Status, has_design
@@ -16,7 +17,7 @@ Fields = dict[str, np.ndarray]
 
 _NOT_APPLICABLE = "The method's assumptions do not hold."
 _BEYOND_THE_BUDGET = "The energy target is more than the power budget can deliver."
-_BEYOND_THE_LIMITS = "The energy targets cannot all be met within the power limits and the caps."
+_BEYOND_THE_CEILINGS = "The energy targets cannot all be met within the power limits and the caps."
 
 
 def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = False) -> Fields:
@@ -73,7 +74,7 @@ def solution_of(
     """Pairs of places and fields in the problem's batch shape. Other places are infeasible."""
     infeasible = {
         "status": Status.INFEASIBLE,
-        "reason": _BEYOND_THE_BUDGET if problem._plain else _BEYOND_THE_LIMITS,
+        "reason": _BEYOND_THE_BUDGET if problem._plain else _BEYOND_THE_CEILINGS,
         "iterations": 0,
         "repaired": False,
         "_seconds": 0.0,
@@ -86,4 +87,4 @@ def solution_of(
         fields[name] = spread(values, problem.shape, infeasible.get(name, np.nan), padding)
     if not problem.shape:
         fields["status"] = Status(int(fields["status"]))
-    return Solution(**fields | further, _problem=problem)
+    return Solution(**fields | further, _gradient_of=gradient_of, _problem=problem)

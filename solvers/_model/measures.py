@@ -17,7 +17,7 @@ from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solv
 class Links(NamedTuple):
     h_ir: np.ndarray
     h: np.ndarray  # the other receivers, eavesdroppers first
-    edges: np.ndarray  # between the rows of the eavesdroppers that decode apart
+    edges: np.ndarray  # between the rows of the non-colluding eavesdroppers
 
 
 class Measures(NamedTuple):

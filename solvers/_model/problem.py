@@ -176,18 +176,30 @@ class Problem(Frozen):
         return self._listed is None and self.antenna_power is None
 
     @property
-    def _apart(self) -> int:
+    def _non_colluding(self) -> int:
         """How many eavesdroppers decode by themselves. Colluding ones count as one."""
         return 1 if self.colluding else sum(receiver.eavesdrops for receiver in self.receivers)
 
     @property
+    def _channels(self) -> list[np.ndarray]:
+        """The channel of each link: the IR's, and then each receiver's."""
+        if self._listed is None:
+            return [self.h_ir, self.h_er]
+        return [self.h_ir, *(receiver.h for receiver in self._listed)]
+
+    @property
+    def _eavesdropping(self) -> list[int]:
+        """The links of the receivers that eavesdrop."""
+        return [1 + k for k, receiver in enumerate(self.receivers) if receiver.eavesdrops]
+
+    @property
     def _heights(self) -> list[int]:
-        """The antennas of the IR, and then of each receiver."""
-        return [self.n_ir, *(receiver.h.shape[-2] for receiver in self.receivers)]
+        """The receive antennas of each link."""
+        return [h.shape[-2] for h in self._channels]
 
     def _stacked(self) -> np.ndarray:
-        """The IR's channel, above that of each receiver."""
-        return np.concatenate([self.h_ir, *(receiver.h for receiver in self.receivers)], axis=-2)
+        """The channels of all the links, one above the other."""
+        return np.concatenate(self._channels, axis=-2)
 
     def __getitem__(self, index: Any) -> Problem:
         """The problems at `index` of the batch."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solvers._lanes.algebra import columns, copy, rows, scaled, stacked
@@ -10,6 +12,15 @@ from solvers._lanes.numbers import LANES, maximum, real, sqrt
 from solvers._lanes.spectral import diagonalize_difference, orthonormal_basis
 from solvers._lanes.storage import workspace
 from solvers._lanes.transfer import group_from, load, load_number, store, store_number
+
+
+class Reduced(NamedTuple):
+    """Problems of the paper's shape, as in `RowSpace`."""
+
+    h_ir: np.ndarray
+    gains: np.ndarray
+    target: np.ndarray
+    n_er: int
 
 
 @Kernel

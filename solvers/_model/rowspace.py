@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Reduced
-from solvers._model.limits import row_powers
 from solvers._model.problem import Problem
-from solvers._model.reduction import reduce
+from solvers._model.reduction import Reduced, reduce
+from solvers._model.rows import row_powers
 from solvers._model.solution import adjoint
 from solvers._model.space import Refutation, Space
 

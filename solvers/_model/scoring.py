@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._model.checks import squared_norm
-from solvers._model.limits import row_powers
+from solvers._model.constraints import Constraints, Kind, at_links
 from solvers._model.measures import Links, Measures, evaluate
 from solvers._model.problem import Problem
+from solvers._model.rows import row_powers
 from solvers._model.solution import Solution, has_design
 
 CONSTRAINT_TOLERANCE = 1e-8  # relative, and meant for rounding
@@ -37,8 +38,8 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     edges = list(accumulate((receivers[k].h.shape[1] for k in order), initial=0))
     trusted = [receiver.h for receiver in receivers if not receiver.eavesdrops]
     h = np.concatenate([flat.h_er, *trusted], axis=1) if trusted else flat.h_er
-    apart = [0, flat.n_er] if flat.colluding else edges[: len(edges) - len(trusted)]
-    links = Links(_read_only(flat.h_ir), _read_only(h), np.array(apart))
+    decoders = [0, flat.n_er] if flat.colluding else edges[: len(edges) - len(trusted)]
+    links = Links(_read_only(flat.h_ir), _read_only(h), np.array(decoders))
 
     found = Measures(*np.empty((4, count)), np.empty((count, edges[-1])))  # type: ignore[call-arg]
     receive = flat.n_ir + edges[-1]
@@ -70,19 +71,17 @@ class Tolerance(NamedTuple):
 
 
 class Fault(NamedTuple):
-    words: str  # with places for what the design has, and for the limit
+    words: str
     remedy: str
 
 
 _STRICTLY = Tolerance()
-_BROKEN = Fault("The design has entries that are not finite.", "Look for a division by zero.")
-_OVERSPENT = Fault(
-    "The design spends {}; the budget is {}.",
+_BROKEN = Kind(1, "The design has entries that are not finite.", "Look for a division by zero.")
+_BUDGET = Kind(
+    1,
+    "The design spends {load}; the budget is {level}.",
     "Scale it so that Tr(V V^H + Z) is at most problem.power_budget.",
 )
-_SHORT = "Add the constraint Tr(H (V V^H + Z) H^H) >= energy_target, or solve it more accurately."
-_OVER = "Add the constraint Tr(H (V V^H + Z) H^H) <= energy_cap, or solve it more accurately."
-_OVERLOADED = "Keep the diagonal of V V^H + Z within problem.antenna_power."
 
 
 def faults(
@@ -94,34 +93,31 @@ def faults(
 ) -> dict[int, Fault]:
     """What is wrong with each invalid design among those proposed: the first thing found."""
     found: dict[int, Fault] = {}
-    for missed, (words, remedy), got, limit in _tests(flat, designs, scores, tolerance):
+    for missed, kind, owner, load, level in _tests(flat, designs, scores, tolerance):
         for i in np.flatnonzero(proposed & missed).tolist():
-            numbers = f"{got[i]:.9g}", f"{np.take(limit, i, mode='clip'):.9g}"
-            found.setdefault(i, Fault(words.format(*numbers), remedy))
+            has, needs = f"{load[i]:.9g}", f"{np.take(level, i, mode='clip'):.9g}"
+            words = kind.fault.format(owner=owner, load=has, level=needs)
+            found.setdefault(i, Fault(words, kind.remedy))
     return found
 
 
 def _tests(
     flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score, tolerance: Tolerance
-) -> Iterator[tuple[np.ndarray, Fault, np.ndarray, np.ndarray]]:
-    """For each limit: who misses it, the words for that, and the two numbers in them."""
+) -> Iterator[tuple[np.ndarray, Kind, str, np.ndarray, np.ndarray]]:
+    """For each constraint: the designs that miss it, its kind and owner, and loads and levels."""
     power, budget = scores.transmit_power, flat.power_budget
-    yield power > budget * (1 + tolerance.relative), _OVERSPENT, power, budget
-    yield ~np.isfinite(scores.secrecy_rate), _BROKEN, power, budget
-    for k, receiver in enumerate(flat.receivers):
-        energy, target = scores.receiver_energy[:, k], receiver.energy_target
-        delivers = "The design delivers {}" + (f" to receivers[{k}]" if flat._listed else "")
-        short = energy < target * (1 - tolerance.relative)
-        yield short, Fault(delivers + "; the target is {}.", _SHORT), energy, target
-        if np.isfinite(cap := receiver.energy_cap).any():
-            over = tolerance.passed(energy, cap, budget * squared_norm(receiver.h))
-            yield over, Fault(delivers + "; the cap is {}.", _OVER), energy, cap
-    if flat.antenna_power is not None:
-        spent, limits = row_powers(designs[0]) + row_powers(designs[1]), flat.antenna_power
-        over = tolerance.passed(spent, limits, budget[:, None])
-        for i in np.flatnonzero(over.any(axis=0)):
-            words = f"The design spends {{}} on antenna {i}; its limit is {{}}."
-            yield over[:, i], Fault(words, _OVERLOADED), spent[:, i], limits[:, i]
+    yield power > budget * (1 + tolerance.relative), _BUDGET, "", power, budget
+    yield ~np.isfinite(scores.secrecy_rate), _BROKEN, "", power, budget
+    table = Constraints(flat)
+    spent = None if flat.antenna_power is None else row_powers(designs[0]) + row_powers(designs[1])
+    loads = table.loads(at_links(flat, scores.receiver_energy), spent)
+    for j, (kind, owner, level, *_) in enumerate(table.entries):
+        load = loads[:, j]
+        if kind.sign < 0:
+            yield load < level * (1 - tolerance.relative), kind, owner, load, level
+        elif (load > level).any():
+            most = budget * squared_norm(table.rows(j))
+            yield tolerance.passed(load, level, most), kind, owner, load, level
 
 
 def rescore(problem: Problem, solution: Solution) -> Score:

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from solvers._model.problem import Problem
+from solvers._model.certificate import Certificate, certificate_of
+from solvers._model.problem import Problem
 
-CHAIN_NODES = 64
 ZERO_RATE = 1e-12  # bit/s/Hz; up to this, a rate is rounding
 
 
@@ -25,7 +24,7 @@ class Status(IntEnum):
     CONVERGED = 2  # the method's stopping rule was met
     FEASIBLE = 3  # a valid design, with no claim to optimality
     ITERATION_LIMIT = 4  # a valid design; the limit came first
-    INFEASIBLE = 5  # the limits cannot all be met
+    INFEASIBLE = 5  # the constraints cannot all be met
     NOT_APPLICABLE = 6  # the method's assumptions do not hold
     FAILED = 7  # an error or an invalid design
     SKIPPED = 8  # not needed for the precision that a sweep asked for
@@ -36,46 +35,6 @@ WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATI
 
 def has_design(status: np.ndarray) -> np.ndarray:
     return (status >= min(WITH_DESIGN).value) & (status <= max(WITH_DESIGN).value)
-
-
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """The proof of an upper bound, for `check_certificate`. NaN where there is none."""
-
-    enhanced_gram: np.ndarray  # Ã, (..., n_tx, n_tx)
-    covariance: np.ndarray  # S₀, (..., n_tx, n_tx)
-    # In nats for each unit of energy. For the paper's problem it is the target's μ. Otherwise a
-    # last axis runs over each receiver's target, then each one's cap, then any antenna limits.
-    multiplier: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class ApartCertificate(Certificate):
-    """For K ≥ 2 eavesdroppers that decode apart. `enhanced_gram` is (..., K, n_tx, n_tx)."""
-
-    weights: np.ndarray  # (..., K), with which their tangents are mixed
-
-
-@dataclass(frozen=True, eq=False)
-class ChainCertificate(ApartCertificate):
-    """For such eavesdroppers and an IR with one antenna: a chain, the tangents above, or both.
-
-    A chain has up to `CHAIN_NODES` nodes, followed by NaN.
-    """
-
-    chain_rate: np.ndarray  # (...,), the bound claimed, in bit/s/Hz
-    chain_nodes: np.ndarray  # (..., node), the SINR t allowed at the eavesdroppers
-    chain_duals: np.ndarray  # (..., node, dual), each Re Λ_k + Im Λ_k, flattened and end to end
-    chain_multipliers: np.ndarray  # (..., node, limit), ordered as `multiplier`
-    chain_links: np.ndarray  # (..., node), the weight θ of the link to the next node
-
-
-def certificate_of(**parts: Any) -> Certificate:
-    """The kind of certificate that has these fields. Those that are None are left out."""
-    parts = {name: part for name, part in parts.items() if part is not None}
-    if "chain_nodes" in parts:
-        return ChainCertificate(**parts)
-    return (ApartCertificate if "weights" in parts else Certificate)(**parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +85,9 @@ class Solution:
     ir_rate: np.ndarray
     leaked_rate: np.ndarray  # what the best eavesdropper can decode, or all of them if colluding
     receiver_energy: np.ndarray  # (..., receiver)
-    repaired: np.ndarray = field(repr=False)  # where a user's near miss was moved onto its limits
+    repaired: np.ndarray = field(
+        repr=False
+    )  # where a user's near miss was moved onto its constraints
     promised_rate: np.ndarray = field(repr=False)  # from `robust`, and otherwise NaN
     reason: np.ndarray = field(repr=False)  # why there is no design, or ""
     rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
@@ -136,6 +97,7 @@ class Solution:
     _seconds: np.ndarray = field(repr=False)  # the method's own, for each problem
     _stationary: np.ndarray = field(repr=False)  # where the method aims at a stationary point
     _certificate: Callable[[], Certificate] | None = field(repr=False)
+    _gradient_of: Callable[[Solution], Gradient] = field(repr=False)
     _problem: Problem = field(repr=False)
 
     @cached_property
@@ -159,9 +121,7 @@ class Solution:
     @cached_property
     def gradient(self) -> Gradient:
         """The optimum's slope in the channels. NaN where there is none; see docs/questions.md."""
-        from solvers._model.gradient import gradient_of
-
-        return gradient_of(self)
+        return self._gradient_of(self)
 
     __iter__ = None  # or a single solution would pass for an empty sequence
 
@@ -183,7 +143,7 @@ class Solution:
     def _arrays(self) -> dict[str, np.ndarray]:
         """The fields that have the batch's shape first."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        whole = ("_certificate", "_problem")
+        whole = ("_certificate", "_gradient_of", "_problem")
         return {name: v for name, v in values.items() if name not in whole and v is not None}
 
     def _mapped(self, change: Callable[[Any], Any], problem: Problem) -> Solution:

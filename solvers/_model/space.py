@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._model.problem import Problem
+from solvers._model.seeded import standard_parts
 
 
 class Refutation(NamedTuple):
-    """The problems whose limits cannot all be met, and the multipliers that prove it."""
+    """The problems whose constraints cannot all be met, and the multipliers that prove it."""
 
     places: np.ndarray
-    multipliers: np.ndarray  # (len(places), limit), for the first of the limits at least
+    multipliers: np.ndarray  # (len(places), constraint), for the first of the constraints at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +45,9 @@ class Space:
     def expand(self, x: np.ndarray) -> np.ndarray:
         """Beams (count, n, columns) as beams on the antennas, at the problem's power."""
         return self.basis @ (x * np.sqrt(self.problem.power_budget)[:, None, None])
+
+
+def random_beams(space: Space, width: int, *key: int) -> np.ndarray:
+    """Gaussian beams that spend the budget, the same in every problem's own coordinates."""
+    beams = standard_parts((width, space.n), *key).T
+    return np.broadcast_to(beams / np.linalg.norm(beams), (space.count, space.n, width))

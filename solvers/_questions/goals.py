@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers._methods.table import find_method
 from solvers._model.checks import batch_shape, reals
+from solvers._model.constraints import Constraints
 from solvers._model.options import Options
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status, has_design
@@ -36,9 +37,9 @@ def least_power(
 ) -> Solution:
     """The design of least `transmit_power` that has the secrecy rate `rate`, in bit/s/Hz.
 
-    The problem's budget is a ceiling, and its other limits stay as they are. `method` and `options`
-    are as for `solve`. The status is OPTIMAL where the certificate proves that a budget smaller by
-    a relative 1e-5 cannot reach the rate, and INFEASIBLE where the rate is out of reach.
+    The problem's budget is a ceiling, and its other constraints stay as they are. `method` and
+    `options` are as for `solve`. The status is OPTIMAL where the certificate proves that a budget
+    smaller by a relative 1e-5 cannot reach the rate, and INFEASIBLE where the rate is out of reach.
     """
     return _answer("least_power", problem, rate, method, options)
 
@@ -77,7 +78,7 @@ def _answer(name: str, problem: Problem, rate: ArrayLike, method: Any, options: 
 
 def _idle(trials: Trials) -> np.ndarray:
     """Where the least power is none at all."""
-    return (trials.level.sign > 0) & (trials.goal == 0) & (trials.level.flat.energy_target == 0)
+    return (trials.level.sign > 0) & (trials.goal == 0) & ~Constraints(trials.level.flat).has_target
 
 
 def _easiest(trials: Trials) -> tuple[Solution, Outcome]:
@@ -92,7 +93,7 @@ def _easiest(trials: Trials) -> tuple[Solution, Outcome]:
 
 
 def _search(trials: Trials, first: Solution, outcome: Outcome) -> None:
-    exact = trials.method == "capacity"
+    exact = trials.facts.certifies
     possible = trials.best.source > 0 if exact else first.status != Status.INFEASIBLE.value
     at = np.flatnonzero(possible & ~_idle(trials))
     chart, slack = _chart(trials, at, first)
@@ -115,9 +116,9 @@ def _search(trials: Trials, first: Solution, outcome: Outcome) -> None:
 def _chart(trials: Trials, at: np.ndarray, first: Solution) -> tuple[Chart, np.ndarray]:
     """Also the slack of the first design, which may have left power or energy to spare."""
     level, achieved = trials.level, trials.best.level[at]
-    edge, plateau = level.edge(at, trials.method == "robust"), np.full((2, len(at)), np.inf)
+    edge, plateau = level.edge(at, trials.facts.uses_errors), np.full((2, len(at)), np.inf)
     whole = slack = level.sign * (level.easiest[at] - edge)
-    if trials.method == "capacity" or level.sign < 0:
+    if trials.facts.certifies or level.sign < 0:
         slack = np.maximum(np.fmin(whole, level.sign * (achieved - edge)), 0)
         is_level = ~np.isnan(achieved) & ((slack < 0.99 * whole) | (level.sign < 0))
         bound = np.where(first.status == Status.OPTIMAL.value, first.upper_bound, np.nan)[at]
@@ -136,7 +137,7 @@ def _proved(trials: Trials) -> np.ndarray:
         return sign * trials.proofs.level >= sign * answer * (1 - sign * PROOF_MARGIN)
 
     at = np.flatnonzero(~close() & (answer > 0) & ~_idle(trials))
-    if trials.method == "capacity" and len(at):
+    if trials.facts.certifies and len(at):
         level = answer[at] * (1 - sign * 0.99 * PROOF_MARGIN)
         posed = trials.level.posed(at, level)
         # Only a problem with a list of receivers gets a certificate for being infeasible.
@@ -145,16 +146,16 @@ def _proved(trials: Trials) -> np.ndarray:
 
 
 def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndarray) -> Solution:
+    from solvers._methods.proofs import merged
     from solvers._model.judging import judged, solution_of
-    from solvers._model.proofs import merged
 
-    idle, exact = _idle(trials), trials.method == "capacity"
+    idle, exact = _idle(trials), trials.facts.certifies
     found = ~np.isnan(trials.best.level) | idle
     nothing = Proposal(np.zeros((idle.sum(), problem.n_tx, 1), complex), Status.OPTIMAL)
     silent = judged(
         trials.level.flat[idle], nothing, Options(history=first.rate_history is not None)
     )
-    if trials.method == "robust":
+    if trials.facts.uses_errors:
         silent["promised_rate"] = silent["secrecy_rate"]
     parts = [(at, part._arrays) for at, part in trials.best.parts(~idle)]
     solution = solution_of(trials.level.flat, [(np.flatnonzero(idle), silent), *parts])

@@ -6,14 +6,12 @@ times the level, in bit/s/Hz.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from solvers._model.limits import all_levels
+from solvers._model.constraints import TARGET, Constraints, at_links, link_errors, with_levels
 from solvers._model.problem import Problem
-from solvers._model.receiver import Receiver
 from solvers._model.solution import Solution
 
 PROOF_MARGIN = 1e-5  # a proof rules out a level that is better than the answer by this share
@@ -36,16 +34,19 @@ class Budget:
 
     def edge(self, at: np.ndarray, uncertain: bool) -> np.ndarray:
         """No design meets the targets with less, even with the errors' help if `uncertain`."""
-        from solvers._model.edges import least_budget
+        from solvers._methods.edges import least_budget
 
         part = self.flat[at]
         if uncertain:
-            targets = [np.maximum(r.energy_target - _stray(part, r), 0) for r in part.receivers]
-            part = _with_targets(part, targets)
+            part = _with_targets(part, np.maximum(_given_targets(part) - _strays(part), 0))
         return least_budget(part)
 
     def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
-        """Scaling the design is like scaling all the limits, so the budget has what they leave."""
+        """P λ, for the budget's multiplier λ.
+
+        At an optimum X the Lagrangian is stationary along X itself, which gives
+        P λ = Re⟨∂rate/∂conj(X), X⟩ + Σ ν E over the targets - Σ ν b over the other ceilings.
+        """
         from solvers._model.link_rates import as_reals, rates_and_slopes
 
         x = np.concatenate([solution._signal_factor, solution._noise_factor], axis=2)
@@ -68,22 +69,23 @@ class Factor:
         self.flat, self.easiest, self._targets = flat, np.zeros(flat.shape), _targets(flat)
 
     def posed(self, at: np.ndarray, level: np.ndarray) -> Problem:
-        return _with_targets(self.flat[at], self._targets[:, at] * level)
+        return _with_targets(self.flat[at], self._targets[at] * level[:, None])
 
     def achieved(self, at: np.ndarray, power: np.ndarray, energies: np.ndarray) -> np.ndarray:
-        targets = self._targets[:, at].T
-        shares = np.divide(energies, targets, out=np.full_like(targets, np.inf), where=targets > 0)
+        targets, table = self._targets[at], Constraints(self.flat[at])
+        loads = table.loads(at_links(self.flat, energies))[:, table.signs < 0]
+        shares = np.divide(loads, targets, out=np.full_like(targets, np.inf), where=targets > 0)
         return shares.min(axis=1)
 
     def edge(self, at: np.ndarray, uncertain: bool) -> np.ndarray:
-        from solvers._model.edges import largest_factor
+        from solvers._methods.edges import largest_factor
 
         part = self.posed(at, np.ones(len(at)))
         if not uncertain:
             return largest_factor(part)
-        targets, strays = self._targets[:, at], [_stray(part, r) for r in part.receivers]
+        targets, strays = self._targets[at], _strays(part)
         shares = np.divide(strays, targets, out=np.zeros_like(targets), where=targets > 0)
-        return largest_factor(part) + shares.max(axis=0)
+        return largest_factor(part) + shares.max(axis=1)
 
     def elasticity(self, posed: Problem, solution: Solution) -> np.ndarray:
         return _worth(posed, solution)[0] / np.log(2)
@@ -93,35 +95,51 @@ Level = Budget | Factor
 LEVELS: dict[str, type[Level]] = {"least_power": Budget, "most_energy": Factor}
 
 
-def _with_targets(flat: Problem, targets: Sequence[np.ndarray] | np.ndarray) -> Problem:
-    if flat._listed is None:
-        return flat._with(energy_target=targets[0])
-    pairs = zip(flat.receivers, targets, strict=True)
-    return flat._with_receivers([r._with(energy_target=target) for r, target in pairs])
+def _given_targets(flat: Problem) -> np.ndarray:
+    """The levels of the constraints that are targets, (count, targets)."""
+    table = Constraints(flat)
+    return table.levels[:, table.signs < 0]
 
 
-def _stray(flat: Problem, receiver: Receiver) -> np.ndarray:
-    """The most that a receiver's error adds to its mean energy, which is above the median."""
-    return receiver.h.shape[1] * receiver.error * flat.power_budget
+def _with_targets(flat: Problem, targets: np.ndarray) -> Problem:
+    table = Constraints(flat)
+    levels = table.levels.copy()
+    levels[:, table.signs < 0] = targets
+    return with_levels(flat, levels)
+
+
+def _strays(flat: Problem) -> np.ndarray:
+    """For each target, the most that errors add to its mean energy, which is above the median."""
+    table = Constraints(flat)
+    added = np.array(flat._heights) * link_errors(flat) * flat.power_budget[:, None]
+    return table.loads(added)[:, table.signs < 0]
 
 
 def _worth(posed: Problem, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """Σ multiplier × limit over the targets, and over the caps and the antenna limits."""
-    multipliers, count = solution._multipliers, len(posed.receivers)
-    levels = all_levels(posed)[:, : multipliers.shape[1]]
-    worth = multipliers[:, : levels.shape[1]] * np.where(np.isinf(levels), 0, levels)
-    return sum(worth.T[:count], np.zeros(posed.shape)), sum(worth.T[count:], np.zeros(posed.shape))
+    """Σ multiplier × level over the targets, and over the ceilings other than the budget."""
+    table, targets, ceilings = Constraints(posed), np.zeros(posed.shape), np.zeros(posed.shape)
+    levels = np.where(np.isinf(table.levels), 0, table.levels)
+    # The paper's engines give the first multiplier alone.
+    for sign, multiplier, level in zip(
+        table.signs, solution._multipliers.T, levels.T, strict=False
+    ):
+        (targets if sign < 0 else ceilings)[:] += multiplier * level
+    return targets, ceilings
 
 
 def _targets(flat: Problem) -> np.ndarray:
-    """(receivers, count). Where none is given, those without a cap get 1, or else all do."""
+    """(count, targets). Where none is given, the receivers without a cap get 1, or else all do."""
     if not flat.receivers:
         raise ValueError("most_energy needs a receiver to deliver energy to; the problem has none.")
-    targets = np.array([np.broadcast_to(r.energy_target, flat.shape) for r in flat.receivers])
+    table, targets = Constraints(flat), _given_targets(flat)
     if np.isinf(targets).any():
-        raise ValueError("energy_target is inf; most_energy needs finite targets to multiply.")
-    free = np.array([np.broadcast_to(r.energy_cap == np.inf, flat.shape) for r in flat.receivers])
-    return np.where(targets.any(axis=0), targets, free | ~free.any(axis=0))
+        raise ValueError("A target is inf; most_energy needs finite targets to multiply.")
+    free = np.stack(
+        [np.broadcast_to(r.energy_cap == np.inf, flat.shape) for r in flat.receivers], 1
+    )
+    default = np.zeros_like(table.levels)
+    default[:, table.of_kind(TARGET)] = free | ~free.any(axis=1, keepdims=True)
+    return np.where(targets.any(axis=1, keepdims=True), targets, default[:, table.signs < 0])
 
 
 def beyond(goal: str, problem: Problem, transmit_power: Any, receiver_energy: Any) -> Problem:

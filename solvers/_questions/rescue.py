@@ -12,8 +12,9 @@ from itertools import accumulate
 import numpy as np
 
 from solvers._engines.shared.quasi_newton import Evaluation, maximise
-from solvers._model.limits import all_levels, row_powers
+from solvers._model.constraints import Constraints
 from solvers._model.link_rates import as_matrices, as_reals
+from solvers._model.rows import row_powers
 from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 from solvers._questions.reflection import Cascade
@@ -57,28 +58,21 @@ def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.nda
 
 def _constraint_misses(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
     """The sum of squared misses, and half its slopes in the power of each row and antenna."""
-    flat, count = cascade.problem, len(cascade.problem.receivers)
-    sizes = flat._heights
-    starts, powers = list(accumulate(sizes[:-1], initial=0)), row_powers(x)
-    energies = np.add.reduceat(row_powers(rows @ x), starts, axis=1)[:, 1:]
-    loads = [powers.sum(axis=1, keepdims=True), energies, energies, powers]
-    levels = all_levels(flat) / flat.power_budget[:, None]
-    load = np.concatenate(loads, axis=1)[:, : 1 + levels.shape[1]] + _TINY
+    flat, table = cascade.problem, Constraints(cascade.problem)
+    starts, powers = list(accumulate(flat._heights[:-1], initial=0)), row_powers(x)
+    energies, gains = (np.add.reduceat(row_powers(h), starts, axis=1) for h in (rows @ x, rows))
+    loads = np.column_stack([powers.sum(axis=1), table.loads(energies, powers)]) + _TINY
 
-    most = np.ones_like(levels)
-    most[:, count : 2 * count] = np.add.reduceat(row_powers(rows), starts, axis=1)[:, 1:]
-    levels = np.where(
-        (levels == 0) & (np.arange(levels.shape[1]) >= count), _SILENCE * most, levels
-    )
-    excess = np.log(load) - np.log(np.insert(levels, 0, 1, axis=1).clip(_TINY, 1 / _TINY))
+    most = table.loads(gains, np.ones_like(powers))
+    levels = np.where(table.nulls, _SILENCE * most, table.levels / flat.power_budget[:, None])
+    excess = np.log(loads) - np.log(np.insert(levels, 0, 1, axis=1).clip(_TINY, 1 / _TINY))
     misses = np.maximum(excess, 0)
-    misses[:, 1 : 1 + count] = np.minimum(excess[:, 1 : 1 + count] - _ROOM, 0) * (
-        levels[:, :count] > 0
-    )
+    shortfalls = np.minimum(excess[:, 1:] - _ROOM, 0) * (levels > 0)
+    misses[:, 1:] = np.where(table.signs < 0, shortfalls, misses[:, 1:])
 
-    budget, targets, caps, antennas = np.split(misses / load, [1, 1 + count, 1 + 2 * count], axis=1)
-    on_rows = np.repeat(np.insert(targets + caps, 0, 0, axis=1), sizes, axis=1)
-    on_antennas = budget + antennas if antennas.size else budget
+    on_budget, on_others = np.split(misses / loads, [1], axis=1)
+    on_rows = np.repeat(table.on_links(on_others), flat._heights, axis=1)
+    on_antennas = on_budget + table.on_antennas(on_others)
     return (misses**2).sum(axis=1), on_rows[:, :, None], on_antennas[:, :, None]
 
 

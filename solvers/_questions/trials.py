@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers._methods.table import method_of
 from solvers._methods.user import split_design
 from solvers._model.checks import as_numbers
 from solvers._model.problem import Problem
@@ -60,7 +61,8 @@ class Trials:
         self.level, self.goal, self.method, self.options = level, goal, method, options
         self.best, self.proofs = Kept.empty(len(goal)), Kept.empty(len(goal))
         self.seconds = np.zeros(len(goal))
-        self.adapts = method == "capacity" and "tolerance" not in options
+        self.facts = method_of(method)
+        self.adapts = self.facts.certifies and "tolerance" not in options
 
     def run(self, at: np.ndarray, level: np.ndarray, accuracy: np.ndarray) -> Outcome:
         """Solve the problems `at`; with `capacity`, to `accuracy` bit/s/Hz or better."""
@@ -84,12 +86,12 @@ class Trials:
         solution, goal, sign = solve(posed, self.method, **options), self.goal[at], self.level.sign
         self.seconds[at] += solution._seconds
         rate, achieved = solution.promised_rate, level  # robust's energies are on the estimates
-        if self.method != "robust":
+        if not self.facts.uses_errors:
             rate = solution.secrecy_rate
             achieved = self.level.achieved(at, solution.transmit_power, solution.receiver_energy)
         reached = rate >= np.where(goal > 0, goal, -_ROUNDING)
         self.best.take(solution, at, achieved, reached & self.best.exceeded(at, achieved, -sign))
-        if self.method != "capacity":
+        if not self.facts.certifies:
             return solution, Outcome(rate, np.nan * rate, reached, ~reached, reached & False)
         slope, settled = self._keep_proofs(at, level, posed, solution)
         best_case = np.minimum(solution.upper_bound, rate + tolerance)

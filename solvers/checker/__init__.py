@@ -1,35 +1,32 @@
 """Check a certificate of optimality in plain NumPy, with no code shared with the solvers.
 
-`_model` reads the problem. `_tangent` has the bound that serves every problem, and `_chain` the one
-for a single-antenna IR among eavesdroppers that decode apart. Matrices that miss their conditions
+`_reading` reads the problem. `_tangent` has the bound that serves every problem, and `_chain` the
+one for a single-antenna IR among non-colluding eavesdroppers. Matrices that miss their conditions
 are replaced by ones that meet them, so a wrong certificate can only prove a weaker bound, never a
 false one.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from solvers.checker._chain import chain_bound
-from solvers.checker._reading import model_of, without_forbidden_directions
+from solvers.checker._reading import reading_of, without_forbidden_directions
 from solvers.checker._tangent import tangent_bound
-
-if TYPE_CHECKING:
-    from solvers import Certificate, Problem
 
 __all__ = ["check_certificate"]
 
 
-def check_certificate(problem: Problem, certificate: Certificate | None) -> np.ndarray:
+def check_certificate(problem: Any, certificate: Any) -> np.ndarray:
     """Return the bound, in bit/s/Hz, that `certificate` proves on every design of `problem`.
 
     The result has the problem's batch shape. It is -inf where the certificate proves that the
-    limits cannot all be met, NaN where there is no certificate (None, or NaN throughout), and inf
-    where there is a negative multiplier or weight, or an entry that is not finite. Of a tangent
-    and a chain, the lower bound counts.
-    The arithmetic is double precision: expect a rounding error of up to 1e-15 P ‖Ã‖ bit.
+    constraints cannot all be met, NaN where there is no certificate (None, or NaN throughout), and
+    inf where there is a negative multiplier or weight, or an entry that is not finite. Of a tangent
+    and a chain, the lower bound counts. The arithmetic is double precision: expect a rounding error
+    of up to 1e-15 P ‖Ã‖ bit.
     """
     is_proof = certificate is None or hasattr(certificate, "multiplier")
     if not (hasattr(problem, "h_ir") and is_proof):
@@ -38,8 +35,8 @@ def check_certificate(problem: Problem, certificate: Certificate | None) -> np.n
     batch = np.shape(problem.h_ir)[:-2]
     if certificate is None:
         return np.full(batch, np.nan)[()]
-    model = without_forbidden_directions(model_of(problem, batch))
-    bound = tangent_bound(model, certificate, batch)
+    reading = without_forbidden_directions(reading_of(problem, batch))
+    bound = tangent_bound(reading, certificate, batch)
     if getattr(certificate, "chain_nodes", None) is not None:
-        bound = np.fmin(bound, chain_bound(model, certificate, batch))
+        bound = np.fmin(bound, chain_bound(reading, certificate, batch))
     return bound.reshape(batch)[()]

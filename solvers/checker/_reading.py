@@ -1,4 +1,4 @@
-"""The problem as flat arrays, and what its limits allow.
+"""The problem as flat arrays, and what its constraints allow.
 
 Every target, cap and antenna limit reads Tr(M_j S) ≤ b_j, for the total covariance S of signal and
 noise, and the budget is Tr S ≤ P.
@@ -15,8 +15,8 @@ LARGEST_ENTRY = 1e100  # products of entries below this cannot overflow
 _HEARD = 1e-13  # a cap of zero forbids what its receiver hears at this share of its amplitude
 
 
-class Model(NamedTuple):
-    """A flat batch of problems. Limit j is signs[j] Tr(H_j S H_j^H) ≤ signs[j] levels[:, j]."""
+class Reading(NamedTuple):
+    """A flat batch. Constraint j is signs[j] Tr(H_j S H_j^H) ≤ signs[j] levels[:, j]."""
 
     h_ir: np.ndarray
     eavesdroppers: list[np.ndarray]  # one entry if they collude
@@ -27,47 +27,48 @@ class Model(NamedTuple):
     levels: np.ndarray
 
 
-def most(model: Model, gradient: np.ndarray | float, nu: np.ndarray) -> np.ndarray:
+def most(reading: Reading, gradient: np.ndarray | float, nu: np.ndarray) -> np.ndarray:
     """Σ ν_j b_j + P max(λ_max(∇ - Σ ν_j M_j), 0), which no feasible Tr(∇ S) exceeds."""
-    nu = np.where(np.isinf(model.levels) & (model.signs > 0), 0, nu)  # these limit nothing
-    terms = nu * np.where(nu > 0, model.levels, 0)
-    weighted = (model.signs * nu)[:, model.owners, None] * model.rows
-    top = np.linalg.eigvalsh(gradient - adjoint(model.rows) @ weighted)[:, -1]
+    nu = np.where(np.isinf(reading.levels) & (reading.signs > 0), 0, nu)  # these limit nothing
+    terms = nu * np.where(nu > 0, reading.levels, 0)
+    weighted = (reading.signs * nu)[:, reading.owners, None] * reading.rows
+    top = np.linalg.eigvalsh(gradient - adjoint(reading.rows) @ weighted)[:, -1]
     # Rounded up, or huge multipliers at the edge of feasibility could turn rounding into a false
     # bound. Only ceilings can cancel what the targets add to `top`.
-    sizes = nu[:, model.owners] * (np.abs(model.rows) ** 2).sum(axis=-1)
-    cancelled = model.power * sizes[:, model.signs[model.owners] > 0].sum(axis=1)
-    rounding = 16 * EPSILON * (cancelled + terms[:, model.signs > 0].sum(axis=1))
-    most = model.power * np.maximum(top, 0) * (1 + 16 * EPSILON)
-    return most + (model.signs * terms).sum(axis=1) + rounding
+    sizes = nu[:, reading.owners] * (np.abs(reading.rows) ** 2).sum(axis=-1)
+    cancelled = reading.power * sizes[:, reading.signs[reading.owners] > 0].sum(axis=1)
+    rounding = 16 * EPSILON * (cancelled + terms[:, reading.signs > 0].sum(axis=1))
+    most = reading.power * np.maximum(top, 0) * (1 + 16 * EPSILON)
+    return most + (reading.signs * terms).sum(axis=1) + rounding
 
 
-def without_forbidden_directions(model: Model) -> Model:
+def without_forbidden_directions(reading: Reading) -> Reading:
     """A design that keeps a cap of zero has S = N S N, so every channel H may become H N."""
-    closed = ((model.levels == 0) & (model.signs > 0))[:, model.owners]
+    closed = ((reading.levels == 0) & (reading.signs > 0))[:, reading.owners]
     if not closed.any():
-        return model
-    same_limit = model.owners[:, None] == model.owners
-    sizes = np.sqrt((np.abs(model.rows) ** 2).sum(axis=-1) @ same_limit)
-    silent = model.rows * (closed / np.where(sizes > 0, sizes, 1))[:, :, None]
+        return reading
+    same_constraint = reading.owners[:, None] == reading.owners
+    sizes = np.sqrt((np.abs(reading.rows) ** 2).sum(axis=-1) @ same_constraint)
+    silent = reading.rows * (closed / np.where(sizes > 0, sizes, 1))[:, :, None]
     _, values, right = np.linalg.svd(silent[:, closed.any(axis=0)])
     right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
     n = np.where(closed.any(axis=1)[:, None, None], adjoint(right) @ right, np.eye(right.shape[1]))
-    return _through(model, n)
+    return _through(reading, n)
 
 
-def in_row_space(model: Model) -> Model:
+def in_row_space(reading: Reading) -> Reading:
     """The same problem in fewer coordinates: power that no channel hears only costs budget."""
-    heard = np.concatenate([model.h_ir, model.rows], axis=1)  # the eavesdroppers are among the rows
+    # The eavesdroppers are among the rows.
+    heard = np.concatenate([reading.h_ir, reading.rows], axis=1)
     if heard.shape[1] >= heard.shape[2]:
-        return model
-    return _through(model, np.linalg.qr(adjoint(heard)).Q)
+        return reading
+    return _through(reading, np.linalg.qr(adjoint(heard)).Q)
 
 
-def _through(model: Model, x: np.ndarray) -> Model:
+def _through(reading: Reading, x: np.ndarray) -> Reading:
     """Every channel H as H X."""
-    heard = [h @ x for h in model.eavesdroppers]
-    return model._replace(h_ir=model.h_ir @ x, eavesdroppers=heard, rows=model.rows @ x)
+    heard = [h @ x for h in reading.eavesdroppers]
+    return reading._replace(h_ir=reading.h_ir @ x, eavesdroppers=heard, rows=reading.rows @ x)
 
 
 def root_of(
@@ -89,7 +90,7 @@ class _Receiver(NamedTuple):
     eavesdrops: bool = True
 
 
-def model_of(problem: Any, batch: tuple[int, ...]) -> Model:
+def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
     """Any object with h_ir, h_er, power_budget and energy_target serves as the paper's problem."""
     count, n_tx = int(np.prod(batch)), np.shape(problem.h_ir)[-1]
 
@@ -100,30 +101,30 @@ def model_of(problem: Any, batch: tuple[int, ...]) -> Model:
         return flat(h, np.shape(h)[-2:], complex)
 
     receivers = getattr(problem, "receivers", [_Receiver(problem.h_er, problem.energy_target)])
-    limits = [(link(r.h), -1, flat(r.energy_target)) for r in receivers]
-    limits += [(link(r.h), 1, flat(r.energy_cap)) for r in receivers]
+    constraints = [(link(r.h), -1, flat(r.energy_target)) for r in receivers]
+    constraints += [(link(r.h), 1, flat(r.energy_cap)) for r in receivers]
     if (antennas := getattr(problem, "antenna_power", None)) is not None:
         unit, antennas = link(np.eye(n_tx)), flat(antennas, (n_tx,))
-        limits += [(unit[:, [i]], 1, antennas[:, i]) for i in range(n_tx)]
+        constraints += [(unit[:, [i]], 1, antennas[:, i]) for i in range(n_tx)]
 
     eavesdroppers = [link(r.h) for r in receivers if r.eavesdrops]
     if len(eavesdroppers) < 2 or problem.colluding:
         eavesdroppers = [link(problem.h_er)]
     h_ir = link(problem.h_ir)
-    return Model(
+    return Reading(
         h_ir=h_ir,
         eavesdroppers=eavesdroppers,
         power=flat(problem.power_budget),
-        rows=np.concatenate([h_ir[:, :0], *(h for h, _, _ in limits)], axis=1),
-        owners=np.repeat(np.arange(len(limits)), [h.shape[1] for h, _, _ in limits]),
-        signs=np.array([sign for _, sign, _ in limits]),
-        levels=np.reshape([level for _, _, level in limits], (len(limits), count)).T,
+        rows=np.concatenate([h_ir[:, :0], *(h for h, _, _ in constraints)], axis=1),
+        owners=np.repeat(np.arange(len(constraints)), [h.shape[1] for h, _, _ in constraints]),
+        signs=np.array([sign for _, sign, _ in constraints]),
+        levels=np.reshape([level for _, _, level in constraints], (len(constraints), count)).T,
     )
 
 
-def taken(model: Model, index: Any) -> Model:
-    each = {name: getattr(model, name)[index] for name in ("h_ir", "power", "rows", "levels")}
-    return model._replace(eavesdroppers=[h[index] for h in model.eavesdroppers], **each)
+def taken(reading: Reading, index: Any) -> Reading:
+    each = {name: getattr(reading, name)[index] for name in ("h_ir", "power", "rows", "levels")}
+    return reading._replace(eavesdroppers=[h[index] for h in reading.eavesdroppers], **each)
 
 
 def field_of(

@@ -9,7 +9,7 @@ gradient of f at S₀, no feasible design beats
 
     f(S₀) - Tr(∇ S₀) + Σ ν_j b_j + P max(λ_max(∇ - Σ ν_j M_j), 0).
 
-Eavesdroppers that decode apart have an f each, and any weighted mean of those serves as f. If the
+Non-colluding eavesdroppers have an f each, and any weighted mean of those serves as f. If the
 last two terms are negative for ∇ = 0, no design is feasible; a certificate claims that by S₀ = 0.
 """
 
@@ -22,7 +22,7 @@ import numpy as np
 from solvers.checker._reading import (
     EPSILON,
     LARGEST_ENTRY,
-    Model,
+    Reading,
     adjoint,
     field_of,
     most,
@@ -31,35 +31,35 @@ from solvers.checker._reading import (
 )
 
 
-def tangent_bound(model: Model, certificate: Any, batch: tuple[int, ...]) -> np.ndarray:
+def tangent_bound(reading: Reading, certificate: Any, batch: tuple[int, ...]) -> np.ndarray:
     """What (Ã, S₀, ν) and any weights prove, in bit/s/Hz, for the flat batch."""
-    given, grams, covariance, nu, weights = _fields(certificate, batch, model)
+    given, grams, covariance, nu, weights = _fields(certificate, batch, reading)
 
     absent = np.isnan(given).all(axis=1)
     usable = (given < LARGEST_ENTRY).all(axis=1) & (nu >= 0).all(axis=1)
     usable &= (weights >= 0).all(axis=1) & weights.any(axis=1)
-    model = taken(model, usable)
+    reading = taken(reading, usable)
     grams, covariance, nu, weights = (part[usable] for part in (grams, covariance, nu, weights))
 
     bound = np.where(absent, np.nan, np.inf)
-    nats = _bound_in_nats(model, grams, covariance, nu, weights / weights.sum(axis=1)[:, None])
-    infeasible = ~covariance.any(axis=(1, 2)) & (most(model, 0.0, nu) < 0)
+    nats = _bound_in_nats(reading, grams, covariance, nu, weights / weights.sum(axis=1)[:, None])
+    infeasible = ~covariance.any(axis=(1, 2)) & (most(reading, 0.0, nu) < 0)
     bound[usable] = np.where(infeasible, -np.inf, nats / np.log(2))
     return bound
 
 
 def _bound_in_nats(
-    model: Model, grams: np.ndarray, covariance: np.ndarray, nu: np.ndarray, weights: np.ndarray
+    reading: Reading, grams: np.ndarray, covariance: np.ndarray, nu: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Evaluate the module's formula for finite certificates."""
     # S₀ = L L^H, with its eigenvalues moved into [0, P], where those of every design lie.
-    root = root_of(covariance, ceiling=model.power[:, None])
+    root = root_of(covariance, ceiling=reading.power[:, None])
     offset, gradient = np.zeros(len(root)), np.zeros_like(root)
-    for k, h_er in enumerate(model.eavesdroppers):
-        value, slope = _tangent(model.h_ir, h_er, grams[:, k], root)
+    for k, h_er in enumerate(reading.eavesdroppers):
+        value, slope = _tangent(reading.h_ir, h_er, grams[:, k], root)
         offset += weights[:, k] * value
         gradient += weights[:, k, None, None] * slope
-    return offset + most(model, gradient, nu)
+    return offset + most(reading, gradient, nu)
 
 
 def _tangent(
@@ -86,23 +86,27 @@ def _tangent(
     return f - (np.abs(z @ root) ** 2).sum(axis=(-2, -1)), adjoint(z) @ z
 
 
-def _fields(certificate: Any, batch: tuple[int, ...], model: Model) -> tuple[np.ndarray, ...]:
+def _fields(certificate: Any, batch: tuple[int, ...], reading: Reading) -> tuple[np.ndarray, ...]:
     """The sizes of all entries given; then Ã for each eavesdropper, S₀, ν and the weights."""
-    (count, _, n_tx), limits, apart = model.h_ir.shape, len(model.signs), len(model.eavesdroppers)
-    each = (apart,) if apart > 1 else ()
-    only_mu = limits == 2 and np.shape(certificate.multiplier) != (*batch, 2)
+    (count, _, n_tx), constraints, eavesdroppers = (
+        reading.h_ir.shape,
+        len(reading.signs),
+        len(reading.eavesdroppers),
+    )
+    each = (eavesdroppers,) if eavesdroppers > 1 else ()
+    only_mu = constraints == 2 and np.shape(certificate.multiplier) != (*batch, 2)
     shapes = {
         "enhanced_gram": (*each, n_tx, n_tx),
         "covariance": (n_tx, n_tx),
-        "multiplier": () if only_mu else (limits,),
+        "multiplier": () if only_mu else (constraints,),
     } | ({"weights": each} if each else {})
     parts = [field_of(certificate, name, batch, own) for name, own in shapes.items()]
     grams, covariance, given = parts[:3]
-    nu = np.zeros((count, limits))
+    nu = np.zeros((count, constraints))
     nu[:, : given.shape[1]] = given.real
     return (
         np.abs(np.concatenate(parts, axis=1)),
-        grams.reshape(count, apart, n_tx, n_tx),
+        grams.reshape(count, eavesdroppers, n_tx, n_tx),
         covariance.reshape(count, n_tx, n_tx),
         nu,
         parts[3].real if each else np.ones((count, 1)),

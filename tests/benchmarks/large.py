@@ -19,7 +19,7 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from solvers import Problem, Status, solve
-from solvers._methods.capacity import choose
+from solvers._methods import route
 from tests.benchmarks.harness import FULL, duration, pin_to_one_core, table, times
 from tests.solvers.designs import gaussian
 from tests.solvers.methods.large.support import limited, pair
@@ -37,7 +37,7 @@ class Measured:
 
 def _measure(problem, small_order, rounds):
     """The least of some times, certificate included. A first run, not timed, loads the code."""
-    choose.SMALL_ORDER, seconds = small_order, []
+    route.SMALL_ORDER, seconds = small_order, []
     with threadpool_limits(1):
         solve(pair(0, 4, 2, 2, 100.0, 0.5) if small_order > 50 else problem, max_iterations=1)
         for _ in range(rounds):
@@ -57,7 +57,7 @@ def _peak_megabytes():
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1000
 
 
-def in_a_process(problem, small_order=choose.SMALL_ORDER, rounds=3):
+def in_a_process(problem, small_order=route.SMALL_ORDER, rounds=3):
     """A process of its own, so that the peak of memory is this problem's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_measure, problem, small_order, rounds).result()

@@ -52,7 +52,7 @@ from solvers._lanes.triangular import (
 )
 
 if TYPE_CHECKING:
-    from solvers._model.limits import Rows
+    from solvers._model.rows import Rows
 
 _MAX_STEPS = 120
 _LEAST_GAP = 1e-14

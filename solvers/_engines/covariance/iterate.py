@@ -32,18 +32,18 @@ from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, rele
 _LEAST_SLACK = 0.02  # at the start
 
 
-class Program(NamedTuple):
+class ConvexProgram(NamedTuple):
     pairs: Matrix  # [H_I; H_k] for each eavesdropper, stacked
     pair_edges: np.ndarray
     n_ir: int
-    limits: Matrix  # A_j = h_j^H h_j; the first block is the identity
+    constraints: Matrix  # A_j = h_j^H h_j; the first block is the identity
     edges: np.ndarray
     signs: np.ndarray
     lapack: int
     tolerance: float
 
 
-class Iterate(NamedTuple):
+class PathPoint(NamedTuple):
     """Steps overwrite these."""
 
     root: Matrix  # L
@@ -61,17 +61,17 @@ class Linearised(NamedTuple):
 
 
 @compiled
-def eavesdroppers(program: Program) -> int:
+def eavesdroppers(program: ConvexProgram) -> int:
     return len(program.pair_edges) - 1
 
 
 @compiled
-def signals(program: Program) -> int:
-    return min(program.n_ir, program.limits.columns)
+def signals(program: ConvexProgram) -> int:
+    return min(program.n_ir, program.constraints.columns)
 
 
 @compiled
-def pair(program: Program, k: int) -> Matrix:
+def pair(program: ConvexProgram, k: int) -> Matrix:
     return rows(program.pairs, program.pair_edges[k], program.pair_edges[k + 1])
 
 
@@ -82,14 +82,14 @@ def square(stack: Matrix, i: int) -> Matrix:
 
 
 @compiled
-def pencil_of(program: Program, pencils: Pencil, k: int) -> Pencil:
+def pencil_of(program: ConvexProgram, pencils: Pencil, k: int) -> Pencil:
     """A view."""
     n = pencils.c.columns
     return Pencil(rows(pencils.excess, k * n, (k + 1) * n), pencils.heard, square(pencils.c, k))
 
 
 @compiled
-def pencils_at(program: Program, root: Matrix) -> tuple[Pencil, Real]:
+def pencils_at(program: ConvexProgram, root: Matrix) -> tuple[Pencil, Real]:
     """Without `heard`; and the rounding of their rates."""
     n, count, rounding = root.rows, eavesdroppers(program), real(0)
     excess, c = empty_real(root, count * n, 1), empty(root, count * n, n)
@@ -104,10 +104,10 @@ def pencils_at(program: Program, root: Matrix) -> tuple[Pencil, Real]:
 
 
 @compiled
-def linearised(program: Program, point: Iterate) -> Linearised:
+def linearised(program: ConvexProgram, point: PathPoint) -> Linearised:
     n, count, edges = point.root.rows, eavesdroppers(program), program.edges
     values, slopes = empty_real(point.y, point.y.rows, 1), empty(point.z, point.y.rows * n, n)
-    g, least, start = program.limits @ point.root, real(np.inf), mark(point.z)
+    g, least, start = program.constraints @ point.root, real(np.inf), mark(point.z)
     for k in range(count):
         at = pencil_of(program, point.pencils, k)
         values[k] = rate_of(at, signals(program))
@@ -139,16 +139,18 @@ def combined(slopes: Matrix, y: Vector) -> Matrix:
 
 
 @compiled
-def first_iterate(program: Program, root: Matrix, equal: Vector, least_tau: float) -> Iterate:
+def first_iterate(
+    program: ConvexProgram, root: Matrix, equal: Vector, least_tau: float
+) -> PathPoint:
     """Every product of a slack and its multiplier is the same τ, of the size of C's slope."""
     n, count = root.rows, eavesdroppers(program)
     size = count + len(program.signs)
     slack = zeros(equal, size, 1)
     y = zeros(equal, size, 1)
-    point = Iterate(root, identity(root, n, n), pencils_at(program, root)[0], slack, y)
+    point = PathPoint(root, identity(root, n, n), pencils_at(program, root)[0], slack, y)
     # A start of low rank may hardly reach the IR, and then its slope understates what is to gain.
-    loudness = minimum(norm2(rows(program.pairs, 0, program.n_ir)), 1)
-    here, tau = linearised(program, point), maximum(0.1 * loudness, least_tau)
+    snr = minimum(norm2(rows(program.pairs, 0, program.n_ir)), 1)
+    here, tau = linearised(program, point), maximum(0.1 * snr, least_tau)
     for k in range(count):
         tau = maximum(trace(square(here.slopes, k)) / n, tau)
     total = real(0)

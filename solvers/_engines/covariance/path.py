@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers._engines.covariance.iterate import (
-    Iterate,
+    ConvexProgram,
     Linearised,
-    Program,
+    PathPoint,
     eavesdroppers,
     first_iterate,
     linearised,
@@ -35,32 +35,30 @@ from solvers._lanes.transfer import (
     store_vector,
 )
 from solvers._lanes.triangular import cholesky
-
-if TYPE_CHECKING:
-    from solvers._model.limits import Rows
+from solvers._model.rows import Rows
 
 _LEAST_GAP = 1e-13
-_MISS = 1e-12  # of a limit, relative
+_MISS = 1e-12  # of a constraint, relative
 _PATIENCE = 60  # steps at the least duality gap: then rounding is in the way
 _LAG = 30  # how many duality gaps the true gap may be
 
 
 class Batch(NamedTuple):
     pairs: Rows  # [H_I; H_k] for each eavesdropper
-    limits: Rows
-    equal: np.ndarray  # 1 for a limit that must be met exactly, else 0
+    constraints: Rows
+    equal: np.ndarray  # 1 for a constraint that must be met exactly, else 0
     starts: np.ndarray  # L
     n_ir: int
 
 
-class End(NamedTuple):
+class PathEnd(NamedTuple):
     """Where a field is for each eavesdropper, they are stacked."""
 
     roots: np.ndarray  # L
     designs: np.ndarray  # [V, V_E] for each
     signals: np.ndarray  # the columns of each V
     enhancements: np.ndarray  # Y^H for each
-    multipliers: np.ndarray  # the eavesdroppers' weights, then those of the limits
+    multipliers: np.ndarray  # the eavesdroppers' weights, then those of the constraints
     offsets: np.ndarray  # the weighted mean of the tangents is this plus Tr(∇ S)
     gradients: np.ndarray  # ∇
     iterations: np.ndarray
@@ -68,17 +66,20 @@ class End(NamedTuple):
 
 
 @Kernel
-def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: End, history: np.ndarray) -> None:
+def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: PathEnd, history: np.ndarray) -> None:
     """A `history` with no columns is not kept."""
     count, goal = len(batch.starts), 0.5 * max(stop.tolerance, _LEAST_GAP)
     for first in range(0, count, LANES):
         space, (items, live) = workspace(memory), group_from(first, count)
-        pairs, limits = load(space, batch.pairs.h, items), load(space, batch.limits.h, items)
-        edges, signs = batch.limits.edges, batch.limits.signs
-        program = Program(
-            pairs, batch.pairs.edges, batch.n_ir, limits, edges, signs, stop.lapack, goal
+        pairs, constraints = (
+            load(space, batch.pairs.h, items),
+            load(space, batch.constraints.h, items),
         )
-        products = limits.columns + eavesdroppers(program) + len(signs)
+        edges, signs = batch.constraints.edges, batch.constraints.signs
+        program = ConvexProgram(
+            pairs, batch.pairs.edges, batch.n_ir, constraints, edges, signs, stop.lapack, goal
+        )
+        products = constraints.columns + eavesdroppers(program) + len(signs)
         root, equal = load(space, batch.starts, items), load_vector(space, batch.equal, items)
         point = first_iterate(program, root, equal, goal / products)
 
@@ -107,15 +108,15 @@ def follow(memory: np.ndarray, batch: Batch, stop: Stop, end: End, history: np.n
 
 
 @compiled
-def _nearly_dual(program: Program, point: Iterate, here: Linearised, extra: Real) -> Mask:
+def _nearly_dual(program: ConvexProgram, point: PathPoint, here: Linearised, extra: Real) -> Mask:
     """Whether Σ y_i slopes_i ⪯ 0 once the budget's multiplier is raised by `extra`."""
     budget = square(here.slopes, eavesdroppers(program))
     return cholesky(mix(real(-1), here.pull, -extra, budget))[1]
 
 
 @compiled
-def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> Mask:
-    """Whether the limits are kept, and the tangents' bound is within `goal` of the rate."""
+def _proved(program: ConvexProgram, point: PathPoint, here: Linearised, goal: Real) -> Mask:
+    """Whether the constraints are kept, and the tangents' bound is within `goal` of the rate."""
     least = real(0)
     for i in range(here.values.rows):
         least = minimum(where(point.slack[i] > 0, here.values[i], -abs(here.values[i])), least)
@@ -125,7 +126,9 @@ def _proved(program: Program, point: Iterate, here: Linearised, goal: Real) -> M
 
 
 @compiled
-def _write(program: Program, point: Iterate, end: End, items: Real, lanes: Mask) -> None:
+def _write(
+    program: ConvexProgram, point: PathPoint, end: PathEnd, items: Real, lanes: Mask
+) -> None:
     """The best design against each eavesdropper, and the certificate with its tangent."""
     root, n_ir, count = point.root, program.n_ir, eavesdroppers(program)
     n, most = root.rows, signals(program)

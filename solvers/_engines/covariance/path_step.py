@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from solvers._engines.covariance.iterate import (
-    Iterate,
+    ConvexProgram,
     Linearised,
-    Program,
+    PathPoint,
     combined,
     eavesdroppers,
     pencil_of,
@@ -15,8 +15,8 @@ from solvers._engines.covariance.iterate import (
     signals,
     square,
 )
+from solvers._engines.shared.boundary import longest_step
 from solvers._engines.shared.pencil import curvature_terms, put_curvature, rate_of
-from solvers._engines.single_receiver.interior_point import longest_step
 from solvers._lanes.algebra import (
     assign,
     columns,
@@ -77,13 +77,13 @@ class _Direction(NamedTuple):
 
 
 @compiled
-def duality_gap(point: Iterate) -> Real:
+def duality_gap(point: PathPoint) -> Real:
     return trace(point.z) + inner(point.y, point.slack)
 
 
 @compiled
 def advance(
-    program: Program, point: Iterate, here: Linearised, least_tau: Real, lanes: Mask
+    program: ConvexProgram, point: PathPoint, here: Linearised, least_tau: Real, lanes: Mask
 ) -> Real:
     """Take one step in `lanes`, aiming no lower than `least_tau`. Return its length, or 0."""
     _, z, _, slack, y = point
@@ -114,7 +114,7 @@ def advance(
 
 
 @compiled
-def _system(program: Program, point: Iterate, here: Linearised, lanes: Mask) -> _System:
+def _system(program: ConvexProgram, point: PathPoint, here: Linearised, lanes: Mask) -> _System:
     _, z, pencils, slack, y = point
     n, count, streams = z.rows, eavesdroppers(program), signals(program)
     gamma = combined(here.slopes, rows(y, 0, count))
@@ -159,7 +159,7 @@ def _schur_factor(slopes: Matrix, slack: Vector, y: Vector) -> Matrix:
 
 @compiled
 def _direction(
-    point: Iterate, here: Linearised, system: _System, aim: Matrix, aims: Vector
+    point: PathPoint, here: Linearised, system: _System, aim: Matrix, aims: Vector
 ) -> _Direction:
     """Towards Z S = aim and y_i slack_i = aims_i, with t such that the weights keep their sum."""
     _, z, _, slack, y = point
@@ -185,7 +185,9 @@ def _direction(
 
 
 @compiled
-def _longest_steps(point: Iterate, move: _Direction, margin: Real, full: Real) -> tuple[Real, Real]:
+def _longest_steps(
+    point: PathPoint, move: _Direction, margin: Real, full: Real
+) -> tuple[Real, Real]:
     """For S and the slacks, and for Z and the multipliers."""
     _, z, _, slack, y = point
     slacks = multipliers = real(0)  # the least relative change
@@ -198,7 +200,12 @@ def _longest_steps(point: Iterate, move: _Direction, margin: Real, full: Real) -
 
 @compiled
 def _line_search(
-    program: Program, point: Iterate, here: Linearised, move: _Direction, tau: Real, step: Real
+    program: ConvexProgram,
+    point: PathPoint,
+    here: Linearised,
+    move: _Direction,
+    tau: Real,
+    step: Real,
 ) -> tuple[Real, Matrix]:
     """Move S along D while the Lagrangian rises. Return the step, or 0, and I + step D's root.
 

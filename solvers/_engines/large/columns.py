@@ -13,7 +13,7 @@ from solvers._engines.large.program import Program, adjoint, gram
 
 def first_point(program: Program) -> Point:
     """Equal power along the generalised eigenvectors that favour the IR most."""
-    _, basis, m = program.evenly_priced
+    _, basis, m = program.evenly_weighted
     a, b = gram(program.h_ir @ program.span), gram(program.h_er @ program.span)
     excess, vectors = eigh(a - b, program.streams * m + b + 1e-14 * np.trace(b) * np.eye(len(b)))
     useful = np.flatnonzero(excess > 1e-13 * np.abs(excess).max())[::-1][: program.streams]
@@ -23,7 +23,7 @@ def first_point(program: Program) -> Point:
 
 def point_along(program: Program, v: np.ndarray) -> Point:
     """V alone, scaled to the ceilings."""
-    return Point(program, v / np.sqrt(program.limits.fullness(v)), v.shape[1])
+    return Point(program, v / np.sqrt(program.constraints.fullness(v)), v.shape[1])
 
 
 def refreshed(merit: Merit) -> Merit:
@@ -41,9 +41,12 @@ def refreshed(merit: Merit) -> Merit:
     v, w = point.signal, point.beams
     if v.shape[1] >= program.streams and w.shape[1] >= program.beams:
         return merit
-    priced, (k_ir, k_er) = program.priced(merit.prices, 1e-13 * merit.nu.sum()), point.tangents
-    more_v = _promising(merit, priced.basis, priced.m - k_ir + k_er, v, True)
-    more_w = _promising(merit, priced.basis, priced.m, w, False)
+    weighted, (k_ir, k_er) = (
+        program.weighted(merit.row_weights, 1e-13 * merit.nu.sum()),
+        point.tangents,
+    )
+    more_v = _descending(merit, weighted.basis, weighted.m - k_ir + k_er, v, True)
+    more_w = _descending(merit, weighted.basis, weighted.m, w, False)
     more_v, more_w = (
         more_v[:, : program.streams - v.shape[1]],
         more_w[:, : program.beams - w.shape[1]],
@@ -70,7 +73,7 @@ def _living(merit: Merit, x: np.ndarray, is_signal: bool) -> np.ndarray:
     return (directions * s)[:, ~dying]
 
 
-def _promising(
+def _descending(
     merit: Merit, basis: np.ndarray, slack: np.ndarray, x: np.ndarray, is_signal: bool
 ) -> np.ndarray:
     """Directions beside x's own in which the dual slack is negative, each with its best power."""
@@ -85,7 +88,7 @@ def _promising(
 
 def _along(merit: Merit, directions: np.ndarray, is_signal: bool) -> tuple[np.ndarray, np.ndarray]:
     """The first and second derivatives of F in the power sent along each direction."""
-    loads = merit.limits.weights @ np.abs(merit.limits.heard(directions)) ** 2
+    loads = merit.constraints.weights @ np.abs(merit.constraints.heard(directions)) ** 2
     slope, curvature = merit.nu @ loads, merit.sigma @ loads**2
     if not is_signal:
         return slope, curvature

@@ -34,13 +34,13 @@ def newton_step(merit: Merit, metric: Metric, radius: float, scale: float) -> St
     alpha = 1.0
     for _ in range(_MAX_TRIALS):
         trial = merit.moved(_bent(merit, metric, alpha * direction.change))
-        promised = alpha * (2 * direction.slope - alpha * direction.curvature)
+        predicted = alpha * (2 * direction.slope - alpha * direction.curvature)
         gained = merit.value - trial.value + merit.rounding
-        if gained >= 0.05 * promised:
+        if gained >= 0.05 * predicted:
             length = alpha * direction.length
             if alpha < 1:
                 return Step(trial, length, decrement)
-            wider = max(radius, 3 * length) if gained > promised / 2 else radius
+            wider = max(radius, 3 * length) if gained > predicted / 2 else radius
             return Step(trial, wider, decrement)
         alpha *= 0.4
     return Step(merit, alpha * direction.length, decrement)
@@ -78,10 +78,10 @@ def _direction(
 
 
 def _bent(merit: Merit, metric: Metric, change: np.ndarray) -> np.ndarray:
-    """The step, corrected so that the limits change by their linear model despite their curves."""
+    """The step, corrected so that the constraints change as their linear model predicts."""
     bend = np.zeros_like(change)
     for _ in range(_BENDS):
-        better = -metric.correction(merit.limits.loads(change + bend) / 2)
+        better = -metric.correction(merit.constraints.loads(change + bend) / 2)
         if inner(better, better) > inner(change, change):
             break
         bend = better

@@ -1,4 +1,4 @@
-"""A point against eavesdroppers that decode apart. There W is real noise, which all receivers hear.
+"""A point against non-colluding eavesdroppers. There W is real noise, which all receivers hear.
 
 The largest leaked rate is rounded to log(Σ w_k exp(β R_k)) / β. Each `reweighted` point takes the
 slopes of that for its w, so the rounding vanishes as they converge, with no need for a large β.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from solvers._engines.large.point import Link, Point
+from solvers._engines.large.point import LogDet, Point
 from solvers._engines.large.program import Program, gram, inner
 
 _SHARPEST = 300.0  # β times the leaked rate, or times 1 if that is more
@@ -33,7 +33,7 @@ class _Decoder:
     """One receiver's rate: that of all of X, less that of W."""
 
     def __init__(self, h: np.ndarray, x: np.ndarray, streams: int) -> None:
-        self.whole, self.noise, self.streams = Link(h, x), Link(h, x[:, streams:]), streams
+        self.whole, self.noise, self.streams = LogDet(h, x), LogDet(h, x[:, streams:]), streams
         self.rate, self.slope = self.whole.rate - self.noise.rate, self.whole.slope.copy()
         self.slope[:, streams:] -= self.noise.slope
 
@@ -44,12 +44,14 @@ class _Decoder:
 
 
 class JammedPoint(Point):
-    def __init__(self, program: Program, x: np.ndarray, streams: int, apart: Eavesdroppers) -> None:
-        self.apart = apart
+    def __init__(
+        self, program: Program, x: np.ndarray, streams: int, eavesdroppers: Eavesdroppers
+    ) -> None:
+        self.eavesdroppers = eavesdroppers
         super().__init__(program, x, streams)
 
     def _listen(self) -> None:
-        (edges, weights, beta), d = self.apart, self.streams
+        (edges, weights, beta), d = self.eavesdroppers, self.streams
         channels = [self.program.h_ir, *np.split(self.program.h_er, edges[1:-1])]
         self._all = ir, *others = [_Decoder(h, self.x, d) for h in channels]
         self.leaks = np.array([other.rate for other in others])
@@ -65,16 +67,16 @@ class JammedPoint(Point):
         self.error, self.used = ir.whole.error[:d, :d], ir.whole.used[:d, :d]
 
     def at(self, x: np.ndarray, streams: int) -> Point:
-        return JammedPoint(self.program, x, streams, self.apart)
+        return JammedPoint(self.program, x, streams, self.eavesdroppers)
 
     def on(self, program: Program) -> Point:
-        return JammedPoint(program, self.x, self.streams, self.apart)
+        return JammedPoint(program, self.x, self.streams, self.eavesdroppers)
 
     def reweighted(self) -> Point:
         weights = np.maximum(self.weights, _LEAST_WEIGHT)
-        beta = min(3 * self.apart.sharpness, _SHARPEST / np.clip(self.leaks.max(), 1e-5, 1))
-        apart = self.apart._replace(weights=weights / weights.sum(), sharpness=beta)
-        return JammedPoint(self.program, self.x, self.streams, apart)
+        beta = min(3 * self.eavesdroppers.sharpness, _SHARPEST / np.clip(self.leaks.max(), 1e-5, 1))
+        eavesdroppers = self.eavesdroppers._replace(weights=weights / weights.sum(), sharpness=beta)
+        return JammedPoint(self.program, self.x, self.streams, eavesdroppers)
 
     def _mixed(self, values: list[np.ndarray]) -> np.ndarray:
         """The IR's value less the weighted mean of the eavesdroppers'."""
@@ -87,7 +89,7 @@ class JammedPoint(Point):
     def hessian(self, change: np.ndarray) -> np.ndarray:
         """Each leaked rate's curvature, and the shift of the weights to those that grow most."""
         growth = np.array([inner(each.slope, change) for each in self._all[1:]])
-        shifts = np.pad(2 * self.apart.sharpness * (growth - self.weights @ growth), (1, 0))
+        shifts = np.pad(2 * self.eavesdroppers.sharpness * (growth - self.weights @ growth), (1, 0))
         each = zip(self._all, shifts, strict=True)
         return self._mixed([one.hessian(change) + shift * one.slope for one, shift in each])
 

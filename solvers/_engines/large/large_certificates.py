@@ -11,13 +11,14 @@ import numpy as np
 from solvers._engines.large.cases import Case, case_of
 from solvers._engines.large.program import adjoint, one_thread
 from solvers._engines.large.proof import Proof
+from solvers._model.certificate import Certificate, certificate_of
 from solvers._model.frame import Frame
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Certificate, Proposal, certificate_of, outer
+from solvers._model.solution import Proposal, outer
 
 
 def least(case: Case, proofs: Sequence[Proof]) -> Proof:
-    """The best of them, once each allows for the rounding in the limits' part of its bound."""
+    """The best of them, once each allows for the rounding in the constraints' part of its bound."""
     each = (p._replace(rounding=p.rounding + case.rounding(p.multipliers)) for p in proofs)
     return min(each, key=lambda proof: proof.safe_bound)
 
@@ -42,10 +43,10 @@ def _certificate(space: RowSpace | Frame, proofs: Sequence[Proof], nu: np.ndarra
             covariance[i] = outer(basis @ proof.root) * power
             for k, (h_er, y, _) in enumerate(proof.channels):
                 grams[i, k] = outer(basis @ adjoint(np.concatenate([h_er, y]))) / power
-    apart = weights.shape[1] > 1
+    several = weights.shape[1] > 1
     return certificate_of(
-        enhanced_gram=grams if apart else grams[:, 0],
+        enhanced_gram=grams if several else grams[:, 0],
         covariance=covariance,
         multiplier=nu.copy(),
-        weights=weights if apart else None,
+        weights=weights if several else None,
     )

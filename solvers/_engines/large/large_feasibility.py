@@ -15,13 +15,13 @@ from scipy.linalg import block_diag, solve_triangular
 
 from solvers._engines.large.multiplier_method import search
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import Limits, Program, adjoint, one_thread
+from solvers._engines.large.program import LinearConstraints, Program, adjoint, one_thread
 
 _ROOMY = 1.5  # a factor that is not worth raising
 _LEAST_GAP = 1e-13
 
 
-class Found(NamedTuple):
+class RaisedTargets(NamedTuple):
     beams: np.ndarray  # (n, n), nonsingular and below every ceiling
     multipliers: np.ndarray  # the best proof
     factor: float  # the least share of a target that the beams deliver
@@ -30,75 +30,87 @@ class Found(NamedTuple):
 
 def raise_targets_alone(
     h: np.ndarray, edges: np.ndarray, signs: np.ndarray, surely: float
-) -> Found:
+) -> RaisedTargets:
     """Stop once t is well above 1, or is proved to be below 1 - `surely`."""
-    limits = Limits.of(h, edges, signs)
+    constraints = LinearConstraints.of(h, edges, signs)
     with one_thread():
-        best, multipliers, bound = _aimed_beams(limits), np.zeros(len(limits.bounds)), np.inf
-        factor = unit = _factor(limits, best)
-        steps = search(_with_antenna(limits, best, unit), _LEAST_GAP) if 0 < unit < _ROOMY else ()
+        best, multipliers, bound = (
+            _aimed_beams(constraints),
+            np.zeros(len(constraints.bounds)),
+            np.inf,
+        )
+        factor = unit = _factor(constraints, best)
+        steps = (
+            search(_with_antenna(constraints, best, unit), _LEAST_GAP) if 0 < unit < _ROOMY else ()
+        )
         for progress in steps:
             x, error = progress.merit.point.x[:-1], progress.error
-            if (reached := _factor(limits, x)) > factor:
+            if (reached := _factor(constraints, x)) > factor:
                 best, factor = x, reached
             if factor - 1 > min(10 * error, _ROOMY - 1):
                 break
             if error < 0.1 * (1 - factor):
-                y, proved = _proof(limits, progress.merit.nu / np.where(limits.bounds < 0, unit, 1))
+                y, proved = _proof(
+                    constraints, progress.merit.nu / np.where(constraints.bounds < 0, unit, 1)
+                )
                 if proved < bound:
                     multipliers, bound = y, proved
             if bound < 1 - surely or progress.is_within(_LEAST_GAP, _LEAST_GAP):
                 break
-        beams = _nonsingular(limits, best, factor)
-    return Found(beams, multipliers, _factor(limits, beams), bound)
+        beams = _nonsingular(constraints, best, factor)
+    return RaisedTargets(beams, multipliers, _factor(constraints, beams), bound)
 
 
-def _aimed_beams(limits: Limits) -> np.ndarray:
-    """A beam for each target: the cheapest that meets it, if all ceilings had one price."""
-    silent = np.zeros((0, limits.n))
-    program = Program(silent, silent, limits, 0, 0)
-    (_, basis, m), heard = program.evenly_priced, limits.h @ program.span
-    # On factors, a cap of any tightness can have its full price.
-    capped = heard[limits.mixed(1.0 * (limits.bounds > 0))[limits.n :] > 0]
+def _aimed_beams(constraints: LinearConstraints) -> np.ndarray:
+    """A beam for each target: the cheapest that meets it, if all ceilings had one multiplier."""
+    silent = np.zeros((0, constraints.n))
+    program = Program(silent, silent, constraints, 0, 0)
+    (_, basis, m), heard = program.evenly_weighted, constraints.h @ program.span
+    # On factors, a cap of any tightness can have its full multiplier.
+    capped = heard[constraints.mixed(1.0 * (constraints.bounds > 0))[constraints.n :] > 0]
     root = np.linalg.qr(np.concatenate([capped, adjoint(np.linalg.cholesky(m))])).R
     cheapest = solve_triangular(root, solve_triangular(root, adjoint(heard), trans="C"))
-    beams = [np.zeros((limits.n, 0))]
-    for weights in limits.weights[np.flatnonzero(limits.bounds < 0)].toarray():
-        rows = weights[limits.n :] < 0
+    beams = [np.zeros((constraints.n, 0))]
+    for weights in constraints.weights[np.flatnonzero(constraints.bounds < 0)].toarray():
+        rows = weights[constraints.n :] < 0
         gains, vectors = np.linalg.eigh(heard[rows] @ cheapest[:, rows])
         beams.append(basis @ cheapest[:, rows] @ vectors[:, -1:] / max(gains[-1], 1e-100))
     return np.hstack(beams)
 
 
-def _with_antenna(limits: Limits, beams: np.ndarray, unit: float) -> Point:
+def _with_antenna(constraints: LinearConstraints, beams: np.ndarray, unit: float) -> Point:
     """The start of the search. The further antenna's power is t / `unit`."""
-    n, targets = limits.n, limits.bounds < 0
-    scaled = sparse.csr_array(sparse.diags_array(np.where(targets, 1 / unit, 1)) @ limits.weights)
+    n, targets = constraints.n, constraints.bounds < 0
+    scaled = sparse.csr_array(
+        sparse.diags_array(np.where(targets, 1 / unit, 1)) @ constraints.weights
+    )
     asked = sparse.csr_array(1.0 * targets[:, None])
     weights = sparse.hstack([scaled[:, :n], asked, scaled[:, n:]], format="csr")
-    wider = Limits(np.pad(limits.h, ((0, 0), (0, 1))), weights, 1.0 * ~targets, limits.shares)
-    width = max(limits.useful_beams, beams.shape[1])
+    wider = LinearConstraints(
+        np.pad(constraints.h, ((0, 0), (0, 1))), weights, 1.0 * ~targets, constraints.shares
+    )
+    width = max(constraints.useful_beams, beams.shape[1])
     program = Program(np.eye(1, n + 1, n), np.zeros((0, n + 1)), wider, 1, width)
-    x = block_diag(beams / np.sqrt(limits.loads(beams).max()), 1)
+    x = block_diag(beams / np.sqrt(constraints.loads(beams).max()), 1)
     return Point(program, np.roll(x, 1, axis=1), 1)
 
 
-def _factor(limits: Limits, x: np.ndarray) -> float:
-    loads = limits.loads(x)
-    return -loads[limits.bounds < 0].max(initial=-np.inf) / (loads.max() or 1)
+def _factor(constraints: LinearConstraints, x: np.ndarray) -> float:
+    loads = constraints.loads(x)
+    return -loads[constraints.bounds < 0].max(initial=-np.inf) / (loads.max() or 1)
 
 
-def _proof(limits: Limits, y: np.ndarray) -> tuple[np.ndarray, float]:
+def _proof(constraints: LinearConstraints, y: np.ndarray) -> tuple[np.ndarray, float]:
     """The multipliers, with the budget's least, and the bound on t that they prove."""
-    y = limits.covering(0.0, y / y[limits.bounds < 0].sum())
-    return y, y[limits.bounds > 0].sum() + limits.rounding(y)
+    y = constraints.covering(0.0, y / y[constraints.bounds < 0].sum())
+    return y, y[constraints.bounds > 0].sum() + constraints.rounding(y)
 
 
-def _nonsingular(limits: Limits, x: np.ndarray, factor: float) -> np.ndarray:
+def _nonsingular(constraints: LinearConstraints, x: np.ndarray, factor: float) -> np.ndarray:
     """A square factor of X X^H and some isotropic power, which takes a part of what is to spare."""
-    unit = np.eye(limits.n)
+    unit = np.eye(constraints.n)
     share = np.clip(0.2 * (1 - 1 / factor), 1e-15, 0.2) if factor > 0 else 1.0
     parts = [((1 - share), x), (share, unit)]
-    stack = [np.sqrt(part / (limits.loads(y).max() or 1)) * adjoint(y) for part, y in parts]
+    stack = [np.sqrt(part / (constraints.loads(y).max() or 1)) * adjoint(y) for part, y in parts]
     root = adjoint(np.linalg.qr(np.concatenate(stack)).R)
-    return root / np.sqrt(limits.loads(root).max())
+    return root / np.sqrt(constraints.loads(root).max())

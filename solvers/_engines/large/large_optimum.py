@@ -14,12 +14,20 @@ from solvers._engines.large.columns import first_point
 from solvers._engines.large.large_certificates import bounded
 from solvers._engines.large.program import one_thread
 from solvers._engines.large.proof import Proof
-from solvers._engines.large.runs import Result, best_of, certified, climbed, proposal_of, result_of
+from solvers._engines.large.runs import (
+    Result,
+    best_of,
+    certified,
+    maximised,
+    proposal_of,
+    result_of,
+)
 from solvers._engines.shared.choosing import better_of
+from solvers._model.certificate import Certificate
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Certificate, Proposal, Status
+from solvers._model.solution import Proposal, Status
 
 Method = Callable[[Any, IterativeOptions], Proposal]
 
@@ -66,7 +74,7 @@ def optimum(case: Case, options: IterativeOptions) -> Optimum:
 def narrowed(case: Case, options: IterativeOptions) -> Result:
     """A local optimum within the stream limit."""
     streams = case.space.streams
-    run = climbed(first_point(replace(case.program, streams=streams)), options, gently=False)
+    run = maximised(first_point(replace(case.program, streams=streams)), options, gently=False)
     return result_of(case.space, run, partial(best_within, case, streams=streams))
 
 

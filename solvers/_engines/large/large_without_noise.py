@@ -12,13 +12,13 @@ from solvers._engines.large.columns import first_point, point_along
 from solvers._engines.large.jammed import Eavesdroppers, JammedPoint
 from solvers._engines.large.point import Point
 from solvers._engines.large.program import one_thread
-from solvers._engines.large.runs import Result, best_of, climbed, proposal_of, result_of
-from solvers._engines.local.local_optimum import TOO_FEW_STREAMS
-from solvers._methods.starts import random_beams
+from solvers._engines.large.runs import Result, best_of, maximised, proposal_of, result_of
+from solvers._model.constraints import TOO_FEW_STREAMS
 from solvers._model.frame import Frame
 from solvers._model.options import NewtonOptions
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status
+from solvers._model.space import random_beams
 
 
 def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
@@ -31,11 +31,11 @@ def propose(space: RowSpace | Frame, options: NewtonOptions) -> Proposal:
 
 
 def _best(case: Case, options: NewtonOptions) -> Result:
-    results, limits = [], case.without_noise.limits
+    results, constraints = [], case.without_noise.constraints
     for start in range(options.start, options.start + options.starts):
-        run = climbed(_start(case, options.seed, start), options, gently=True)
+        run = maximised(_start(case, options.seed, start), options, gently=True)
         result = result_of(case.space, run, partial(_design, case))
-        if not (limits.loads(result.design.signal) - limits.bounds).max() <= MISS:
+        if not (constraints.loads(result.design.signal) - constraints.bounds).max() <= MISS:
             result = result._replace(status=Status.NOT_APPLICABLE, rates=[-np.inf])
         results.append(result)
     return best_of(results)
@@ -50,8 +50,8 @@ def _start(case: Case, seed: int, start: int) -> Point:
         point = point_along(program, np.hstack([aimed, 0.1 * point.x[:, aimed.shape[1] :]]))
     if isinstance(space, RowSpace) or space.convex:
         return point
-    apart = Eavesdroppers.alike(space.eavesdroppers.edges)
-    return JammedPoint(program, point.x, point.streams, apart)
+    eavesdroppers = Eavesdroppers.alike(space.eavesdroppers.edges)
+    return JammedPoint(program, point.x, point.streams, eavesdroppers)
 
 
 def _design(case: Case, point: Point) -> Design:

@@ -15,7 +15,7 @@ from solvers._engines.large.point import Point
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """ψ(c) = max over ν > 0 of ν c - (ν - centre)² / (2 ρ) + τ log ν, for each limit's excess c.
+    """ψ(c) = max over ν > 0 of ν c - (ν - centre)² / (2 ρ) + τ log ν, for a constraint's excess c.
 
     The logarithm rounds the corner of the usual penalty, and keeps every multiplier positive.
     """
@@ -46,10 +46,10 @@ class Merit:
     """F = -rate + Σ ψ_j at a point."""
 
     def __init__(self, point: Point, penalty: Penalty) -> None:
-        self.point, self.penalty, self.limits = point, penalty, point.program.limits
+        self.point, self.penalty, self.constraints = point, penalty, point.program.constraints
         self.nu = penalty.multipliers(point.excess)
         self.sigma = penalty.stiffness(self.nu)
-        self.prices = self.limits.mixed(self.nu)  # the weights of M = Σ ν_j M_j
+        self.row_weights = self.constraints.mixed(self.nu)  # the weights of M = Σ ν_j M_j
         self.value = penalty.value(point.excess, self.nu) - point.rate
 
     @property
@@ -63,18 +63,20 @@ class Merit:
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        return self.limits.sent(self.prices[:, None] * self.point.heard) - self.point.slope
+        return (
+            self.constraints.sent(self.row_weights[:, None] * self.point.heard) - self.point.slope
+        )
 
     def hessian(self, change: np.ndarray) -> np.ndarray:
-        point, limits, heard = self.point, self.limits, self.limits.heard(change)
-        repricing = limits.mixed(2 * self.sigma * limits.forms(point.heard, heard))
-        priced = self.prices[:, None] * heard + repricing[:, None] * point.heard
-        return limits.sent(priced) - point.hessian(change)
+        point, constraints, heard = self.point, self.constraints, self.constraints.heard(change)
+        reweighting = constraints.mixed(2 * self.sigma * constraints.forms(point.heard, heard))
+        weighted = self.row_weights[:, None] * heard + reweighting[:, None] * point.heard
+        return constraints.sent(weighted) - point.hessian(change)
 
     def slopes(self, change: np.ndarray) -> np.ndarray:
-        """J Δ, half the change of each limit's excess."""
-        return self.limits.forms(self.point.heard, self.limits.heard(change))
+        """J Δ, half the change of each constraint's excess."""
+        return self.constraints.forms(self.point.heard, self.constraints.heard(change))
 
     def normals(self, amounts: np.ndarray) -> np.ndarray:
         """J^T y = Σ y_j M_j X."""
-        return self.limits.sent(self.limits.mixed(amounts)[:, None] * self.point.heard)
+        return self.constraints.sent(self.constraints.mixed(amounts)[:, None] * self.point.heard)

@@ -60,12 +60,12 @@ class Metric:
 
     def _coupling(self) -> np.ndarray:
         """J P⁻¹ J^T, for the metric P without the penalty."""
-        limits, heard = self.merit.limits, self.merit.point.heard @ self.mixing
+        constraints, heard = self.merit.constraints, self.merit.point.heard @ self.mixing
         used = np.zeros((len(heard), len(heard)))
         for inverse, columns in zip(self.inverses, self.columns, strict=True):
-            between = limits.heard(adjoint(limits.heard(inverse)))
+            between = constraints.heard(adjoint(constraints.heard(inverse)))
             used += (between * gram(heard[:, columns].T)).real
-        return limits.weights @ (limits.weights @ used).T
+        return constraints.weights @ (constraints.weights @ used).T
 
 
 def _column_coordinates(merit: Merit) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +93,7 @@ def _alike(coefficients: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
 
 def _inverses(merit: Merit, kinds: np.ndarray, damping: float) -> list[np.ndarray]:
     point = merit.point
-    diagonal, basis, m = point.program.priced(merit.prices, damping)
+    diagonal, basis, m = point.program.weighted(merit.row_weights, damping)
     k_ir, k_er = point.tangents
     floor = 0.5 * damping * gram(basis)
     z = 0.0 if (jamming := point.jamming) is None else _magnitude(m - jamming)
@@ -107,7 +107,7 @@ def _inverses(merit: Merit, kinds: np.ndarray, damping: float) -> list[np.ndarra
 
 
 def _factor(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Limits that depend on each other, as a target and an equal cap do, may need a shift."""
+    """Constraints that depend on each other, as a target and an equal cap do, may need a shift."""
     diagonal = np.diag(np.abs(matrix).max(axis=1))
     for shift in (0, 1e-13, 1e-11, 1e-9, 1e-6):
         with suppress(np.linalg.LinAlgError):

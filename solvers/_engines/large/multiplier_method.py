@@ -18,28 +18,28 @@ from solvers._engines.large.program import Program, inner
 
 _STIFFENING, _STIFFEST = 3.0, 1e8  # ρ over the multipliers' size: its growth, and its end
 _PACE = 0.1  # what a new penalty keeps of the last one's τ
-_FIRST_SNR, _LOUDER = 30.0, 4.0  # of a gentle search: at a receive antenna, and its growth
+_FIRST_SNR, _SNR_GROWTH = 30.0, 4.0  # of a gentle search: at a receive antenna, and its growth
 _PATIENCE = 50  # steps that may pass before the error halves
 _MAX_STEPS = 400
 
 
-class Progress(NamedTuple):
+class Iteration(NamedTuple):
     merit: Merit
     decrement: float = np.inf  # what the last step could gain, in nats
-    gap: float = np.inf  # what the limits' excess and slack are worth, in nats
+    gap: float = np.inf  # what the constraints' excess and slack are worth, in nats
 
     @property
     def error(self) -> float:
         return abs(self.decrement) + self.gap
 
     def is_within(self, tolerance: float, decrement: float) -> bool:
-        """Whether the limits hold, and the optimum seems to be no further than `tolerance`."""
+        """Whether the constraints hold, and the optimum seems to be no further than `tolerance`."""
         rounding = self.merit.rounding
         near = self.gap <= 0.2 * tolerance + rounding and self.decrement <= decrement + rounding
         return near and self.merit.point.excess.max() <= 1e-9
 
 
-def search(point: Point, tolerance: float, *, gently: bool = False) -> Iterator[Progress]:
+def search(point: Point, tolerance: float, *, gently: bool = False) -> Iterator[Iteration]:
     """The start and the iterates, for as long as they make progress. `tolerance` is in nats.
 
     Without noise, or against several eavesdroppers, strong channels give F narrow curved valleys
@@ -56,16 +56,16 @@ def search(point: Point, tolerance: float, *, gently: bool = False) -> Iterator[
                 return
 
 
-def _iterates(schedule: _Schedule, point: Point) -> Iterator[Progress]:
+def _iterates(schedule: _Schedule, point: Point) -> Iterator[Iteration]:
     merit = schedule.first(point)
     radius, decrement = np.sqrt(schedule.scale), schedule.scale
-    yield Progress(merit)
+    yield Iteration(merit)
     while True:
         scale = schedule.scale
         damping = scale * np.clip(0.1 * np.sqrt(abs(decrement) / scale), 1e-9, 1)
         merit, radius, decrement = newton_step(merit, Metric(merit, damping), radius, scale)
         gap = merit.nu @ np.abs(merit.point.excess) + merit.point.unrest
-        yield Progress(merit, decrement, gap) if schedule.gain >= 1 else Progress(merit)
+        yield Iteration(merit, decrement, gap) if schedule.gain >= 1 else Iteration(merit)
         # F need only be minimised to a part of what its next change will be worth.
         change = merit.penalty.change(merit.nu) + 0.1 * merit.point.unrest
         # While the channels are weak, saddles are still cheap to leave.
@@ -96,18 +96,18 @@ class _Schedule:
         return cls(program, tolerance, least_scale, _STIFFENING, _FIRST_SNR / max(snr, _FIRST_SNR))
 
     def first(self, point: Point) -> Merit:
-        point, limits = self._at_gain(point), self.program.limits
+        point, constraints = self._at_gain(point), self.program.constraints
         self._rescale(point)
-        sizes, ceilings = self.scale * limits.shares, limits.bounds > 0
-        centre = ceilings * sizes / limits.shares[ceilings].sum()
-        tau = 0.01 * sizes / limits.shares.sum()
+        sizes, ceilings = self.scale * constraints.shares, constraints.bounds > 0
+        centre = ceilings * sizes / constraints.shares[ceilings].sum()
+        tau = 0.01 * sizes / constraints.shares.sum()
         return Merit(point, Penalty(centre, self.stiffness * sizes, tau))
 
     def next(self, merit: Merit) -> Merit:
         point, tau = merit.point.reweighted(), merit.penalty.tau
         self._rescale(point)
         if self.gain < 1:
-            self.gain *= _LOUDER
+            self.gain *= _SNR_GROWTH
             point = self._at_gain(point)
         else:
             tau = tau * np.clip(0.003 * self.tolerance / tau.sum(), _PACE, 1)
@@ -116,7 +116,7 @@ class _Schedule:
                 or point.excess.max() > 1e-11
             ):
                 self.stiffness = min(_STIFFENING * self.stiffness, _STIFFEST)
-        rho = self.stiffness * np.maximum(merit.nu, self.scale * merit.limits.shares)
+        rho = self.stiffness * np.maximum(merit.nu, self.scale * merit.constraints.shares)
         rho = np.minimum(rho, _STIFFENING**2 * merit.penalty.rho)
         return Merit(point, Penalty(merit.nu, rho, tau))
 

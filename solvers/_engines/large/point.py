@@ -12,7 +12,7 @@ import numpy as np
 from solvers._engines.large.program import Program, adjoint, gram
 
 
-class Link:
+class LogDet:
     """log det(I + V^H H^H H V), from the singular values of H V."""
 
     def __init__(self, h: np.ndarray, v: np.ndarray) -> None:
@@ -41,12 +41,12 @@ class Point:
     def __init__(self, program: Program, x: np.ndarray, streams: int) -> None:
         self.program, self.x, self.streams = program, x, streams
         self.signal, self.beams = x[:, :streams], x[:, streams:]
-        self.heard = program.limits.heard(x)
-        self.excess = program.limits.forms(self.heard, self.heard) - program.limits.bounds
+        self.heard = program.constraints.heard(x)
+        self.excess = program.constraints.forms(self.heard, self.heard) - program.constraints.bounds
         self._listen()
 
     def _listen(self) -> None:
-        self.ir, self.er = (Link(h, self.signal) for h in (self.program.h_ir, self.program.h_er))
+        self.ir, self.er = (LogDet(h, self.signal) for h in (self.program.h_ir, self.program.h_er))
         self.rate, self.size = self.ir.rate - self.er.rate, self.ir.rate + self.er.rate
         self.error, self.used = self.ir.error, self.ir.used
 

@@ -3,7 +3,7 @@
 With X = [V, W], it is
 
     maximise    log det(I + V^H A V) - log det(I + V^H B V)
-    subject to  Tr(X^H M_j X) ≤ b_j   for each limit j.
+    subject to  Tr(X^H M_j X) ≤ b_j   for each constraint j.
 
 W only helps to meet the targets, and the objective treats it as a beam that both receivers can
 cancel. That loses nothing and promises nothing false: the best design within S = X X^H has at
@@ -24,16 +24,16 @@ from threadpoolctl import ThreadpoolController
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
-    """M_j = R^H diag(weights_j) R for R = [I; h], so a limit on one antenna costs one number."""
+class LinearConstraints:
+    """M_j = R^H diag(weights_j) R for R = [I; h], so one antenna's limit costs one number."""
 
     h: np.ndarray  # (rows, n)
-    weights: sparse.csr_array  # (limits, n + rows)
+    weights: sparse.csr_array  # (constraints, n + rows)
     bounds: np.ndarray  # b: 1 for a ceiling, and -1 for a target, whose weights are negative
     shares: np.ndarray  # the size of each multiplier to expect, beside the others
 
     @classmethod
-    def of(cls, h: np.ndarray, edges: np.ndarray, signs: np.ndarray) -> Limits:
+    def of(cls, h: np.ndarray, edges: np.ndarray, signs: np.ndarray) -> LinearConstraints:
         """For signs[j] (‖h_j X‖² - 1) ≤ 0, where h_j is h[edges[j] : edges[j + 1]]."""
         n, heights = h.shape[1], np.diff(edges)
         owners = np.repeat(np.arange(len(signs)), heights)
@@ -56,7 +56,7 @@ class Limits:
 
     @property
     def useful_beams(self) -> int:
-        """More columns than W needs: a semidefinite program with m limits has a rank of √m."""
+        """More columns than W needs: a semidefinite program with m constraints has a rank of √m."""
         rows = int(np.count_nonzero(self.weights.data < 0))
         return min(rows, math.isqrt(len(self.bounds)) + 2, self.n)
 
@@ -95,8 +95,8 @@ class Limits:
     def covering(self, gradient: np.ndarray | float, multipliers: np.ndarray) -> np.ndarray:
         """The same multipliers, with the least for the budget that makes M ⪰ gradient."""
         nu = np.concatenate([[0], multipliers[1:]])
-        prices = self.mixed(nu)
-        m = np.diag(prices[: self.n]) + gram(self.h, prices[self.n :])
+        row_weights = self.mixed(nu)
+        m = np.diag(row_weights[: self.n]) + gram(self.h, row_weights[self.n :])
         nu[0] = max(np.linalg.eigvalsh(gradient - m)[-1], 0)
         return nu
 
@@ -111,41 +111,46 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Limit 0 is the budget ‖X‖² ≤ 1."""
+    """Constraint 0 is the budget ‖X‖² ≤ 1."""
 
     h_ir: np.ndarray
     h_er: np.ndarray
-    limits: Limits
+    constraints: LinearConstraints
     streams: int  # the most columns of V
     beams: int  # the most columns of W
 
     @cached_property
     def span(self) -> np.ndarray:
         """Q, an orthonormal basis of all that any receiver hears."""
-        rows = np.concatenate([self.h_ir, self.h_er, self.limits.h])
-        if len(rows) >= self.limits.n:
-            return np.eye(self.limits.n, dtype=complex)
+        rows = np.concatenate([self.h_ir, self.h_er, self.constraints.h])
+        if len(rows) >= self.constraints.n:
+            return np.eye(self.constraints.n, dtype=complex)
         return np.linalg.qr(adjoint(rows)).Q
 
     @property
-    def evenly_priced(self) -> Priced:
+    def evenly_weighted(self) -> Weighted:
         """The sum of the ceilings, before their multipliers are known."""
-        limits = self.limits
-        return self.priced(limits.mixed(np.where(limits.bounds > 0, limits.shares, 0)), 0)
+        constraints = self.constraints
+        return self.weighted(
+            constraints.mixed(np.where(constraints.bounds > 0, constraints.shares, 0)), 0
+        )
 
-    def priced(self, prices: np.ndarray, damping: float) -> Priced:
-        """M + damping I, where `prices` are M's weights."""
-        q, n = self.span, self.limits.n
-        diagonal, at_receivers = prices[:n] + damping, gram(self.limits.h @ q, prices[n:])
+    def weighted(self, row_weights: np.ndarray, damping: float) -> Weighted:
+        """M + damping I, where `row_weights` are M's weights."""
+        q, n = self.span, self.constraints.n
+        diagonal, at_receivers = (
+            row_weights[:n] + damping,
+            gram(self.constraints.h @ q, row_weights[n:]),
+        )
         if q.shape[1] == n:
-            return Priced(diagonal, q, np.diag(diagonal) + at_receivers)
+            return Weighted(diagonal, q, np.diag(diagonal) + at_receivers)
         scale = 1 / np.sqrt(diagonal)[:, None]
         whitened, r = np.linalg.qr(scale * q)
         root = adjoint(np.linalg.inv(r))
-        return Priced(diagonal, scale * whitened @ root, gram(root) + at_receivers)
+        return Weighted(diagonal, scale * whitened @ root, gram(root) + at_receivers)
 
 
-class Priced(NamedTuple):
+class Weighted(NamedTuple):
     """M in the coordinates Q^H x. They are few even where thousands of antennas are limited."""
 
     diagonal: np.ndarray  # the part of M that the budget and the antennas' limits make

@@ -16,7 +16,7 @@ import numpy as np
 from solvers._engines.large.merit import Merit
 from solvers._engines.large.metric import Metric
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import Limits, adjoint, gram, inner
+from solvers._engines.large.program import LinearConstraints, adjoint, gram, inner
 
 
 class Enhanced(NamedTuple):
@@ -36,16 +36,20 @@ class Proof(NamedTuple):
 
     @classmethod
     def of(
-        cls, limits: Limits, channels: list[Enhanced], root: np.ndarray, nu: np.ndarray
+        cls,
+        constraints: LinearConstraints,
+        channels: list[Enhanced],
+        root: np.ndarray,
+        nu: np.ndarray,
     ) -> Proof:
         """f(S₀) - Tr(∇ S₀) + Σ ν_j b_j, where the budget's ν makes Σ ν_j M_j ⪰ ∇."""
-        offset, gradient, size = 0.0, np.zeros((limits.n, limits.n), complex), 0.0
+        offset, gradient, size = 0.0, np.zeros((constraints.n, constraints.n), complex), 0.0
         for h_er, y, weight in channels:
             f, z = _tangent(h_er, y, root)
             offset += weight * (f - inner(z @ root, z @ root))
             gradient += weight * gram(z)
             size += weight * (inner(h_er, h_er) + inner(y, y))
-        bound = offset + limits.covering(gradient, nu) @ limits.bounds
+        bound = offset + constraints.covering(gradient, nu) @ constraints.bounds
         return cls(channels, root, nu, bound, np.finfo(float).eps * (4 * size + 64))
 
     @property
@@ -59,18 +63,20 @@ def prove(merit: Merit, margin: float) -> Proof:
     One margin on the budget and one on all the ceilings keep M positive, and a third covers the
     errors of N in the directions that the ceilings make dear.
     """
-    point, limits = merit.point, merit.limits
+    point, constraints = merit.point, merit.constraints
     nu = Metric(merit, 1e-9 * merit.nu.sum()).fitted_multipliers()
-    ceilings = np.where(limits.bounds > 0, nu, 0)
+    ceilings = np.where(constraints.bounds > 0, nu, 0)
     more = ceilings * min(margin / ceilings.sum(), 1e-3)
     y = _enhancement(point, nu, more + margin * np.eye(1, len(nu))[0])
-    return Proof.of(limits, [Enhanced(point.program.h_er, y)], point.signal, nu + 2 * more)
+    return Proof.of(constraints, [Enhanced(point.program.h_er, y)], point.signal, nu + 2 * more)
 
 
 def _enhancement(point: Point, nu: np.ndarray, more: np.ndarray) -> np.ndarray:
     """Y^H for Ã = A + N, where N is made to vanish on V and to be positive."""
     program, span, (k_ir, k_er) = point.program, point.program.span, point.tangents
-    m, spare = (program.priced(program.limits.mixed(each), 0).m for each in (nu + more, more))
+    m, spare = (
+        program.weighted(program.constraints.mixed(each), 0).m for each in (nu + more, more)
+    )
     # Projecting in the margin's own norm cannot enlarge the margin.
     v = np.linalg.qr(adjoint(span) @ point.signal).Q
     off_v = np.eye(len(v)) - v @ np.linalg.solve(adjoint(v) @ spare @ v, adjoint(v) @ spare)

@@ -12,10 +12,11 @@ from solvers._engines.large.cases import Case, Design, best_within
 from solvers._engines.large.columns import first_point, refreshed
 from solvers._engines.large.large_certificates import least
 from solvers._engines.large.merit import Merit
-from solvers._engines.large.multiplier_method import Progress, search
+from solvers._engines.large.multiplier_method import Iteration, search
 from solvers._engines.large.point import Point
 from solvers._engines.large.program import Program
 from solvers._engines.large.proof import Proof, prove
+from solvers._model.batch import padded_together
 from solvers._model.options import IterativeOptions
 from solvers._model.scoring import score
 from solvers._model.solution import Proposal, Status
@@ -45,7 +46,7 @@ def certified(case: Case, program: Program, options: IterativeOptions) -> tuple[
     """The global optimum of a program with enough streams, and the best bound that was found."""
     tolerance, proofs = _in_nats(options), list[Proof]()
 
-    def is_done(progress: Progress) -> bool:
+    def is_done(progress: Iteration) -> bool:
         if not progress.is_within(tolerance, 1e-3 * tolerance):
             return False
         proofs.append(prove(refreshed(progress.merit), 0.03 * tolerance))
@@ -60,11 +61,11 @@ def certified(case: Case, program: Program, options: IterativeOptions) -> tuple[
     return run, least(case, proofs)
 
 
-def climbed(start: Point, options: IterativeOptions, *, gently: bool) -> Run:
+def maximised(start: Point, options: IterativeOptions, *, gently: bool) -> Run:
     """A local optimum."""
     tolerance = _in_nats(options)
 
-    def is_done(progress: Progress) -> bool:
+    def is_done(progress: Iteration) -> bool:
         near = progress.is_within(0.1 * tolerance, tolerance**2)
         return near and refreshed(progress.merit).point.x.size <= progress.merit.point.x.size
 
@@ -76,7 +77,7 @@ def _in_nats(options: IterativeOptions) -> float:
 
 
 def _until(
-    is_done: Callable[[Progress], bool], steps: Iterator[Progress], options: IterativeOptions
+    is_done: Callable[[Iteration], bool], steps: Iterator[Iteration], options: IterativeOptions
 ) -> Run:
     points: list[Point] = []
     for iteration, progress in enumerate(islice(steps, options.max_iterations + 1)):
@@ -88,7 +89,7 @@ def _until(
 
 
 def result_of(space: Space, run: Run, design_at: Callable[[Point], Design]) -> Result:
-    """Iterates may miss the limits, so each counts as the design that a stop there would give."""
+    """Iterates may be infeasible, so each counts as the design that a stop there would give."""
     rates = []
     for point in run.points:
         design = design_at(point)
@@ -109,18 +110,15 @@ def proposal_of(space: Space, results: Sequence[Result], options: IterativeOptio
     noises = [basis @ (size * result.design.noise) for basis, size, result in each]
     rates = [np.array(result.rates) for result in results]
     return Proposal(
-        _stacked(signals, 0),
+        _as_batch(signals, 0),
         np.array([result.status for result in results]),
-        _stacked(noises, 0),
+        _as_batch(noises, 0),
         np.array([result.iterations for result in results]),
-        rate_history=_stacked(rates, np.nan) if options.history else None,
+        rate_history=_as_batch(rates, np.nan) if options.history else None,
     )
 
 
-def _stacked(arrays: Sequence[np.ndarray], fill: float) -> np.ndarray:
+def _as_batch(arrays: Sequence[np.ndarray], fill: float) -> np.ndarray:
     """Their last axes are padded to the longest, and to one entry at least."""
-    width = max(1, *(array.shape[-1] for array in arrays))
-    stack = np.full((len(arrays), *arrays[0].shape[:-1], width), fill, np.result_type(*arrays))
-    for padded, array in zip(stack, arrays, strict=True):
-        padded[..., : array.shape[-1]] = array
-    return stack
+    one_entry = np.zeros((0, *arrays[0].shape[:-1], 1))
+    return padded_together([one_entry, *(array[None] for array in arrays)], fill)

@@ -37,7 +37,7 @@ from solvers._lanes.transfer import (
 from solvers._lanes.trapezoids import unpacked
 
 if TYPE_CHECKING:
-    from solvers._model.limits import Rows
+    from solvers._model.rows import Rows
 
 
 class Task(NamedTuple):

@@ -9,20 +9,17 @@ import numpy as np
 from solvers._engines.local.stepping import Search, strongest
 from solvers._engines.shared.choosing import better_of
 from solvers._engines.shared.history import recorded
-from solvers._methods.starts import random_beams
+from solvers._model.constraints import TOO_FEW_STREAMS
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal, Status, adjoint
+from solvers._model.space import random_beams
 
 Beams = tuple[np.ndarray, np.ndarray]  # V and V_E, each (count, n, any)
 
 # The first barrier weight: a smaller one holds a search closer to its start and to the limits.
 _COLD, _WARM, _STRICT = 0.1, 0.01, 1e-4
 _FAINT = 0.01  # the amplitude of a random start's noise, and of its weak beams
-TOO_FEW_STREAMS = (
-    "The limits can be met, but no design was found that meets them with streams={} and no "
-    "artificial noise. Allow more streams or more starts, or use capacity."
-)
 
 
 def propose(

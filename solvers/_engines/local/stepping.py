@@ -9,16 +9,16 @@ import numpy as np
 from solvers._engines.local.iteration import State, Task, climb
 from solvers._lanes.numbers import LANES
 from solvers._lanes.systems import lapack_for
-from solvers._methods.sizes import MAX_NEWTON_UNKNOWNS
 from solvers._model.checks import squared_norm
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows, row_powers
+from solvers._model.rows import Rows, row_powers
 from solvers._model.scoring import score
 from solvers._model.solution import adjoint
 
 # Beams that hide from eavesdroppers without noise lie in curved valleys, as narrow as the power is
 # high. So the SNR starts at 30 dB or less, and rises as μ falls.
 _LOUDNESS = 100.0
+MAX_NEWTON_UNKNOWNS = 4096  # a Newton system of this order takes up to 2 GB
 _STEPS_A_CALL = 4  # a lane that has finished waits for this many steps at most
 _WORK_A_CALL = 4e9  # multiplications; Python sees Ctrl-C only between calls
 _MISS, _NEAR_MISS = 1e-9, 1e-6  # the most by which a design, and a local optimum, may miss a limit
@@ -38,7 +38,7 @@ class Search:
     @classmethod
     def of(cls, frame: Frame, tolerance: float, noise: bool) -> Search:
         streams, width, unknowns = _shape(frame, noise)
-        limits, heard = frame.limits, frame.eavesdroppers
+        limits, heard = frame.constraints, frame.eavesdroppers
         ceilings = limits.h[:, limits.per_row(limits.signs) > 0]
         whitening = np.linalg.inv(np.linalg.qr(ceilings, mode="r"))
         receivers = Rows.of([frame.h_ir, *map(heard.block, range(len(heard.signs)))])
@@ -54,17 +54,17 @@ class Search:
 
     @property
     def constraints(self) -> int:
-        return len(self.frame.eavesdroppers.signs) + len(self.frame.limits.signs)
+        return len(self.frame.eavesdroppers.signs) + len(self.frame.constraints.signs)
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return x[..., : self.streams], x[..., self.streams :]
 
     def keeps_the_limits(self, x: np.ndarray) -> np.ndarray:
-        return self.frame.limits.violation(x) <= _MISS
+        return self.frame.constraints.violation(x) <= _MISS
 
     def below_the_ceilings(self, draws: np.ndarray) -> np.ndarray:
         """Random beams as beams in the frame that use most of the tightest ceiling."""
-        x, limits = self.whitening @ draws, self.frame.limits
+        x, limits = self.whitening @ draws, self.frame.constraints
         return x * np.sqrt(0.8 / limits.energies(x)[:, limits.signs > 0].max(axis=1))[:, None, None]
 
     def begin(self, beams: np.ndarray, mu: float) -> State:

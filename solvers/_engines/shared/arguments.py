@@ -7,15 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Reduced(NamedTuple):
-    """Problems of the paper's shape, as in `RowSpace`."""
-
-    h_ir: np.ndarray
-    gains: np.ndarray
-    target: np.ndarray
-    n_er: int
-
-
 class Stop(NamedTuple):
     tolerance: float  # nats
     max_iterations: int

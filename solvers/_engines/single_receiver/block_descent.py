@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Reduced, Stop
+from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.single_receiver.energy import er_channel
 from solvers._engines.single_receiver.exact_step import exact_step
 from solvers._engines.single_receiver.linearised_step import linearised_step
@@ -43,11 +43,12 @@ from solvers._lanes.transfer import (
     store_scalar,
 )
 from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solve_lower
+from solvers._model.reduction import Reduced
 
 # Eigenvectors are carried from one iteration to the next, and slowly lose their orthogonality.
 _ITERATIONS_BETWEEN_FRESH_BASES = 256
 _MAX_MISSES = 8
-_LOUDEST = 1e5  # past this gain, λ is seldom large enough beside M for `warm_step`
+_HIGHEST_SNR = 1e5  # past this gain, λ is seldom large enough beside M for `warm_step`
 _COLD_ITERATIONS, _RESTING_ITERATIONS = 1, 6  # without `warm_step`: at first; after it failed
 
 
@@ -113,7 +114,7 @@ def descend(
         lam, moved, failed, cold = guess.lam, mask(False), mask(False), live & ~free
         if exact is None:
             # At order 2, one rotation finds the eigenvectors.
-            warm = cold & (guess.misses >= 0) & (lam > 0) & (gains[0] < _LOUDEST) & (n > 2)
+            warm = cold & (guess.misses >= 0) & (lam > 0) & (gains[0] < _HIGHEST_SNR) & (n > 2)
             if any_lane(warm):
                 lam, moved = warm_step(factors, linear, gains, target, lam, x, warm)
             failed = warm & ~moved & ~((lam > 0) & (guess.misses < _MAX_MISSES))

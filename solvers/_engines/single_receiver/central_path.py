@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Reduced, Stop
+from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.bound import enhancement, proved_bound
 from solvers._engines.shared.pencil import (
     curvature_of,
@@ -62,6 +62,7 @@ from solvers._lanes.transfer import (
     store_scalar,
 )
 from solvers._lanes.triangular import cholesky, log_det_ratio
+from solvers._model.reduction import Reduced
 
 _LEAST_GAP = 1e-13
 _SHORTEST = 2e-4  # share of a step

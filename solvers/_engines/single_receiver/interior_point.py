@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from solvers._engines.shared.boundary import longest_step
 from solvers._lanes.algebra import (
     columns,
     hermitian_product,
@@ -21,12 +22,11 @@ from solvers._lanes.algebra import (
     trace,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
+from solvers._lanes.numbers import Mask, Real, maximum, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
 from solvers._lanes.systems import factorize_system, hermitian_from, put_functional
 from solvers._lanes.triangular import factorize, solve_lower, solve_upper
 
-_MAX_BACKTRACKS = 60
 _LAG = 30  # how many duality gaps the true gap may be
 _FASTEST = 1e-3  # the least share of the duality gap that a step aims to leave
 
@@ -138,18 +138,3 @@ def _direction(
     x = mix(real(1), r, d_mu, e)
     d = hermitian_from(solve_upper(root, x), residual.rows)
     return d, r_along + d_mu * e_along, d_mu, inner(e, x), norm2(x)
-
-
-@compiled
-def longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Real) -> Real:
-    """`step`, shortened until A + step change and 1 + step growth keep their margin from zero."""
-    step = where(step * growth < margin - 1, (margin - 1) / growth, step)
-    start = mark(a)
-    for _ in range(_MAX_BACKTRACKS):
-        outside = ~factorize(mix(1 - margin, a, step, change)) & (step > 0)
-        release(a, start)
-        if not any_lane(outside):
-            return step
-        cut = maximum(minimum(2 * (1 - step), 0.3), minimum(2 * margin, 0.1))
-        step = where(outside, (1 - cut) * step, step)
-    return where(outside, 0, step)

@@ -1,7 +1,7 @@
-"""The feasible beamformers as a smooth surface.
+"""The feasible beamformers as a smooth manifold.
 
 Two real slack variables turn the constraints into equations: t² is the unused power and s² the
-spare energy. With x = (V, t, s) as one real vector, the surface is
+spare energy. With x = (V, t, s) as one real vector, the manifold is
 
     ‖V‖² + t² = 1,      Σ g_i x_i² = 0,
 
@@ -49,7 +49,7 @@ def _balance(g: Vector, x: Vector) -> tuple[Real, Real]:
 
 
 @compiled
-def onto_surface(g: Vector, x: Vector) -> Vector:
+def onto_manifold(g: Vector, x: Vector) -> Vector:
     """Scale the entries with negative g to restore the balance, then all to unit power."""
     credit, debit = _balance(g, x)
     x, factor = copy(x), sqrt(credit / debit)
@@ -60,17 +60,17 @@ def onto_surface(g: Vector, x: Vector) -> Vector:
 
 @compiled
 def with_slack(g: Vector, x: Vector) -> Vector:
-    """A point of the surface near the V in x, where neither constraint is quite tight."""
+    """A point of the manifold near the V in x, where neither constraint is quite tight."""
     size = x.rows - 2
     x[size], x[size + 1] = sqrt(maximum(1 - norm2(rows(x, 0, size)), 0.01)), 0
     credit, debit = _balance(g, x)
     x[size + 1] = sqrt(maximum(credit - debit, 0.01 * debit))
-    return onto_surface(g, x)
+    return onto_manifold(g, x)
 
 
 @compiled
 def tangent_at(g: Vector, x: Vector, gradient: Vector) -> Tangent:
-    """The surface at x, with the multipliers λ and μ that best cancel `gradient`."""
+    """The manifold at x, with the multipliers λ and μ that best cancel `gradient`."""
     size, inverse = x.rows, 1 / _balance(g, x)[0]
     power, energy, metric, bending = copy(x), copy(x), copy(x), copy(x)
     power[size - 1] = 0

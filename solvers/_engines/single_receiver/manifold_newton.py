@@ -1,4 +1,4 @@
-"""A local optimum without artificial noise: Newton's method on the surface of feasible beams.
+"""A local optimum without artificial noise: Newton's method on the manifold of feasible beams.
 
 A point is x = (V, t, s), stored as complex numbers with t + i s last. A run ends where the KKT
 residual, in the norm of the Newton system, is below the tolerance, and where that system needs
@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Reduced, Stop
+from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.pencil import pencil
 from solvers._engines.single_receiver.energy import er_channel
-from solvers._engines.single_receiver.manifold import cone, onto_surface, with_slack
+from solvers._engines.single_receiver.manifold import cone, onto_manifold, with_slack
 from solvers._engines.single_receiver.newton_system import (
     escape_step,
     factorized,
@@ -67,12 +67,13 @@ from solvers._lanes.triangular import (
     solve_lower,
     solve_upper,
 )
+from solvers._model.reduction import Reduced
 
 RANDOM, USEFUL_STREAMS, ALL_STREAMS = range(3)  # the kinds of start
 
 
 @Kernel
-def climb(
+def maximise_on_manifold(
     memory: np.ndarray, batch: Reduced, aim: int, stop: Stop, points: np.ndarray, progress: Progress
 ) -> None:
     """Overwrite `points`, which hold random beams. Those only perturb an aimed start."""
@@ -114,8 +115,8 @@ def climb(
         model, asked = model_at(h_ir, h_er, g, x, streams), damping
         system, damping = factorized(model, scale, damping, live, lapack)
         half_step = solve_lower(system, model.tangent.gradient)
-        promise, undamped = norm2(half_step), 1e-6 * scale + 1e-14 * snr
-        stationary = promise <= tolerance * tolerance
+        predicted, undamped = norm2(half_step), 1e-6 * scale + 1e-14 * snr
+        stationary = predicted <= tolerance * tolerance
 
         if progress.history.shape[1]:
             store_number(progress.history, iteration, rate, items, live)
@@ -131,21 +132,21 @@ def climb(
         saddle = live & (stalls >= 2)
         if any_lane(saddle):
             assign(step, escape_step(system, model.tangent.metric), saddle)
-        trial = onto_surface(g, x + step)
+        trial = onto_manifold(g, x + step)
         trial_rate = rate_at(h_ir, h_er, as_complex(trial, n, streams))
         gain = trial_rate - rate + 1e-15 * sqrt(1 + snr)  # with the benefit of rounding
-        accepted = gain >= where(saddle, -1, 0.01 * promise)
+        accepted = gain >= where(saddle, -1, 0.01 * predicted)
         assign(x, trial, accepted)
         rate, iteration = where(accepted, trial_rate, rate), iteration + 1
-        damping = maximum(_next_damping(damping, gain, promise), 0.01 * undamped)
+        damping = maximum(_next_damping(damping, gain, predicted), 0.01 * undamped)
         damping = where(stationary & ~saddle, 0.5 * undamped, damping)
 
 
 @compiled
-def _next_damping(damping: Real, gain: Real, promise: Real) -> Real:
+def _next_damping(damping: Real, gain: Real, predicted: Real) -> Real:
     """After a good step it falls as fast as the gradient, which makes convergence quadratic."""
-    lowered = minimum(0.2 * damping, sqrt(promise * damping))
-    return where(gain >= 0.75 * promise, lowered, where(gain >= 0.25 * promise, 1, 4) * damping)
+    lowered = minimum(0.2 * damping, sqrt(predicted * damping))
+    return where(gain >= 0.75 * predicted, lowered, where(gain >= 0.25 * predicted, 1, 4) * damping)
 
 
 @compiled

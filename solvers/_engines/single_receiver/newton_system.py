@@ -33,7 +33,7 @@ from solvers._lanes.triangular import (
     solve_upper,
 )
 
-_STIFFNESS = 1e6  # of the penalty that keeps a step tangent to the surface
+_STIFFNESS = 1e6  # of the penalty that keeps a step tangent to the manifold
 _MAX_FACTORIZATIONS = 60
 _INVERSE_ITERATIONS = 12
 
@@ -81,7 +81,7 @@ def factorized(
 ) -> tuple[Matrix, Real]:
     """The factor of the damped negative Hessian, and the damping, raised until there is one.
 
-    Damping weighs a step by the surface's metric and by Tr(Δ^H B Δ W_E⁻¹). The second keeps a
+    Damping weighs a step by the manifold's metric and by Tr(Δ^H B Δ W_E⁻¹). The second keeps a
     stream that is hidden from the ER hidden, which at high power is a very narrow valley.
     """
     ir, er, b, tangent = model

@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Reduced
 from solvers._engines.single_receiver.energy import balancing_weights, cancelling_phase
 from solvers._lanes.algebra import (
     assign,
@@ -50,6 +49,7 @@ from solvers._lanes.numbers import (
 from solvers._lanes.spectral import diagonalize, sort_descending
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release, workspace
 from solvers._lanes.transfer import group_from, load, load_number, load_vector, store, store_scalar
+from solvers._model.reduction import Reduced
 
 _MAX_TRIALS = 200
 _RELATIVE_GAP = 1e-12
@@ -57,7 +57,7 @@ _STRIDE = 1e4  # the factor by which r moves while it is not bracketed
 _TINY = 1e-290
 
 
-class Beams(NamedTuple):
+class BestBeams(NamedTuple):
     beams: np.ndarray
     trials: np.ndarray
     gaps: np.ndarray
@@ -75,7 +75,7 @@ class _Pencil(NamedTuple):
 
 
 @Kernel
-def best_beam(memory: np.ndarray, batch: Reduced, found: Beams) -> None:
+def best_beam(memory: np.ndarray, batch: Reduced, found: BestBeams) -> None:
     count, n_ir, n = batch.h_ir.shape
     for first in range(0, count, LANES):
         space, (items, live) = workspace(memory), group_from(first, count)

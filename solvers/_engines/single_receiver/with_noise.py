@@ -11,27 +11,25 @@ from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.history import no_history, recorded
 from solvers._engines.single_receiver.central_path import End, Streams, maximise
 from solvers._lanes.systems import lapack_for
-from solvers._methods.capacity import few_streams
+from solvers._model.certificate import Certificate
 from solvers._model.checks import squared_norm
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Certificate, Proposal, Status, adjoint, outer, signal_and_noise
+from solvers._model.solution import Proposal, Status, adjoint, outer, signal_and_noise
 
 _EPSILON = np.finfo(float).eps
 _MOST_ANTENNAS_IN_LANES = 12  # past these, BLAS multiplies the certificate out faster
 
 
 def propose(space: RowSpace, options: IterativeOptions) -> Proposal:
+    """The optimum for any number of streams, cut down to the number that is allowed."""
     best, path = _follow(space, options, relaxed=True)
     bound = (path.bounds + _allowance(space, path)) / np.log(2)
     mu, certificate = path.multipliers[:, None], partial(_certificate, space, path)
-    best = replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
-    if space.streams < min(space.problem.n_ir, space.n):
-        return few_streams.improved(space, options, best, _along_path)
-    return best
+    return replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
 
 
-def _along_path(space: RowSpace, options: IterativeOptions) -> Proposal:
+def within_streams(space: RowSpace, options: IterativeOptions) -> Proposal:
     """A local optimum within the stream limit."""
     return _follow(space, options, relaxed=False)[0]
 

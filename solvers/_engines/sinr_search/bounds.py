@@ -8,9 +8,9 @@ from solvers._engines.sinr_search.cover import Chains
 from solvers._engines.sinr_search.node_layout import lengthened
 from solvers._engines.sinr_search.nodes import Nodes, joined
 from solvers._engines.sinr_search.programs import RHO
+from solvers._model.certificate import Certificate, certificate_of, no_chains
 from solvers._model.frame import Frame
-from solvers._model.proofs import no_chains
-from solvers._model.solution import Certificate, Proposal, certificate_of
+from solvers._model.solution import Proposal
 
 
 class Bounds:
@@ -55,7 +55,7 @@ class Bounds:
         order = np.lexsort((nodes.t, nodes.owner))
         nodes, theta = nodes.at(order), np.concatenate(self._theta)[order]
         at = nodes.owner, np.arange(len(nodes.t)) - np.searchsorted(nodes.owner, nodes.owner)
-        budget = RHO - len(frame.limits.signs)
+        budget = RHO - len(frame.constraints.signs)
         parts = no_chains(frame.problem, frame.count) | {"chain_rate": self._claims / np.log(2)}
         parts["chain_nodes"][at], parts["chain_links"][at] = nodes.t, theta
         parts["chain_duals"][at] = lengthened(frame.eavesdroppers, nodes.owner, nodes.y[:, :budget])

@@ -17,7 +17,7 @@ from solvers._engines.sinr_search.nodes import (
 )
 from solvers._engines.sinr_search.peak import Trial
 from solvers._engines.sinr_search.programs import Programs
-from solvers._model.solution import CHAIN_NODES
+from solvers._model.certificate import CHAIN_NODES
 
 _NEAR = 1e-3  # in log t; the peak's own node reaches about this far
 _LEAST_FRACTION = 0.05  # of a link, in log t, on either side of a new node

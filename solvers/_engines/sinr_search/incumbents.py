@@ -28,7 +28,7 @@ class Designs:
         """Keep those of the trial's designs that keep the limits and score higher."""
         frame = self.frame[trial.items]
         beams = frame.repair(np.nan_to_num(trial.beams, posinf=0, neginf=0))
-        beams[frame.limits.violation(beams) > 0.01 * CONSTRAINT_TOLERANCE] = 0
+        beams[frame.constraints.violation(beams) > 0.01 * CONSTRAINT_TOLERANCE] = 0
         signal, noise = _one_stream(frame, beams)
         self._keep(trial.items, frame.expand(signal), frame.expand(noise), trial.t)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers._engines.conic.cones import Layout
 from solvers._model.frame import Frame
-from solvers._model.limits import Rows
+from solvers._model.rows import Rows
 from solvers._model.solution import adjoint
 
 
@@ -53,7 +53,9 @@ def lengthened(eavesdroppers: Rows, owner: np.ndarray, duals: np.ndarray) -> np.
 def work_of(frame: Frame) -> float:
     """About how many multiply-adds a step of one program takes."""
     n = float(frame.n)
-    heard, priced = (np.minimum(np.diff(r.edges), n) for r in (frame.eavesdroppers, frame.limits))
+    heard, priced = (
+        np.minimum(np.diff(r.edges), n) for r in (frame.eavesdroppers, frame.constraints)
+    )
     duals, rows = (heard**2).sum(), 1 + heard.sum() + priced[_homes(frame) < 0].sum()
     schur = (duals + len(priced)) ** 3 / 6 + 16 * (duals + priced.sum()) ** 2
     return float(schur + 8 * rows**2 * n + 56 * rows * n**2 + 60 * n**3)
@@ -61,7 +63,7 @@ def work_of(frame: Frame) -> float:
 
 def laid_out(frame: Frame) -> LaidOut:
     """A limit on an eavesdropper's energy uses that eavesdropper's rows, with a scale."""
-    eavesdroppers, limits = _shortened(frame.eavesdroppers), _shortened(frame.limits)
+    eavesdroppers, limits = _shortened(frame.eavesdroppers), _shortened(frame.constraints)
     homes, channels = _homes(frame), [frame.h_ir, eavesdroppers.h]
     heard, priced = [range(*ends) for ends in pairwise(1 + eavesdroppers.edges)], []
     for j, home in enumerate(homes):
@@ -103,7 +105,6 @@ def _cones(
 
 
 def _homes(frame: Frame) -> np.ndarray:
-    """For each limit, the eavesdropper whose energy it limits, or -1."""
-    hears = np.array([receiver.eavesdrops for receiver in frame.problem.receivers])
-    homes = np.tile(np.where(hears, np.cumsum(hears) - 1, -1), 2)
-    return np.array([-1, *(homes[slot] if slot < len(homes) else -1 for slot in frame.slots)])
+    """For each constraint, the eavesdropper whose energy alone it bounds, or -1."""
+    homes = {frozenset([link]): k for k, link in enumerate(frame.problem._eavesdropping)}
+    return np.array([-1, *(homes.get(frozenset(entry.weights), -1) for entry in frame.entries)])

@@ -39,10 +39,10 @@ class Programs:
             frame,
             laid_out(frame),
             np.concatenate([np.eye(height).ravel() for height in heights]),
-            np.asarray(frame.limits.signs, float),
+            np.asarray(frame.constraints.signs, float),
             squared_norm(frame.h_ir),
             np.repeat(frame.eavesdroppers.gains(), heights**2, axis=1),
-            frame.limits.gains(),
+            frame.constraints.gains(),
         )
 
     @property

@@ -1,4 +1,4 @@
-"""`capacity` for a single-antenna IR among eavesdroppers that decode apart.
+"""`capacity` for a single-antenna IR among non-colluding eavesdroppers.
 
 For each SINR t allowed at the eavesdroppers, the best design solves a semidefinite program. A
 search in t finds a peak of the rate, and a chain of those programs' multipliers proves that no
@@ -14,11 +14,10 @@ import numpy as np
 from solvers._engines.sinr_search.bounds import Bounds
 from solvers._engines.sinr_search.cover import Claims, cover
 from solvers._engines.sinr_search.incumbents import Designs
-from solvers._engines.sinr_search.node_layout import work_of
 from solvers._engines.sinr_search.nodes import Nodes
 from solvers._engines.sinr_search.peak import Trial, climb
 from solvers._engines.sinr_search.programs import Programs
-from solvers._methods.sizes import SMALL_ORDER
+from solvers._methods.route import is_small
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal
@@ -27,11 +26,6 @@ _ROUNDING = 1e-13  # bit/s/Hz, by which the checker's logarithms may raise the b
 _LEAST_GAP = 1e-9  # nats
 _WIDEST_GAP = 100  # more than any rate
 _MAX_RESTARTS = 8
-_MAX_WORK = 4e7  # a batch of up to 16 problems then takes about ten seconds
-
-
-def is_affordable(frame: Frame) -> bool:
-    return work_of(frame) <= _MAX_WORK
 
 
 def propose(frame: Frame, options: IterativeOptions) -> Proposal:
@@ -94,11 +88,11 @@ class _Search:
         self.bounds.add_tangents(items, tangents)
         self.designs.keep_below(self.bounds.rate)
         self._adopt(items, tangents)
-        if part.n <= SMALL_ORDER:
-            from solvers._methods.capacity import non_colluding as apart
+        if is_small(part):
+            from solvers._methods.capacity import non_colluding
 
             start = replace(self.designs.at(items), upper_bound=tangents.upper_bound)
-            self._adopt(items, apart.improved(part, options, start))
+            self._adopt(items, non_colluding.improved(part, options, start))
 
     def _adopt(self, items: np.ndarray, found: Proposal) -> None:
         allowed = self.designs.trials[items] < self.options.max_iterations
@@ -106,13 +100,13 @@ class _Search:
 
 
 def _convex_bound(frame: Frame, options: IterativeOptions) -> Proposal:
-    if frame.n <= SMALL_ORDER:
+    if is_small(frame):
         from solvers._engines.covariance import optimum as convex
 
         return convex.propose(frame, options)
-    from solvers._methods.capacity import large_non_colluding as apart
+    from solvers._methods.capacity import relaxation
 
-    return apart.propose(frame, options)
+    return relaxation.propose(frame, options)
 
 
 def _weakest(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:

@@ -1,46 +1,47 @@
-"""`capacity`: the way to the optimum and its proof that suits the problem."""
+"""`capacity`: hand the problems to the engine that `route` names."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
-from solvers._methods.sizes import MAX_DENSE_ORDER, SMALL_ORDER
+from solvers._methods import route
+from solvers._methods.route import Engine
 from solvers._model.options import IterativeOptions
-from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal
 
-if TYPE_CHECKING:
-    from solvers._model.frame import Frame
+
+def propose(space: Any, options: IterativeOptions) -> Proposal:
+    """`space` is a `RowSpace` or a `Frame`, whichever its engine takes."""
+    return _by_engine(route.for_capacity(space), space, options)
 
 
-def propose(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
-    """Each way is imported only when it is taken, which spares the others' loading."""
-    if not isinstance(space, RowSpace) and not space.convex and space.problem.n_ir == 1:
+def _dense(space: Any, options: IterativeOptions) -> Proposal:
+    return _by_engine(route.for_dense_capacity(space), space, options)
+
+
+def _by_engine(engine: Engine, space: Any, options: IterativeOptions) -> Proposal:
+    """Each engine is imported only when it is taken, which spares the others' loading."""
+    if engine is Engine.SINGLE_RECEIVER:
+        from solvers._methods.capacity import few_streams
+
+        return few_streams.propose(space, options)
+    if engine is Engine.COVARIANCE:
+        from solvers._engines.covariance import optimum
+
+        return optimum.propose(space, options)
+    if engine is Engine.SINR_SEARCH:
         from solvers._methods.capacity import chain
 
-        if chain.is_affordable(space):
-            return chain.propose(space, options)
-    if space.n <= SMALL_ORDER:
-        return _dense(space, options)
-    affordable = space.n <= MAX_DENSE_ORDER
-    if isinstance(space, RowSpace) or space.convex:
-        from solvers._engines.large import large_optimum as capacity
+        return chain.propose(space, options)
+    if engine is Engine.LOCAL:
+        from solvers._methods.capacity import non_colluding
 
-        return capacity.propose(space, options, _dense if affordable else None)
-    from solvers._methods.capacity import large_non_colluding as apart
+        return non_colluding.propose(space, options)
+    if route.is_non_colluding(space):
+        from solvers._methods.capacity import relaxation
 
-    return apart.propose(space, options)
+        return relaxation.propose(space, options)
+    from solvers._engines.large import large_optimum
 
-
-def _dense(space: RowSpace | Frame, options: IterativeOptions) -> Proposal:
-    if isinstance(space, RowSpace):
-        from solvers._engines.single_receiver import with_noise as one_receiver
-
-        return one_receiver.propose(space, options)
-    if not space.convex or space.streams < min(space.problem.n_ir, space.n):
-        from solvers._methods.capacity import non_colluding as apart
-
-        return apart.propose(space, options)
-    from solvers._engines.covariance import optimum as convex
-
-    return convex.propose(space, options)
+    fallback = _dense if route.dense_is_affordable(space.n) else None
+    return large_optimum.propose(space, options, fallback)

@@ -1,6 +1,6 @@
 """`capacity` where the problem is not convex: a local optimum, under the convex problem's bound.
 
-That is so for eavesdroppers that decode apart, and for fewer streams than the optimum needs.
+That is so for non-colluding eavesdroppers, and for fewer streams than the optimum needs.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import numpy as np
 from solvers._engines.covariance import optimum as convex
 from solvers._engines.local import local_optimum as local
 from solvers._engines.shared.choosing import better_of, rates
+from solvers._methods.route import has_few_streams
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal, Status
@@ -50,7 +51,7 @@ def _searched(
     found = local.propose(frame, options, noise=True, start=start)
     amplitudes, reached = np.linalg.svd(found.beamformer, compute_uv=False), rates(frame, found)
     idle = (amplitudes[:, -1] <= _IDLE * amplitudes[:, 0]) | (reached <= options.tolerance)
-    narrow = frame.streams < min(frame.problem.n_ir, frame.n)
+    narrow = has_few_streams(frame)
     doubtful = idle | narrow | (found.status != Status.CONVERGED)
     again = np.flatnonzero(doubtful & ~(bound - reached <= options.tolerance))
     if not len(again):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._model.limits import Rows, moved_onto, row_powers
+from solvers._model.normalised import moved_onto
+from solvers._model.rows import Rows, row_powers
 from solvers._model.solution import adjoint
 
 # Constraints are aimed at, and must then hold at, these shares of the outage. The rest covers the
@@ -28,24 +29,30 @@ class Chances(NamedTuple):
     """Constraints on channels whose entries have errors."""
 
     rows: Rows  # on the channels' means
-    errors: np.ndarray  # (count, blocks), in the units of the rows; a column is all zero or none
+    errors: np.ndarray  # (count, rows), in the units of the rows; a block's are all zero, or none
+    links: list[list[slice]]  # for each block, the rows of each link that it adds up
     outage: float
     allowed: np.ndarray | None  # the projector on what caps of zero allow
 
     def at(self, index: np.ndarray) -> Chances:
         allowed = None if self.allowed is None else self.allowed[index]
-        return Chances(self.rows.at(index), self.errors[index], self.outage, allowed)
+        return Chances(self.rows.at(index), self.errors[index], self.links, self.outage, allowed)
 
     def near(self, x: np.ndarray, share: float = _AIM) -> Rows:
         """Rows whose energies at `x` are the quantiles, and have the quantiles' slopes there."""
         beams, amplitudes, _ = np.linalg.svd(x, full_matrices=False)
         blocks = [self.rows.block(j) for j in range(len(self.rows.signs))]
         deviations = -NormalDist().inv_cdf(share * self.outage)
-        for j in np.flatnonzero(self.errors[0]):
-            form = _Form.of(blocks[j], self.errors[:, j], beams, amplitudes**2)
-            stretch = 1 / (1 - form.tilt(self.rows.signs[j], deviations) * form.variances)
-            spread = np.sqrt(form.rows * self.errors[:, j, None, None])
-            tilted = [blocks[j] @ _along(beams, stretch), spread * _along(beams, np.sqrt(stretch))]
+        for j, links in enumerate(self.links):
+            parts = [(self.rows.h[:, link], self.errors[:, link.start]) for link in links]
+            if not any(error[0] for _, error in parts):
+                continue
+            form = _Form.of(parts, beams, amplitudes**2)
+            stretches = 1 / (1 - form.tilt(self.rows.signs[j], deviations) * form.variances)
+            tilted = []
+            for (h, error), stretch in zip(parts, np.split(stretches, len(parts), 1), strict=True):
+                spread = np.sqrt(h.shape[1] * error[:, None, None])
+                tilted += [h @ _along(beams, stretch), spread * _along(beams, np.sqrt(stretch))]
             blocks[j] = np.concatenate(tilted, axis=1)
         rows = Rows.of(blocks, self.rows.signs.tolist())
         return rows if self.allowed is None else rows._replace(h=rows.h @ self.allowed)
@@ -76,12 +83,18 @@ class _Form(NamedTuple):
 
     squares: np.ndarray  # (count, terms), ‖mean‖²
     variances: np.ndarray
-    rows: int
+    rows: np.ndarray  # (terms,)
 
     @classmethod
-    def of(cls, h: np.ndarray, error: np.ndarray, beams: np.ndarray, powers: np.ndarray) -> _Form:
-        gains = row_powers((h @ beams).swapaxes(1, 2))
-        return cls(gains * powers, error[:, None] * powers, h.shape[1])
+    def of(
+        cls, parts: list[tuple[np.ndarray, np.ndarray]], beams: np.ndarray, powers: np.ndarray
+    ) -> _Form:
+        """Each part is a link's mean channel and error, and has a term for each beam."""
+        return cls(
+            np.hstack([row_powers((h @ beams).swapaxes(1, 2)) * powers for h, _ in parts]),
+            np.hstack([error[:, None] * powers for _, error in parts]),
+            np.repeat([h.shape[1] for h, _ in parts], powers.shape[1]),
+        )
 
     def tilt(self, sign: int, deviations: float) -> np.ndarray:
         """The t, (count, 1), whose K'(t) is that far out in the upper (1) or lower (-1) tail."""

@@ -10,10 +10,12 @@ import numpy as np
 from solvers._engines.shared.quasi_newton import Evaluation, maximise
 from solvers._methods.robust.chance import Chances
 from solvers._methods.robust.draws import LowRate, promise, uncertain_channels
-from solvers._model.limits import Limits, Rows, limits_of
+from solvers._model.constraints import Constraints, link_errors
 from solvers._model.link_rates import as_matrices, as_reals
+from solvers._model.normalised import Normalised, normalised
 from solvers._model.options import RobustOptions
 from solvers._model.problem import Problem
+from solvers._model.rows import Rows
 from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 
@@ -32,7 +34,7 @@ class Designs(NamedTuple):
 
 def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustOptions) -> Designs:
     """The designs for problems that share their constraints' pattern and their uncertain links."""
-    key, limits = (options.seed, options.start), limits_of(flat)
+    key, limits = (options.seed, options.start), normalised(flat)
     allowed = np.eye(flat.n_tx) if limits.allowed is None else limits.allowed
     chances, links = _chances(flat, limits, options.outage), uncertain_channels(flat)
     low_rate = LowRate(links, streams, options.outage, key)
@@ -51,12 +53,17 @@ def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustO
     return Designs(best, np.where(highest > -np.inf, promised, np.nan))
 
 
-def _chances(flat: Problem, limits: Limits, outage: float) -> Chances:
-    errors, receivers = np.zeros((flat.shape[0], len(limits.slots) + 1)), 2 * flat.receivers
-    for j, slot in enumerate(limits.slots):
-        if slot < len(receivers):
-            errors[:, j + 1] = receivers[slot].error * flat.power_budget / limits.levels[:, j]
-    return Chances(limits.rows, errors, outage, limits.allowed)
+def _chances(flat: Problem, constraints: Normalised, outage: float) -> Chances:
+    entries, heights = Constraints(flat).entries, flat._heights
+    of_links, errors = link_errors(flat), np.zeros(constraints.rows.h.shape[:2])
+    links: list[list[slice]] = [[] for _ in constraints.rows.signs]
+    for j, slot in enumerate(constraints.slots):
+        top = constraints.rows.edges[j + 1]
+        for link, weight in entries[slot].weights.items():
+            links[j + 1].append(rows := slice(top, top + heights[link]))
+            error = weight * of_links[:, link] * flat.power_budget / constraints.levels[:, j]
+            errors[:, rows], top = error[:, None], rows.stop
+    return Chances(constraints.rows, errors, links, outage, constraints.allowed)
 
 
 def _maximised(low_rate: LowRate, chances: Chances, x: np.ndarray) -> np.ndarray:

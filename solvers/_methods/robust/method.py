@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from solvers._methods.proofs import merged
 from solvers._methods.robust.design import Designs, improved
 from solvers._methods.robust.draws import DESIGN_DRAWS
 from solvers._model.batch import alike
+from solvers._model.constraints import Constraints, link_errors, with_levels
 from solvers._model.judging import Fields, judged, solution_of
-from solvers._model.limits import pattern
 from solvers._model.options import RobustOptions
 from solvers._model.problem import Problem
-from solvers._model.proofs import merged
 from solvers._model.seeded import gaussians
 from solvers._model.solution import Proposal, Solution, Status, adjoint, has_design
 
@@ -37,16 +37,20 @@ def solution(problem: Problem, options: RobustOptions, solve: Callable[..., Solu
 
 def _errors(flat: Problem) -> np.ndarray:
     """Which links have an error that matters, (count, 1 + receivers)."""
-    columns = [flat.ir_error > 0]
-    for r in flat.receivers:
-        matters = r.eavesdrops | (r.energy_target > 0) | (r.energy_cap < np.inf)
-        columns.append((r.error > 0) & matters)
-    return np.stack(columns, axis=1)
+    table = Constraints(flat)
+    matters = table.on_links(table.active | table.nulls) > 0
+    matters[:, [0, *flat._eavesdropping]] = True
+    return (link_errors(flat) > 0) & matters
+
+
+def _on_errors(flat: Problem) -> np.ndarray:
+    """Which constraints are on a link with an error, (count, constraints)."""
+    return Constraints(flat).loads(link_errors(flat)) > 0
 
 
 def _groups(flat: Problem, errors: np.ndarray) -> Iterator[np.ndarray]:
     uncertain, rows = np.flatnonzero(errors.any(axis=1)), sum(flat._heights)
-    kinds = np.concatenate([errors, *pattern(flat)], axis=1)[uncertain]
+    kinds = np.concatenate([errors, _on_errors(flat), Constraints(flat).pattern], axis=1)[uncertain]
     n = flat.n_tx if flat.antenna_power is not None else min(flat.n_tx, rows + _SPARE)
     entries = max(DESIGN_DRAWS * rows * n, (rows + n * (2 + len(flat.receivers))) ** 2)
     return (uncertain[group] for group in alike(kinds, _ENTRIES // entries))
@@ -96,9 +100,10 @@ def _start(flat: Problem, trusting: Solution, streams: int) -> np.ndarray:
 
 
 def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOptions) -> Designs:
-    if any(r.error[0] > 0 and r.energy_cap[0] == 0 for r in flat.receivers):
+    table = Constraints(flat)
+    if (table.nulls & _on_errors(flat)).any():
         # Every beam reaches that receiver through its error.
-        promised = np.where(flat.energy_target > 0, np.nan, 0)
+        promised = np.where(table.has_target, np.nan, 0)
         return Designs(0 * start, promised)
     heard = flat._stacked()
     if flat.antenna_power is not None or heard.shape[1] + _SPARE >= flat.n_tx:
@@ -112,5 +117,6 @@ def _designs(flat: Problem, start: np.ndarray, streams: int, options: RobustOpti
 
 def _without_chances(flat: Problem) -> Problem:
     """A constraint on an uncertain channel need not hold on its mean, which the scorer sees."""
-    free = {"energy_target": np.zeros(flat.shape), "energy_cap": np.full(flat.shape, np.inf)}
-    return flat._with_receivers([r._with(**free) if r.error[0] else r for r in flat.receivers])
+    table = Constraints(flat)
+    free = np.where(table.signs < 0, 0, np.inf)
+    return with_levels(flat, np.where(_on_errors(flat), free, table.levels))

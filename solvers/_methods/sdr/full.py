@@ -66,7 +66,7 @@ def _solve_inequality(frame: EnergyFrame) -> Iterator[tuple[np.ndarray, int]]:
     x, y = cp.Variable((n, n), hermitian=True), cp.Variable((n, n), hermitian=True)
     zero, powers = np.zeros((n, n)), cp.real(cp.diag(x))
     both = np.vstack([np.diag(w / d), -np.diag(w * np.sqrt(frame.b))])
-    limits = [
+    constraints = [
         cp.bmat([[x, zero], [zero, np.eye(n)]]) - both @ y @ both.T >> 0,
         x >> 0,
         d**2 @ powers == 1,  # the rate never falls as X grows
@@ -79,7 +79,7 @@ def _solve_inequality(frame: EnergyFrame) -> Iterator[tuple[np.ndarray, int]]:
     k = root / np.sqrt(sizes)
     rate = cp.log_det(cp.hermitian_wrap(np.diag(1 / sizes) + k.conj().T @ y @ k))
 
-    for iterations in attempts(cp.Problem(cp.Maximize(rate), limits)):
+    for iterations in attempts(cp.Problem(cp.Maximize(rate), constraints)):
         yield frame.made_feasible(d[:, None] * square_root(np.asarray(x.value))), iterations
 
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from solvers._engines.shared.history import MAX_HISTORY_ENTRIES
 from solvers._lanes import activity
-from solvers._methods.user.designs import Beams, Given, beams_of, copied, stacked
+from solvers._methods.user.designs import Beams, Given, beams_of, copied
 from solvers._methods.user.errors import describe_error
+from solvers._model.batch import padded_together
 from solvers._model.options import Options
 from solvers._model.problem import Problem
 from solvers._model.solution import Proposal, Status
@@ -210,7 +211,7 @@ def _history(calls: list[_Call], results: np.ndarray) -> np.ndarray:
     """Each call's rates, and then those of its result."""
     lasts = np.split(results[:, None], np.cumsum([call.count for call in calls[:-1]], dtype=int))
     rates = [np.hstack([*call.rates, last]) for call, last in zip(calls, lasts, strict=True)]
-    return stacked(rates, np.nan)
+    return padded_together(rates, np.nan)
 
 
 def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers._model.batch import padded_together
 from solvers._model.checks import as_numbers
 from solvers._model.problem import Problem
 from solvers._model.solution import adjoint
@@ -72,7 +73,7 @@ def copied(problem: Problem, result: Any) -> Given:
 
 def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
     """The designs, one after the other, are for the problems of `flat`."""
-    v = stacked([design.beamformer for design in designs])
+    v = padded_together([design.beamformer for design in designs])
     counts = [len(design.beamformer) for design in designs]
     noisy = np.repeat([design.covariance is not None for design in designs], counts)
     signal, altered, reasons = _within_streams(v, flat.streams)
@@ -84,16 +85,6 @@ def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
         altered[at] |= flaws > _ROUNDING
         reasons |= {int(at[index]): reason for index, reason in wrong.items()}
     return Beams(signal, noise, altered, reasons)
-
-
-def stacked(arrays: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
-    """Along the first axis, with the last one lengthened to the longest."""
-    shape = (sum(map(len, arrays)), *arrays[0].shape[1:-1], max(a.shape[-1] for a in arrays))
-    whole, first = np.full(shape, fill, arrays[0].dtype), 0
-    for array in arrays:
-        whole[first : first + len(array), ..., : array.shape[-1]] = array
-        first += len(array)
-    return whole
 
 
 def _within_streams(v: np.ndarray, streams: int) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:

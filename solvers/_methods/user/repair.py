@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from solvers._methods.user.designs import NEAR, Beams
-from solvers._model.batch import alike_in_limits
-from solvers._model.limits import limits_of, moved_onto, row_powers
+from solvers._model.batch import alike_in_constraints
+from solvers._model.normalised import moved_onto, normalised
 from solvers._model.problem import Problem
+from solvers._model.rows import row_powers
 from solvers._model.scoring import Fault, Tolerance, faults, score
 from solvers._model.seeded import gaussians
 
@@ -60,8 +61,8 @@ def _moved(flat: Problem, x: np.ndarray, streams: int) -> tuple[np.ndarray, np.n
 def _projected(flat: Problem, x: np.ndarray) -> np.ndarray:
     amplitude = np.sqrt(flat.power_budget)[:, None, None]
     x, rows = x / amplitude, 2 * (flat.n_tx + sum(flat._heights[1:]))
-    for group in alike_in_limits(flat, _ENTRIES // rows**2):
-        limits, _, _, allowed = limits_of(flat[group])
+    for group in alike_in_constraints(flat, _ENTRIES // rows**2):
+        limits, _, _, allowed = normalised(flat[group])
         if allowed is None:
             x[group] = moved_onto(limits, x[group])
         else:

@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
 from solvers._engines.local.stepping import Search
-from solvers._model.frame import Frame
+from solvers._methods.spaces import frame_of
 from tests.solvers.designs import gaussian
 from tests.solvers.several_receivers import BY_NAME, FEASIBLE
 from tests.stress.several import mixed, valid
@@ -139,7 +139,7 @@ def test_newton_converges_against_eavesdroppers_that_are_far_stronger():
 def test_the_search_leaves_a_saddle(saddle, powers):
     """One beam on the weaker of two modes, or a second stream that is off; water-filling wins."""
     problem = Problem(np.diag([10, 5]) ** 0.5, [], 1, streams=len(saddle[0]))
-    search = Search.of(Frame.of(problem), 1e-6, noise=False)
+    search = Search.of(frame_of(problem), 1e-6, noise=False)
     state = search.begin(np.array([saddle], complex), mu=0.01)
     search.advance(state, 100)
     x = search.frame.expand(search.designs(state)[0])[0]

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from solvers import Problem, Status, solve
 from solvers._engines.shared.arguments import Progress, Stop
-from solvers._engines.single_receiver.manifold_newton import RANDOM, climb
+from solvers._engines.single_receiver.manifold_newton import RANDOM, maximise_on_manifold
 from solvers._model.rowspace import RowSpace
 from tests.solvers.designs import assert_valid, gaussian
 from tests.solvers.reference import adjoint, plus_identity, power_of, rate
@@ -52,7 +52,9 @@ def test_it_leaves_a_saddle_at_which_a_stream_is_exactly_zero():
     space = RowSpace.of(problem)
     points, progress = np.zeros((1, 5, 1), complex), Progress(*np.empty((2, 1)), np.empty((1, 0)))
     points[0, 0] = 1
-    climb(space.workspace(10), space.reduced, RANDOM, Stop(1e-6, 200), points, progress)
+    maximise_on_manifold(
+        space.workspace(10), space.reduced, RANDOM, Stop(1e-6, 200), points, progress
+    )
     v = space.expand(points[:, :4].reshape(1, 2, 2))[0]
     assert progress.converged[0]
     assert rate(problem.h_ir, problem.h_er, v) == pytest.approx(2 * np.log2(3 / 1.5), abs=1e-9)

@@ -87,7 +87,7 @@ def test_a_search_against_eavesdroppers_apart_may_be_cut_short(steps):
 
 
 def test_many_receive_antennas_apart_get_the_bound_of_one_eavesdropper(monkeypatch):
-    monkeypatch.setattr("solvers._methods.capacity.relaxation.MAX_DENSE_ORDER", 0)
+    monkeypatch.setattr("solvers._methods.route.MAX_DENSE_ORDER", 0)
     problem = limited(0, 26, 0.3)
     solution = solve(problem)
     assert_bounded(problem, solution)

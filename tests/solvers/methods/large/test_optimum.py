@@ -170,10 +170,10 @@ def test_the_history_holds_only_rates_of_valid_designs():
 
 def test_the_dense_solver_takes_over_from_a_search_that_stalls(monkeypatch):
     problem = pair(0, 6, 4, 4, 100.0, np.array([0.5, 0.9]), count=(2,))
-    monkeypatch.setattr("solvers._methods.capacity.choose.SMALL_ORDER", 0)
+    monkeypatch.setattr("solvers._methods.route.SMALL_ORDER", 0)
     monkeypatch.setattr("solvers._engines.large.multiplier_method._MAX_STEPS", 3)
     assert_certified(problem, solve(problem))
-    monkeypatch.setattr("solvers._methods.capacity.choose.MAX_DENSE_ORDER", 0)
+    monkeypatch.setattr("solvers._methods.route.MAX_DENSE_ORDER", 0)
     stalled = solve(problem)
     assert (stalled.status == Status.FEASIBLE).all()
     assert_bounded(problem, stalled)

@@ -1,4 +1,4 @@
-"""`capacity` on large arrays against eavesdroppers that decode apart: a local optimum, and a bound.
+"""`capacity` on large arrays against non-colluding eavesdroppers: a local optimum, and a bound.
 
 The bound is the optimum against one of them alone or, if the receive antennas are few enough for
 the dense solver, the lower one of a relaxed problem against them all.
@@ -6,6 +6,7 @@ the dense solver, the lower one of a relaxed problem against them all.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -18,27 +19,36 @@ from solvers._engines.large.large_certificates import bounded
 from solvers._engines.large.large_optimum import optimum
 from solvers._engines.large.program import Program, adjoint, one_thread
 from solvers._engines.large.proof import Enhanced, Proof
-from solvers._engines.large.runs import Result, best_of, certified, climbed, proposal_of, result_of
-from solvers._methods.capacity.relaxation import against_all
-from solvers._methods.starts import random_beams
+from solvers._engines.large.runs import (
+    Result,
+    best_of,
+    certified,
+    maximised,
+    proposal_of,
+    result_of,
+)
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
 from solvers._model.solution import Proposal, Status
+from solvers._model.space import random_beams
 
 _NOISE_SHARE = 0.2  # of the power, at the start
 _ALONE = 3  # how many eavesdroppers are tried alone, if the relaxed problem gives no bound
 
+# From one problem and its multipliers, no proof or one against all the eavesdroppers.
+AgainstAll = Callable[[Frame, np.ndarray, IterativeOptions], list[Proof]]
 
-def propose(frame: Frame, options: IterativeOptions) -> Proposal:
+
+def propose(frame: Frame, options: IterativeOptions, against_all: AgainstAll) -> Proposal:
     with one_thread():
-        solved = [_solved(frame[np.array([i])], options) for i in range(frame.count)]
+        solved = [_solved(frame[np.array([i])], options, against_all) for i in range(frame.count)]
         results, proofs = zip(*solved, strict=True)
         return bounded(frame, proposal_of(frame, results, options), proofs)
 
 
-def _solved(one: Frame, options: IterativeOptions) -> tuple[Result, Proof]:
+def _solved(one: Frame, options: IterativeOptions, against_all: AgainstAll) -> tuple[Result, Proof]:
     case = case_of(one, 0)
-    run = climbed(_start(one, case.program, options), options, gently=True)
+    run = maximised(_start(one, case.program, options), options, gently=True)
     result, last = result_of(one, run, partial(as_it_stands, case)), run.last.point
     proofs = against_all(one, run.last.nu, options)
     if proofs and proofs[0].safe_bound / np.log(2) - result.rates[-1] <= 10 * options.tolerance:
@@ -67,11 +77,11 @@ def _start(one: Frame, program: Program, options: IterativeOptions) -> JammedPoi
     v = first_point(replace(program, h_er=program.h_er[:0], streams=streams)).x
     # Each eavesdropper is jammed along what it hears of the signal.
     jammers = np.minimum(np.diff(edges), streams).sum()
-    _, basis, m = program.evenly_priced
+    _, basis, m = program.evenly_weighted
     width = min(jammers + program.beams, len(m))
     heard = program.h_ir @ program.span
     draws = random_beams(one, width, options.seed, options.start)[0, : len(m)]
     w = basis @ np.linalg.solve(m + adjoint(heard) @ heard, draws)
-    w *= np.sqrt(_NOISE_SHARE / program.limits.fullness(w))
+    w *= np.sqrt(_NOISE_SHARE / program.constraints.fullness(w))
     x = np.hstack([np.sqrt(1 - _NOISE_SHARE) * v, w])
     return JammedPoint(program, x, v.shape[1], Eavesdroppers.alike(edges))

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from solvers._model.batch import is_papers, spread
-from solvers._model.limits import all_levels
+from solvers._methods.route import is_papers
+from solvers._model.batch import spread
+from solvers._model.certificate import Certificate, certificate_of, no_chains
+from solvers._model.constraints import Constraints
 from solvers._model.problem import Problem
-from solvers._model.solution import CHAIN_NODES, Certificate, Solution, certificate_of
+from solvers._model.solution import Solution
 from solvers._model.space import Refutation, Space
+
+# The paper's problem has one multiplier, unless it was given with further, idle constraints.
+_TARGET_AND_CAP = 2
 
 
 def gathered(
@@ -32,15 +37,15 @@ def merged(problem: Problem, parts: Sequence[tuple[np.ndarray, Solution]]) -> Ce
     """The same from pairs of places and flat solutions. It is NaN elsewhere."""
     none = Refutation(np.zeros(0, int), np.zeros((0, 0)))
     proofs = [(places, vars(solution.certificate)) for places, solution in parts]
-    return _assembled(problem, [*proofs, (none.places, _refutation(problem, none))])
+    return _assembled(problem, [*proofs, (none.places, _refutation(problem._flattened(), none))])
 
 
 def _assembled(problem: Problem, proofs: list[tuple[np.ndarray, dict[str, Any]]]) -> Certificate:
     flat = problem._flattened()
-    limits = all_levels(flat).shape[1]
+    constraints = len(Constraints(flat))
     fields: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
     for places, proof in proofs:
-        multiplier = np.zeros((len(places), limits))
+        multiplier = np.zeros((len(places), constraints))
         given = proof["multiplier"]
         given = given[:, None] if given.ndim == 1 else given
         multiplier[:, : given.shape[1]] = given
@@ -48,30 +53,18 @@ def _assembled(problem: Problem, proofs: list[tuple[np.ndarray, dict[str, Any]]]
             if values is not None and (len(places) or name not in fields):
                 fields.setdefault(name, []).append((places, values))
     whole = {name: spread(parts, problem.shape) for name, parts in fields.items()}
-    if is_papers(flat) and problem.antenna_power is None:
+    if is_papers(flat) and constraints == _TARGET_AND_CAP:
         whole["multiplier"] = whole["multiplier"][..., 0][()]
     return certificate_of(**whole)
 
 
 def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
     """Only the multipliers matter; the other fields are the plainest that are valid."""
-    count, square, apart = len(refuted.places), (flat.n_tx, flat.n_tx), flat._apart
-    each = (apart,) if apart > 1 else ()
+    count, square, eavesdroppers = len(refuted.places), (flat.n_tx, flat.n_tx), flat._non_colluding
+    each = (eavesdroppers,) if eavesdroppers > 1 else ()
     return {
         "enhanced_gram": np.zeros((count, *each, *square), complex),
         "covariance": np.zeros((count, *square), complex),
         "multiplier": refuted.multipliers,
-        "weights": np.full((count, apart), 1 / apart) if each else None,
+        "weights": np.full((count, eavesdroppers), 1 / eavesdroppers) if each else None,
     } | (no_chains(flat, count) if each and flat.n_ir == 1 else {})
-
-
-def no_chains(flat: Problem, count: int) -> dict[str, np.ndarray]:
-    """The fields of `count` chains for problems of this shape, all NaN."""
-    duals = sum(receiver.h.shape[1] ** 2 for receiver in flat.receivers if receiver.eavesdrops)
-    return {
-        "chain_rate": np.full(count, np.nan),
-        "chain_nodes": np.full((count, CHAIN_NODES), np.nan),
-        "chain_duals": np.full((count, CHAIN_NODES, duals), np.nan),
-        "chain_multipliers": np.full((count, CHAIN_NODES, all_levels(flat).shape[1]), np.nan),
-        "chain_links": np.full((count, CHAIN_NODES), np.nan),
-    }

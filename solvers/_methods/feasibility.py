@@ -1,4 +1,4 @@
-"""Whether limits can all be met: beams that meet them, or multipliers that prove that none do."""
+"""Whether constraints can all be met: beams that meet them, or a proof that none do."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solvers._model.limits import Rows
+from solvers._methods.route import Engine, for_feasibility
+from solvers._model.rows import Rows
 
 if TYPE_CHECKING:
     from solvers._engines.conic.target_factor import Found
 
 # The proof must hold by this share, which the checker's rounding cannot use up.
 _SURELY = 1e-12
-_MOST_IN_LANES = 24  # coordinates; past these, one problem at a time with BLAS is faster
 
 
 class Reach(NamedTuple):
@@ -23,14 +23,14 @@ class Reach(NamedTuple):
     refuted: np.ndarray  # where that proof shows that the targets are out of reach
 
 
-def reach(limits: Rows) -> Reach:
+def reach(constraints: Rows) -> Reach:
     """Raise the targets' common factor until it is well above 1, or is proved to stay below."""
     from solvers._engines.conic.target_factor import Found
 
-    (count, _, n), blocks = limits.h.shape, len(limits.signs)
+    (count, _, n), blocks = constraints.h.shape, len(constraints.signs)
     # Isotropic beams often do.
-    most = limits.gains()
-    ceilings = limits.signs > 0
+    most = constraints.gains()
+    ceilings = constraints.signs > 0
     fullest = most[:, ceilings].max(axis=1)
     found = Found(
         beams=np.eye(n, dtype=complex) / np.sqrt(fullest)[:, None, None],
@@ -45,7 +45,7 @@ def reach(limits: Rows) -> Reach:
     found.bound[plain] = 0
     todo = np.flatnonzero(~plain & ((found.factor < 2) | (fullest > 100 * n)))
     if len(todo):
-        part = raised(limits.at(todo), _SURELY, Found(*(values[todo] for values in found)))
+        part = raised(constraints.at(todo), _SURELY, Found(*(values[todo] for values in found)))
         for values, new in zip(found, part, strict=True):
             values[todo] = new
     eased = np.clip(found.factor, 1, 4) ** -0.25
@@ -53,18 +53,21 @@ def reach(limits: Rows) -> Reach:
     return Reach(beams, found.factor, found.multipliers, found.bound < 1 - _SURELY)
 
 
-def raised(limits: Rows, surely: float, found: Found | None = None) -> Found:
+def raised(constraints: Rows, surely: float, found: Found | None = None) -> Found:
     """Run the kernel, which writes over `found`."""
     from solvers._engines.conic.target_factor import Found, raise_targets
 
-    (count, rows, n), blocks = limits.h.shape, len(limits.signs)
-    if n > _MOST_IN_LANES and count:
+    (count, rows, n), blocks = constraints.h.shape, len(constraints.signs)
+    if for_feasibility(n) is Engine.LARGE and count:
         from solvers._engines.large.large_feasibility import raise_targets_alone
 
-        each = (raise_targets_alone(h, limits.edges, limits.signs, surely) for h in limits.h)
+        each = (
+            raise_targets_alone(h, constraints.edges, constraints.signs, surely)
+            for h in constraints.h
+        )
         return Found(*map(np.array, zip(*each, strict=True)))
     beams, multipliers = np.zeros((count, n, n), complex), np.zeros((count, blocks))
     found = found or Found(beams, multipliers, np.zeros(count), np.zeros(count))
     entries = 40 * (rows + n + 2) * (n + 2) + 4 * rows**2 + 4 * (blocks + 8) ** 2
-    raise_targets(entries, limits, surely, found)
+    raise_targets(entries, constraints, surely, found)
     return found

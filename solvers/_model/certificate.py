@@ -1,0 +1,65 @@
+"""The kinds of certificate. `solvers.checker` says why each proves what it does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers._model.constraints import Constraints
+from solvers._model.problem import Problem
+
+CHAIN_NODES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The proof of an upper bound, for `check_certificate`. NaN where there is none."""
+
+    enhanced_gram: np.ndarray  # Ã, (..., n_tx, n_tx)
+    covariance: np.ndarray  # S₀, (..., n_tx, n_tx)
+    # In nats for each unit of energy. For the paper's problem it is the target's μ. Otherwise a
+    # last axis runs over each receiver's target, then each one's cap, then any antenna limits.
+    multiplier: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class NonColludingCertificate(Certificate):
+    """For K ≥ 2 non-colluding eavesdroppers. `enhanced_gram` is (..., K, n_tx, n_tx)."""
+
+    weights: np.ndarray  # (..., K), with which their tangents are mixed
+
+
+@dataclass(frozen=True, eq=False)
+class ChainCertificate(NonColludingCertificate):
+    """For such eavesdroppers and an IR with one antenna: a chain, the tangents above, or both.
+
+    A chain has up to `CHAIN_NODES` nodes, followed by NaN.
+    """
+
+    chain_rate: np.ndarray  # (...,), the bound claimed, in bit/s/Hz
+    chain_nodes: np.ndarray  # (..., node), the SINR t allowed at the eavesdroppers
+    chain_duals: np.ndarray  # (..., node, dual), each Re Λ_k + Im Λ_k, flattened and end to end
+    chain_multipliers: np.ndarray  # (..., node, constraint), ordered as `multiplier`
+    chain_links: np.ndarray  # (..., node), the weight θ of the link to the next node
+
+
+def certificate_of(**parts: Any) -> Certificate:
+    """The kind of certificate that has these fields. Those that are None are left out."""
+    parts = {name: part for name, part in parts.items() if part is not None}
+    if "chain_nodes" in parts:
+        return ChainCertificate(**parts)
+    return (NonColludingCertificate if "weights" in parts else Certificate)(**parts)
+
+
+def no_chains(flat: Problem, count: int) -> dict[str, np.ndarray]:
+    """The fields of `count` chains for problems of this shape, all NaN."""
+    duals = sum(receiver.h.shape[1] ** 2 for receiver in flat.receivers if receiver.eavesdrops)
+    return {
+        "chain_rate": np.full(count, np.nan),
+        "chain_nodes": np.full((count, CHAIN_NODES), np.nan),
+        "chain_duals": np.full((count, CHAIN_NODES, duals), np.nan),
+        "chain_multipliers": np.full((count, CHAIN_NODES, len(Constraints(flat))), np.nan),
+        "chain_links": np.full((count, CHAIN_NODES), np.nan),
+    }
