@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._lanes.algebra import identity, paste, zeros
+from solvers._lanes.algebra import zeros
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import add_product, complex_of, conj, dot, real
 from solvers._lanes.storage import Matrix, Vector, block, empty
-
-SIGNAL, NOISE = 0, 1  # the first two cones
 
 
 class Layout(NamedTuple):
@@ -27,7 +25,7 @@ class Layout(NamedTuple):
     row: np.ndarray
     column: np.ndarray
     signed: np.ndarray  # the unknowns that are cones by themselves: see `signs`
-    overheard: int  # the eavesdroppers' antennas
+    logarithms: np.ndarray  # the weights of the first of those, which are slopes: see `logarithms`
     width: int  # of the stacks: the largest order
 
 
@@ -59,18 +57,6 @@ def square_of(cones: Cones, stack: Matrix, c: int) -> Matrix:
 def squares(cones: Cones, like: Matrix) -> Matrix:
     """An uninitialised square matrix for each cone."""
     return empty(like, cones.layout.orders[-1], cones.layout.width)
-
-
-@compiled
-def factors(cones: Cones, channels: Matrix) -> Matrix:
-    """The stack of all the R: `channels` for the signal and the noise, and identities."""
-    stack = empty(channels, cones.layout.heights[-1], cones.layout.width)
-    paste(stack, cones.layout.heights[SIGNAL], 0, channels)
-    paste(stack, cones.layout.heights[NOISE], 0, channels)
-    for c in range(NOISE + 1, count_of(cones)):
-        order = cones.layout.orders[c + 1] - cones.layout.orders[c]
-        paste(stack, cones.layout.heights[c], 0, identity(stack, order, order))
-    return stack
 
 
 @compiled

@@ -1,8 +1,9 @@
-"""A predictor-corrector step for: minimise b·y with e·y fixed and every cone's S ⪰ 0.
+"""A predictor-corrector step for: minimise b·y with every cone's S ⪰ 0, and e·y fixed.
 
 The S are kept definite, so every iterate proves a bound. Their multipliers X = L L^H meet
 ∇ Σ Tr(S X) = b + ξ e only in the end. Each R is held as R L, so that X is the identity and S stands
-for L^H S L, which near the central path is a multiple of the identity at any power.
+for L^H S L, which near the central path is a multiple of the identity at any power. The objective
+may also have the terms of `logarithms`.
 """
 
 from __future__ import annotations
@@ -18,6 +19,13 @@ from solvers._engines.conic.cones import (
     slack_of,
     square_of,
     squares,
+)
+from solvers._engines.conic.logarithms import (
+    add_argument_growth,
+    add_log_curvature,
+    add_log_pulls,
+    add_log_weights,
+    plain_signs,
 )
 from solvers._engines.conic.signs import add_at, add_curvature, aimed, picked, response
 from solvers._engines.shared.blocks import MARGIN, positive_step
@@ -42,11 +50,12 @@ from solvers._lanes.storage import Matrix, Vector, block, mark, release
 from solvers._lanes.triangular import cholesky, factorize, solve_lower, solve_upper
 
 _MAX_BACKTRACKS = 40
+_KEPT_GAP, _MOST_GROWTH = 0.3, 10.0  # of the duality gap: beside what is missed, and in a step
 
 
-class Program(NamedTuple):
+class Costs(NamedTuple):
     b: Vector
-    e: Vector  # its last entry is not zero
+    e: Vector  # its last entry is not zero; it has no rows if nothing is fixed
 
 
 class Iterate(NamedTuple):
@@ -65,7 +74,7 @@ class Tangent(NamedTuple):
     inverses: Matrix
     system: Matrix  # the Schur complement's Cholesky factor
     slopes: Vector  # ∇ Σ Tr(S X)
-    gap: Real
+    gap: Real  # of duality, without the logarithms' part
     inside: Mask  # every S is definite
     solvable: Mask
 
@@ -99,7 +108,9 @@ def centred(cones: Cones, r: Matrix, y: Vector, tau: Real) -> Iterate:
         paste(factor, 0, 0, copy(solve_lower(root, copy(factor.H)).H))
         release(r, start)
     s = picked(y, cones.layout.signed)
-    return Iterate(y, r, aimed(tau, zeros(s, s.rows, 1), s, s))
+    x = aimed(tau, zeros(s, s.rows, 1), s, s)
+    add_log_weights(x, cones.layout, y)
+    return Iterate(y, r, x)
 
 
 @compiled
@@ -110,7 +121,9 @@ def linearised(cones: Cones, point: Iterate, damping: Real) -> Tangent:
     signed = cones.layout.signed
     s = picked(y, signed)
     add_at(slopes, signed, point.x)
-    gap, inside, start = inner(point.x, s), add_curvature(system, signed, point.x, s), mark(y)
+    add_log_curvature(system, slopes, cones.layout, y, point.x)
+    gap = inner(plain_signs(cones.layout, point.x), plain_signs(cones.layout, s))
+    inside, start = add_curvature(system, signed, point.x, s), mark(y)
     for c in range(count_of(cones)):
         r = factor_of(cones, point.r, c)
         slack, r_h = slack_of(cones, c, r, y), copy(r.H)
@@ -129,27 +142,75 @@ def linearised(cones: Cones, point: Iterate, damping: Real) -> Tangent:
 
 
 @compiled
+def infeasibility(b: Vector, point: Iterate, at: Tangent) -> Real:
+    """What the constraints that the X still miss are worth, at their multipliers y."""
+    total = real(0)
+    for i in range(b.rows):
+        total += abs(point.y[i] * (at.slopes[i] - b[i]))
+    return total
+
+
+@compiled
 def advance(
-    cones: Cones, program: Program, ease: Vector, point: Iterate, at: Tangent, lanes: Mask
+    cones: Cones, costs: Costs, ease: Vector, point: Iterate, at: Tangent, lanes: Mask
 ) -> Real:
     """Step towards the optimum in `lanes`, and return Δξ. The costs `b` gain τ times `ease`."""
-    nothing = zeros(point.r, at.slacks.rows, at.slacks.columns), zeros(at.s, at.s.rows, 1)
-    guess = _direction(
-        cones, program.e, point, at, _Pulls(*nothing, scaled(real(-1), program.b)), lanes
-    )
+    guess = _predicted(cones, costs, point, at, lanes)
     tau = _next_tau(cones, point, at, guess)
-    pulls = _corrected(cones, point, at, guess, tau, mix(real(1), program.b, tau, ease))
-    d = _direction(cones, program.e, point, at, pulls, lanes)
+    pulls = _corrected(cones, point, at, guess, tau, mix(real(1), costs.b, tau, ease))
+    d = _direction(cones, costs.e, point, at, pulls, lanes)
+    _move(cones, point, d, (d.primal_step, d.dual_step), lanes)
+    return where(lanes, d.primal_step * d.xi, 0)
 
-    assign(point.x, mix(real(1), point.x, d.primal_step, d.x), lanes)
-    assign(point.y, mix(real(1), point.y, d.dual_step, d.y), lanes)
-    start = mark(ease)
+
+@compiled
+def advance_cautiously(
+    cones: Cones, b: Vector, point: Iterate, at: Tangent, missed: Real, lanes: Mask
+) -> None:
+    """The same with nothing fixed, where the X may miss their constraints by much, or always.
+
+    Three things would jam such a path against a boundary: a duality gap that closes ahead of what
+    is `missed`, the second-order term of a predictor that gets nowhere, and short steps that go
+    nearly all the way to the boundary.
+    """
+    costs = Costs(b, rows(b, 0, 0))
+    guess = _predicted(cones, costs, point, at, lanes)
+    products = at.slacks.rows + plain_signs(cones.layout, at.s).rows
+    least_tau = minimum(_KEPT_GAP * missed, _MOST_GROWTH * at.gap) / products
+    tau = maximum(_next_tau(cones, point, at, guess), least_tau)
+    trust, start = minimum(guess.primal_step, guess.dual_step), mark(b)
+    paste(guess.x, 0, 0, scaled(trust, guess.x))
+    for c in range(count_of(cones)):
+        change = square_of(cones, guess.multipliers, c)
+        paste(change, 0, 0, scaled(trust, change))
+        release(b, start)
+    d = _direction(cones, costs.e, point, at, _corrected(cones, point, at, guess, tau, b), lanes)
+    primal, dual = d.primal_step, d.dual_step
+    _move(cones, point, d, (primal * (0.8 + 0.2 * primal), dual * (0.8 + 0.2 * dual)), lanes)
+
+
+@compiled
+def _predicted(cones: Cones, costs: Costs, point: Iterate, at: Tangent, lanes: Mask) -> _Direction:
+    """The direction that aims at τ = 0."""
+    nothing = zeros(point.r, at.slacks.rows, at.slacks.columns), zeros(at.s, at.s.rows, 1)
+    pulls = _Pulls(*nothing, scaled(real(-1), costs.b))
+    return _direction(cones, costs.e, point, at, pulls, lanes)
+
+
+@compiled
+def _move(
+    cones: Cones, point: Iterate, d: _Direction, steps: tuple[Real, Real], lanes: Mask
+) -> None:
+    """Overwrite the iterate, with one step for the X and one for y."""
+    primal, dual = steps
+    assign(point.x, mix(real(1), point.x, primal, d.x), lanes)
+    assign(point.y, mix(real(1), point.y, dual, d.y), lanes)
+    start = mark(d.y)
     for c in range(count_of(cones)):
         r, change = factor_of(cones, point.r, c), square_of(cones, d.multipliers, c)
-        root, _ = cholesky(shift(scaled(d.primal_step, change), real(1)))
+        root, _ = cholesky(shift(scaled(primal, change), real(1)))
         assign(r, r @ root, lanes)
         release(r, start)
-    return where(lanes, d.primal_step * d.xi, 0)
 
 
 @compiled
@@ -176,16 +237,15 @@ def _direction(
     cones: Cones, fixed: Vector, point: Iterate, at: Tangent, pulls: _Pulls, lanes: Mask
 ) -> _Direction:
     """Newton's step that keeps `fixed`·y, and how far its dual and primal halves may go."""
-    side, e = solve_lower(at.system, pulls.side), solve_lower(at.system, fixed)
-    d_xi, d_y = inner(e, side) / norm2(e), zeros(e, e.rows + 1, 1)
-    paste(d_y, 0, 0, solve_upper(at.system, mix(real(1), side, -d_xi, e)))
-    d_y[e.rows - 1] -= inner(fixed, d_y) / fixed[e.rows - 1]  # what rounding has moved it by
+    add_log_pulls(pulls.signs, pulls.side, cones.layout, point.y, point.x)
+    d_y, d_xi = _change_of_unknowns(at.system, pulls.side, fixed)
     d_s = picked(d_y, cones.layout.signed)
     d_x = response(pulls.signs, point.x, d_s, at.s)
+    add_argument_growth(d_x, cones.layout, point.y, d_y)
     dual_step = positive_step(at.s, d_s, where(lanes, 1, 0))
     primal_step = positive_step(point.x, d_x, where(lanes, 1, 0))
     slacks, multipliers = squares(cones, point.r), squares(cones, point.r)
-    start = mark(e)
+    start = mark(d_y)
     for c in range(count_of(cones)):
         slack = slack_of(cones, c, factor_of(cones, point.r, c), d_y)
         x = _less_hermitian(
@@ -195,22 +255,37 @@ def _direction(
         paste(multipliers, cones.layout.orders[c], 0, shift(x, real(-1)))
         dual_step = _longest_step(square_of(cones, at.slacks, c), slack, dual_step)
         primal_step = _longest_step(identity(x, x.rows, x.rows), x, primal_step)
-        release(e, start)
+        release(d_y, start)
     return _Direction(d_y, d_xi, d_s, d_x, slacks, multipliers, dual_step, primal_step)
+
+
+@compiled
+def _change_of_unknowns(system: Matrix, side: Vector, fixed: Vector) -> tuple[Vector, Real]:
+    """Δy, with a last entry of 0 for the constant term, and Δξ."""
+    side, d_y, d_xi = solve_lower(system, side), zeros(side, side.rows + 1, 1), real(0)
+    if fixed.rows:
+        e = solve_lower(system, fixed)
+        d_xi = inner(e, side) / norm2(e)
+        side = mix(real(1), side, -d_xi, e)
+    paste(d_y, 0, 0, solve_upper(system, side))
+    if fixed.rows:  # take back what rounding has moved e·y by
+        d_y[fixed.rows - 1] -= inner(fixed, d_y) / fixed[fixed.rows - 1]
+    return d_y, d_xi
 
 
 @compiled
 def _next_tau(cones: Cones, point: Iterate, at: Tangent, guess: _Direction) -> Real:
     """Mehrotra's choice, from the duality gap that the predictor would leave."""
-    signs = mix(real(1), point.x, guess.primal_step, guess.x)
-    gap, start = inner(signs, mix(real(1), at.s, guess.dual_step, guess.s)), mark(at.slacks)
+    signs = plain_signs(cones.layout, mix(real(1), point.x, guess.primal_step, guess.x))
+    gap = inner(signs, plain_signs(cones.layout, mix(real(1), at.s, guess.dual_step, guess.s)))
+    start = mark(at.slacks)
     for c in range(count_of(cones)):
         slack, change = square_of(cones, at.slacks, c), square_of(cones, guess.slacks, c)
         x = shift(scaled(guess.primal_step, square_of(cones, guess.multipliers, c)), real(1))
         gap += inner(x, mix(real(1), slack, guess.dual_step, change))
         release(x, start)
     share = minimum(gap / at.gap, 1)
-    return maximum(share * share, MARGIN) * at.gap / (at.slacks.rows + at.s.rows)
+    return maximum(share * share, MARGIN) * at.gap / (at.slacks.rows + signs.rows)
 
 
 @compiled

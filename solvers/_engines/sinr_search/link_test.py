@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.conic.cones import NOISE, SIGNAL, Cones, Layout, slack_of
+from solvers._engines.conic.cones import Cones, Layout, slack_of
+from solvers._engines.sinr_search.node_solver import NOISE, SIGNAL
 from solvers._lanes.algebra import columns, identity, inner, mix, shift
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, maximum, minimum, real, where

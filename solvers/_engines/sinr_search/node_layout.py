@@ -18,6 +18,7 @@ class LaidOut(NamedTuple):
     layout: Layout
     weights: np.ndarray  # (count, entries), at t = 1
     with_t: np.ndarray  # which of them are proportional to t
+    budget_row: int  # where the budget's identity begins in `channels`, after the eavesdroppers
 
 
 class _Entry(NamedTuple):
@@ -77,11 +78,11 @@ def laid_out(frame: Frame) -> LaidOut:
     small = [len(rows) for rows in heard if len(rows) > 1]
     sizes = map(len, cones), [stacked.shape[1]] * 2 + small, [frame.n] * 2 + small
     edges = [np.cumsum([0, *each]) for each in sizes]
-    layout = Layout._make([*edges, unknown, row, column, signed, heard[-1].stop - 1, frame.n])
+    layout = Layout._make([*edges, unknown, row, column, signed, signed[:0], frame.n])
     theirs = eavesdroppers.gains()[:, homes]
     shared = (homes >= 0) & (theirs > 0)
     scales = np.divide(limits.gains(), theirs, out=np.ones_like(theirs), where=shared)
-    return LaidOut(stacked, layout, sign * scales.take(limit, axis=1), with_t > 0)
+    return LaidOut(stacked, layout, sign * scales.take(limit, axis=1), with_t > 0, heard[-1].stop)
 
 
 def _cones(

@@ -10,18 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.conic.cones import NOISE, SIGNAL, Cones, Layout, factor_of, factors
+from solvers._engines.conic.cones import Cones, Layout, count_of, factor_of
 from solvers._engines.conic.predictor_corrector import (
+    Costs,
     Iterate,
-    Program,
     advance,
     centred,
+    infeasibility,
     linearised,
 )
-from solvers._lanes.algebra import assign, copy, inner, mix, norm2, rows, scaled, stacked, zeros
+from solvers._lanes.algebra import (
+    assign,
+    copy,
+    identity,
+    inner,
+    mix,
+    norm2,
+    paste,
+    rows,
+    scaled,
+    stacked,
+    zeros,
+)
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, maximum, real, where
-from solvers._lanes.storage import Matrix, Vector, mark, release, workspace
+from solvers._lanes.storage import Matrix, Vector, empty, mark, release, workspace
 from solvers._lanes.transfer import (
     group_from,
     load,
@@ -32,6 +45,7 @@ from solvers._lanes.transfer import (
     store_vector,
 )
 
+SIGNAL, NOISE = 0, 1  # the first two cones
 _MAX_STEPS = 80
 _PATIENCE = 4  # steps without progress, once the error is below _CLOSE
 _CLOSE = 1e-5
@@ -51,6 +65,7 @@ class Tasks(NamedTuple):
     tau: np.ndarray
     goal: float  # the relative error at which to stop
     rho_is_free: bool
+    budget_row: int  # where the identity begins in `channels`
 
 
 class Answers(NamedTuple):
@@ -65,6 +80,7 @@ class _Task(NamedTuple):
     is_limit: Vector
     goal: float
     rho_is_free: bool
+    budget_row: int
 
 
 class _Answer(NamedTuple):
@@ -79,13 +95,14 @@ def solve_nodes(memory: np.ndarray, tasks: Tasks, layout: Layout, answers: Answe
     for first in range(0, len(tasks.tau), LANES):
         space, (items, live) = workspace(memory), group_from(first, len(tasks.tau))
         cones = Cones(layout, load_vector(space, tasks.weights, items))
-        r = factors(cones, load(space, tasks.channels, items))
+        r = _factors(cones, load(space, tasks.channels, items))
         start, tau = load_vector(space, tasks.start, items), load_number(tasks.tau, items)
         task = _Task(
             load_vector(space, tasks.costs, items),
             load_vector(space, tasks.is_limit, items),
             tasks.goal,
             tasks.rho_is_free,
+            tasks.budget_row,
         )
         best = _solved(cones, task, centred(cones, r, start, tau), live)
         store_vector(answers.y, best.y, items, live)
@@ -98,14 +115,14 @@ def solve_nodes(memory: np.ndarray, tasks: Tasks, layout: Layout, answers: Answe
 def _solved(cones: Cones, task: _Task, point: Iterate, going: Mask) -> _Answer:
     """Follow the central path. Rounding can spoil its end, so the best iterate is kept."""
     (b, e), rho = _form(task.costs, task.rho_is_free), task.costs.rows - 1
-    best = _Answer(copy(point.y), _roots(cones, point), real(1), real(np.inf))
+    best = _Answer(copy(point.y), _roots(cones, point, task.budget_row), real(1), real(np.inf))
     xi, damping, idle, start = real(1), real(_LEAST_DAMPING), real(0), mark(b)
     for _ in range(_MAX_STEPS):
         release(b, start)
-        at, program = linearised(cones, point, damping), Program(mix(real(1), b, xi, e), e)
-        unit, roots = xi if task.rho_is_free else real(1), _roots(cones, point)
+        at, costs = linearised(cones, point, damping), Costs(mix(real(1), b, xi, e), e)
+        unit, roots = xi if task.rho_is_free else real(1), _roots(cones, point, task.budget_row)
         scale = 1 + point.y[rho]
-        error = (at.gap + _infeasibility(program, point, at.slopes)) / scale
+        error = (at.gap + infeasibility(costs.b, point, at)) / scale
         better = going & at.inside & ((error < best.error) | (best.error > _CLOSE))
         best = _kept(best, _Answer(point.y, roots, unit, error), better)
         idle = where(better, 0, idle + 1)
@@ -116,7 +133,7 @@ def _solved(cones: Cones, task: _Task, point: Iterate, going: Mask) -> _Answer:
             break
         usual = scale * (abs(unit) + at.slopes[rho]) / (abs(unit) + norm2(roots))
         ease = scaled(1 / (_LARGE * usual), task.is_limit)
-        xi += advance(cones, program, ease, point, at, going & at.solvable)
+        xi += advance(cones, costs, ease, point, at, going & at.solvable)
         damping = where(at.solvable, damping, 30 * damping)
     return best
 
@@ -139,17 +156,20 @@ def _form(costs: Vector, rho_is_free: bool) -> tuple[Vector, Vector]:
 
 
 @compiled
-def _roots(cones: Cones, point: Iterate) -> Matrix:
+def _roots(cones: Cones, point: Iterate, first: int) -> Matrix:
     """The budget's rows of R are the identity, so those of R L are L."""
     signal, noise = factor_of(cones, point.r, SIGNAL), factor_of(cones, point.r, NOISE)
-    first, last = 1 + cones.layout.overheard, 1 + cones.layout.overheard + signal.columns
+    last = first + signal.columns
     return stacked(rows(signal, first, last), rows(noise, first, last))
 
 
 @compiled
-def _infeasibility(program: Program, point: Iterate, slopes: Vector) -> Real:
-    """What the constraints that the X still miss are worth."""
-    total = real(0)
-    for i in range(program.b.rows):
-        total += abs(point.y[i] * (slopes[i] - program.b[i]))
-    return total
+def _factors(cones: Cones, channels: Matrix) -> Matrix:
+    """The stack of all the R: `channels` for the signal and the noise, and identities."""
+    stack = empty(channels, cones.layout.heights[-1], cones.layout.width)
+    paste(stack, cones.layout.heights[SIGNAL], 0, channels)
+    paste(stack, cones.layout.heights[NOISE], 0, channels)
+    for c in range(NOISE + 1, count_of(cones)):
+        order = cones.layout.orders[c + 1] - cones.layout.orders[c]
+        paste(stack, cones.layout.heights[c], 0, identity(stack, order, order))
+    return stack

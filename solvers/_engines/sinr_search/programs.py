@@ -77,6 +77,7 @@ class Programs:
             tau,
             goal,
             rho is None,
+            self.cones.budget_row,
         )
         roots = np.empty((count, 2 * n, n), complex)
         answers = Answers(np.empty_like(start), roots, *np.empty((2, count)))
@@ -113,7 +114,7 @@ class Programs:
     def slope(self, items: np.ndarray, answers: Answers) -> np.ndarray:
         """The least ρ's derivative in t, which is ξ Σ Tr Λ_k (I + G_k Z G_k^H)."""
         n, layout, entries = self.frame.n, self.cones.layout, slice(0, self.budget)
-        heard = self.cones.channels[items, : 1 + layout.overheard] @ answers.roots[:, n:]
+        heard = self.cones.channels[items, : self.cones.budget_row] @ answers.roots[:, n:]
         jamming = (heard @ adjoint(heard))[:, layout.row[entries], layout.column[entries]]
         slopes = answers.xi[:, None] * self.diagonal + jamming.real + jamming.imag
         return (answers.y[:, entries] * slopes).sum(axis=1)
