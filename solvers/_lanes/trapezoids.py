@@ -6,9 +6,11 @@ imaginary parts alternate, column by column. Only the lower triangle of a system
 
 from __future__ import annotations
 
+import numpy as np
+
 from solvers._lanes.algebra import zeros
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import add_product, complex_of, real
+from solvers._lanes.numbers import Real, add_product, complex_of, real
 from solvers._lanes.storage import Matrix, Vector, empty_real
 
 
@@ -20,12 +22,13 @@ def unknowns_of(a: Matrix, full: int) -> int:
 
 
 @compiled
-def put_packed(target: Matrix, column: int, a: Matrix, full: int) -> None:
-    """Write the coefficients of Δ ↦ Re Tr(A^H Δ) to the top of a column of `target`."""
+def add_packed(target: Matrix, column: int, weight: Real, a: Matrix, full: int) -> None:
+    """Add the coefficients of Δ ↦ weight Re Tr(A^H Δ) to the top of a column of `target`."""
     at = 0
     for k in range(a.columns):
         for i in range(max(k - full, 0), a.rows):
-            target[at, column], target[at + 1, column] = a[i, k].real, a[i, k].imag
+            target[at, column] = add_product(target[at, column], weight, a[i, k].real)
+            target[at + 1, column] = add_product(target[at + 1, column], weight, a[i, k].imag)
             at += 2
 
 
@@ -41,19 +44,24 @@ def unpacked(v: Vector, like: Matrix, full: int) -> Matrix:
 
 
 @compiled
-def add_forms(form: Matrix, full: int, a: Matrix, b: Matrix, u: Matrix, w: Matrix) -> None:
+def add_forms(
+    form: Matrix, full: int, stops: np.ndarray, stacks: tuple[Matrix, Matrix, Matrix, Matrix]
+) -> None:
     """Add the matrix of Δ ↦ Σ Tr(Δ^H A Δ B) + Re Tr(U^H Δ W^H Δ) to `form`.
 
-    Each argument stacks one matrix for each term. A and B are Hermitian, and W is a multiple of U.
+    `stacks` holds A, B, U and W, each with one matrix for each term. A and B are Hermitian, and W
+    is a multiple of U. Only the first `stops[k]` terms depend on column k of Δ.
     """
+    a, b, u, w = stacks
     n, width, row = a.columns, b.columns, 0
     for k in range(width):
         for i in range(max(k - full, 0), n):
             column = 0
             for m in range(k + 1):
+                terms = min(stops[k], stops[m])
                 for j in range(max(m - full, 0), i + 1 if m == k else n):
                     mixed = plain = complex_of(0, 0)
-                    for t in range(a.rows // n):
+                    for t in range(terms):
                         mixed = add_product(mixed, a[t * n + i, j], b[t * width + m, k])
                         plain = add_product(plain, u[t * n + i, m], w[t * n + j, k])
                     form[row, column] += mixed.real + plain.real
@@ -62,6 +70,23 @@ def add_forms(form: Matrix, full: int, a: Matrix, b: Matrix, u: Matrix, w: Matri
                     form[row + 1, column + 1] += mixed.real - plain.real
                     column += 2
             row += 2
+
+
+@compiled
+def add_column_forms(form: Matrix, full: int, first: int, stop: int, a: Matrix) -> None:
+    """Add the matrix of Δ ↦ Σ δ^H A δ, over the columns δ from `first` to `stop`, to `form`."""
+    n, corner = a.rows, 0
+    for k in range(stop):
+        top = max(k - full, 0)
+        for i in range(top, n if k >= first else 0):
+            row = corner + 2 * (i - top)
+            for j in range(top, i + 1):
+                column, entry = corner + 2 * (j - top), a[i, j]
+                form[row, column] += entry.real
+                form[row, column + 1] -= entry.imag
+                form[row + 1, column] += entry.imag
+                form[row + 1, column + 1] += entry.real
+        corner += 2 * (n - top)
 
 
 @compiled

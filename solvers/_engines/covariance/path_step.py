@@ -15,7 +15,7 @@ from solvers._engines.covariance.iterate import (
     signals,
     square,
 )
-from solvers._engines.shared.boundary import longest_step
+from solvers._engines.shared.blocks import longest_step
 from solvers._engines.shared.pencil import curvature_terms, put_curvature, rate_of
 from solvers._lanes.algebra import (
     assign,

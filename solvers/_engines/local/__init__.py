@@ -1,8 +1,14 @@
-"""A second-order local optimum of any problem, in the beams X = [V, V_E] and a ceiling t on leaks.
+"""A second-order local optimum in the beams X, for any table of log-det terms.
 
-    minimise t - R_I    with    R_k - t ≤ 0 for each eavesdropper,    ±(‖h_j X‖² - 1) ≤ 0.
+    minimise f_0(X, r)    with    f_i(X, r) ≤ 0,    ±(‖h_j X‖² - 1) ≤ 0.
 
-`model` has these functions and their derivatives, `penalty` the smooth function that stands for the
-constraints, `step` one damped Newton step on their sum, `stages` the tightening of that
-function, and `climb` the loop.
+Each f is a weighted sum of terms log det(I + H Y Y^H H^H), where Y is some of the columns of X,
+plus a linear function of further real unknowns r. For one user, X = [V, V_E], r is a ceiling t on
+the leaked rates, and the problem is to minimise t - R_I with R_k - t ≤ 0.
+
+`table` says how a problem is written down, and `values` and `derivatives` evaluate it. `penalty`
+has the smooth function that stands for a constraint, `damped_step` one Newton step on the sum,
+`stages` the tightening of that function, and `iteration` the kernel's loop. `stepping` drives the
+kernel, `secrecy_tables` writes our problems as tables, and `local_optimum` turns the results into
+designs.
 """

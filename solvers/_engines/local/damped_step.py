@@ -1,21 +1,15 @@
-"""One damped Newton step on the merit function, t - R_I + Σ ψ(c_j)."""
+"""One damped Newton step on the merit function, the objective + Σ ψ(c_j) over the constraints."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
-from solvers._engines.local.derivatives import (
-    Model,
-    Setting,
-    Values,
-    model_at,
-    system_of,
-    values_at,
-    weighed,
-)
-from solvers._engines.local.penalty import Penalty, longest_step, rise, secants, slopes_at
-from solvers._lanes.algebra import assign, copy, inner, mix, norm2, rows, scaled, zeros
+from solvers._engines.local.derivatives import Model, model_at, system_of, weighed
+from solvers._engines.local.penalty import Penalty, rise, secants, share_within_barriers, slopes_at
+from solvers._engines.local.values import Setting, Values, values_at
+from solvers._engines.shared.blocks import entrywise
+from solvers._engines.shared.saddles import asymmetric, inverse_iteration
+from solvers._lanes.algebra import assign, inner, mix, norm2, rows, scaled, zeros
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Mask, Real, any_lane, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, mark, release
@@ -25,9 +19,10 @@ from solvers._lanes.triangular import solve_lower, solve_upper
 
 RADIUS = 1.5  # the longest step, in the metric
 _ESCAPE = 0.3  # the length of a step along negative curvature
-_INVERSE_ITERATIONS = 8
 _TRIALS = 9
 _CORRECTIONS = 2  # of the first trial, before it is shortened
+
+_most_negative_curvature = inverse_iteration(weighed, iterations=8)
 
 
 class Newton(NamedTuple):
@@ -40,28 +35,29 @@ class Newton(NamedTuple):
     factor: Matrix  # Cholesky's
     definite: Mask  # where there is one
     step: Vector
-    promise: Real  # the merit function's fall along the step, to first order
+    decrease: Real  # of the merit function along the step, as predicted to first order
     length: Real  # in the metric
     multipliers: Vector  # after the step
 
 
 class Point(NamedTuple):
     x: Matrix
-    t: Real
+    reals: Vector
     y: Vector  # the multipliers
 
 
 class Move(NamedTuple):
     step: Vector  # zero where none was found
     share: Real  # of the step that was tried first
-    quality: Real  # the merit function's fall, over that promised
+    quality: Real  # the merit function's decrease, over that predicted
 
 
 @compiled
 def newton_at(
     setting: Setting, point: Point, penalty: Penalty, damping: Real, lanes: Mask
 ) -> Newton:
-    values, model = values_at(setting, point.x, point.t), model_at(setting, point.x, point.y)
+    values = values_at(setting, point.x, point.reals)
+    model = model_at(setting, point.x, point.reals, point.y)
     slopes = slopes_at(penalty, values.constraints)
     stiffness = secants(penalty, slopes, point.y)
     factor = system_of(setting, model, stiffness, damping)
@@ -69,8 +65,8 @@ def newton_at(
     gradient = model.gradient + applied(model.jacobian, slopes)
     step = zeros(gradient, gradient.rows, 1)
     assign(step, _solved(factor, scaled(real(-1), gradient)), definite)
-    length = sqrt(abs(inner(step, weighed(setting, model, step))))
-    y = slopes + _times(stiffness, applied(model.jacobian.H, step))
+    length = sqrt(abs(inner(step, weighed((setting, model), step))))
+    y = slopes + entrywise(stiffness, applied(model.jacobian.H, step))
     return Newton(
         values, model, slopes, stiffness, factor, definite, step, -inner(gradient, step), length, y
     )
@@ -82,41 +78,22 @@ def _solved(factor: Matrix, v: Vector) -> Vector:
 
 
 @compiled
-def _times(a: Vector, b: Vector) -> Vector:
-    product = copy(a)
-    for j in range(a.rows):
-        product[j] *= b[j]
-    return product
-
-
-@compiled
 def first_trial(
     setting: Setting, point: Point, penalty: Penalty, newton: Newton, saddle: Mask
 ) -> tuple[Vector, Real]:
-    """Newton's step within the barriers and the radius, and its promise. It leaves a `saddle`."""
-    share = longest_step(penalty, newton.slopes, point.y, newton.multipliers)
+    """Newton's step within the barriers and the radius, and its predicted decrease.
+
+    At a `saddle` it also goes along the most negative curvature.
+    """
+    share = share_within_barriers(penalty, newton.slopes, point.y, newton.multipliers)
     share = minimum(RADIUS / newton.length, share)
     step = scaled(share, newton.step)
     if any_lane(saddle):
-        away = _most_negative_curvature(setting, newton)
-        downhill = inner(newton.step, weighed(setting, newton.model, away)) >= 0
+        metric = setting, newton.model
+        away = _most_negative_curvature(newton.factor, metric, weighed(metric, asymmetric(step)))
+        downhill = inner(newton.step, weighed(metric, away)) >= 0
         assign(step, mix(real(1), step, where(downhill, _ESCAPE, -_ESCAPE), away), saddle)
-    return step, share * newton.promise
-
-
-@compiled
-def _most_negative_curvature(setting: Setting, newton: Newton) -> Vector:
-    """Its direction, of length 1, by inverse iteration."""
-    direction = copy(newton.step)
-    for i in range(direction.rows):
-        direction[i] = math.sin(1.0 + i * i)  # any vector without a symmetry
-    pull = weighed(setting, newton.model, direction)
-    for _ in range(_INVERSE_ITERATIONS):
-        direction = _solved(newton.factor, pull)
-        pull = weighed(setting, newton.model, direction)
-        inverse_length = 1 / sqrt(inner(direction, pull))
-        direction, pull = scaled(inverse_length, direction), scaled(inverse_length, pull)
-    return direction
+    return step, share * newton.decrease
 
 
 @compiled
@@ -129,26 +106,26 @@ def searched(
     lanes: Mask,
 ) -> Move:
     """Search along α p + α² q, where q bends the path so that the constraints stay linear on it."""
-    (p, promise), last = trial, newton.step.rows - 1
+    (p, predicted), in_x = trial, newton.step.rows - point.reals.rows
     found, q, share, quality = zeros(p, p.rows, 1), zeros(p, p.rows, 1), real(1), real(0)
     searching, start = lanes, mark(p)
     for attempt in range(_TRIALS):
         release(p, start)
         step = mix(share, p, share * share, q)
         x = point.x + unpacked(step, point.x, setting.full)
-        values = values_at(setting, x, point.t + step[last])
+        values = values_at(setting, x, point.reals + rows(step, in_x, step.rows))
         if attempt:
             fall = newton.values.objective - values.objective + 1e-3 * penalty.mu  # for rounding
             fall -= rise(penalty, newton.slopes, slopes_at(penalty, values.constraints))
-            accepted = searching & (fall >= 0.05 * share * promise)
+            accepted = searching & (fall >= 0.05 * share * predicted)
             assign(found, step, accepted)
-            quality = where(accepted, fall / (share * promise), quality)
+            quality = where(accepted, fall / (share * predicted), quality)
             searching &= ~accepted
             if not any_lane(searching):
                 break
         bend = scaled(1 / (share * share), _correction(newton, values, step))
         share = where(searching & (attempt >= _CORRECTIONS), 0.5 * share, share)
-        excess = share * sqrt(norm2(rows(bend, 0, last)) / (norm2(rows(p, 0, last)) + 1e-200))
+        excess = share * sqrt(norm2(rows(bend, 0, in_x)) / (norm2(rows(p, 0, in_x)) + 1e-200))
         assign(q, scaled(where(excess > 1, 1 / excess, 1), bend), searching)
     return Move(found, where(searching, 0, share), quality)
 
@@ -158,4 +135,4 @@ def _correction(newton: Newton, values: Values, step: Vector) -> Vector:
     """What Newton's system answers to the constraints' departure from their tangents."""
     jacobian = newton.model.jacobian
     shortfall = newton.values.constraints + applied(jacobian.H, step) - values.constraints
-    return _solved(newton.factor, applied(jacobian, _times(newton.secants, shortfall)))
+    return _solved(newton.factor, applied(jacobian, entrywise(newton.secants, shortfall)))

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from solvers._engines.local.secrecy_tables import for_one_user
 from solvers._engines.local.stepping import Search, strongest
 from solvers._engines.shared.choosing import better_of
 from solvers._engines.shared.history import recorded
@@ -17,30 +18,31 @@ from solvers._model.space import random_beams
 
 Beams = tuple[np.ndarray, np.ndarray]  # V and V_E, each (count, n, any)
 
-# The first barrier weight: a smaller one holds a search closer to its start and to the limits.
+# The first barrier weight: a smaller one holds a search closer to its start and to the constraints.
 _COLD, _WARM, _STRICT = 0.1, 0.01, 1e-4
-_FAINT = 0.01  # the amplitude of a random start's noise, and of its weak beams
+_FAINT = 0.01  # the amplitude of a random start's V_E, and of its weak beams
 
 
 def propose(
     frame: Frame, options: IterativeOptions, *, noise: bool, start: Beams | None = None
 ) -> Proposal:
-    """Climb from `start`, or from the random beams that the options' `seed` and `start` choose.
+    """Search from `start`, or from the random beams that the options' `seed` and `start` choose.
 
-    A start is in the frame's coordinates, and need not keep the limits.
+    A start is in the frame's coordinates, and need not be feasible.
     """
-    search = Search.of(frame, options.tolerance, noise)
+    search = Search.of(frame, for_one_user(frame, noise), options.tolerance)
     if start is None:
-        found = _climbed(search, options, _cold(search, options), _COLD)
+        found = _searched(search, options, _cold(search, options), _COLD)
     else:
-        found = _climbed(search, options, _near(search, options, start, _WARM), _WARM)
-    # With few streams, the misses of the limits have local minima of their own.
+        found = _searched(search, options, _near(search, options, start, _WARM), _WARM)
+    # With few streams, the constraints' violations have local minima of their own.
     lost = np.flatnonzero(np.isin(found.status, [Status.FEASIBLE, Status.NOT_APPLICABLE]))
     if not len(lost):
         return found
-    search = Search.of(frame[lost], options.tolerance, noise)
+    part = frame[lost]
+    search = Search.of(part, for_one_user(part, noise), options.tolerance)
     beams = _near(search, options, search.split(search.stand_in()), _STRICT)
-    return better_of(frame, found, _climbed(search, options, beams, _STRICT), lost)
+    return better_of(frame, found, _searched(search, options, beams, _STRICT), lost)
 
 
 def start_of(frame: Frame, proposal: Proposal, among: np.ndarray) -> Beams:
@@ -65,11 +67,11 @@ def _near(search: Search, options: IterativeOptions, start: Beams, mu: float) ->
     return np.concatenate(parts, axis=2) + 0.3 * np.sqrt(mu) * search.below_the_ceilings(nudge)
 
 
-def _climbed(search: Search, options: IterativeOptions, beams: np.ndarray, mu: float) -> Proposal:
+def _searched(search: Search, options: IterativeOptions, beams: np.ndarray, mu: float) -> Proposal:
     state = search.begin(beams, mu)
     search.advance(state, options.max_iterations)
     x, reached = search.designs(state)
-    missed = np.flatnonzero(~search.keeps_the_limits(x))
+    missed = np.flatnonzero(~search.is_feasible(x))
     status = np.where(reached, Status.CONVERGED, Status.FEASIBLE)
     status[state.converged == 0] = Status.ITERATION_LIMIT
     status[missed] = Status.NOT_APPLICABLE

@@ -3,7 +3,7 @@
     ψ(c) = max over y > 0 of  y c + μ log y - (y - y₀)² / 2ρ.
 
 Well inside it is a logarithmic barrier, and outside an augmented Lagrangian with the multiplier y₀.
-So a start need not be feasible, and the limits need no interior. The best y is ψ'(c).
+So a start need not be feasible, and the constraints need no interior. The best y is ψ'(c).
 """
 
 from __future__ import annotations
@@ -57,8 +57,8 @@ def secants(penalty: Penalty, slopes: Vector, y: Vector) -> Vector:
 
 
 @compiled
-def longest_step(penalty: Penalty, slopes: Vector, y: Vector, new_y: Vector) -> Real:
-    """At most 1, and short of each linearised constraint on which ψ acts as a barrier."""
+def share_within_barriers(penalty: Penalty, slopes: Vector, y: Vector, new_y: Vector) -> Real:
+    """The share of a step that stops short of each linearised constraint where ψ is a barrier."""
     step = real(1)
     for j in range(y.rows):
         used = (new_y[j] - slopes[j]) / y[j]  # the share of the slack that a full step takes

@@ -14,13 +14,13 @@ from solvers._lanes.storage import Vector
 _STIFFNESS = 10.0  # the least ρ μ
 _MOST_RHO = 1e13
 _PACE, _FAST_PACE = 0.1, 0.015  # what remains of μ after a stage, and after a late and easy one
-_MISS = 1e-10  # of a limit, at the end
-_HOPELESS = 1e6  # a miss that is priced this high is a local minimum of the misses
+_VIOLATION = 1e-10  # of a quadratic constraint, at the end
+_HOPELESS = 1e6  # a violation times its multiplier, at a local minimum of the violations
 
 
 class Stage(NamedTuple):
     mu: Real
-    rho: Real  # of the limits
+    rho: Real  # of the quadratic constraints
     damping: Real
     refused: Mask  # the last system was indefinite
 
@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     done: Mask
     saddle: Mask
     onward: Mask  # to the next stage
-    stiffen: Mask  # which differs in ρ alone, since a limit is missed by more than μ accounts for
+    stiffen: Mask  # which differs in ρ alone, since μ does not account for a violation
 
 
 @compiled
@@ -43,10 +43,10 @@ def first_stage(mu: Real) -> Stage:
 
 
 @compiled
-def penalty_of(stage: Stage, anchors: Vector, eavesdroppers: int) -> Penalty:
+def penalty_of(stage: Stage, anchors: Vector, rate_rows: int) -> Penalty:
     rho = copy(anchors)
     for j in range(rho.rows):
-        rho[j] = _STIFFNESS / stage.mu if j < eavesdroppers else stage.rho
+        rho[j] = _STIFFNESS / stage.mu if j < rate_rows else stage.rho
     return Penalty(anchors, stage.mu, rho)
 
 
@@ -57,29 +57,36 @@ def _undamped(stage: Stage) -> Real:
 
 
 @compiled
-def verdict_on(newton: Newton, y: Vector, stage: Stage, goal: Goal, eavesdroppers: int) -> Verdict:
-    """A point is centred if a step promises less than μ, and not just because it is damped."""
+def verdict_on(newton: Newton, y: Vector, stage: Stage, goal: Goal, rate_rows: int) -> Verdict:
+    """A point is centred if a step would gain less than μ, and not just because it is damped.
+
+    The quadratic constraints come after the `rate_rows` of the table.
+    """
     (mu, rho, damping, refused), c = stage, newton.values.constraints
-    miss = price = gap = real(0)
+    violation = weighted_violation = gap = real(0)
     for j in range(c.rows):
         gap += abs(y[j] * c[j])
-        if j >= eavesdroppers:
-            miss, price = maximum(c[j], miss), maximum(y[j] * c[j], price)
+        if j >= rate_rows:
+            violation = maximum(c[j], violation)
+            weighted_violation = maximum(y[j] * c[j], weighted_violation)
     level = damping * newton.length < 3 * mu + 0.1 * _undamped(stage)
-    centred = newton.definite & (newton.promise < 2 * mu) & level
-    last, stiffest, met = mu <= goal.mu, rho >= _MOST_RHO, (miss <= _MISS) & (gap <= goal.gap)
+    centred = newton.definite & (newton.decrease < 2 * mu) & level
+    last_stage, stiffest = mu <= goal.mu, rho >= _MOST_RHO
+    kkt_holds = (violation <= _VIOLATION) & (gap <= goal.gap)
 
-    done = centred & last & (damping <= _undamped(stage)) & (met | stiffest)
-    done |= stiffest & (price > _HOPELESS)
+    optimal = centred & last_stage & (damping <= _undamped(stage)) & (kkt_holds | stiffest)
+    locally_infeasible = stiffest & (weighted_violation > _HOPELESS)
+    done = optimal | locally_infeasible
     saddle = centred & refused & (damping > maximum(_undamped(stage), 10 * mu))
     onward = centred & ~saddle & ~done
-    return Verdict(done, saddle, onward, onward & ~stiffest & ((last & ~met) | (price > 10 * mu)))
+    penalty_too_weak = (last_stage & ~kkt_holds) | (weighted_violation > 10 * mu)
+    return Verdict(done, saddle, onward, onward & ~stiffest & penalty_too_weak)
 
 
 @compiled
 def next_stage(stage: Stage, goal: Goal, verdict: Verdict, newton: Newton, move: Move) -> Stage:
-    """Damping falls after a full step that kept its promise, and rises after a short one."""
-    pace = where((newton.promise < 0.1 * stage.mu) & (stage.mu < 2e-3), _FAST_PACE, _PACE)
+    """Damping falls after a full step that gained as predicted, and rises after a short one."""
+    pace = where((newton.decrease < 0.1 * stage.mu) & (stage.mu < 2e-3), _FAST_PACE, _PACE)
     mu = where(verdict.onward & ~verdict.stiffen, maximum(pace * stage.mu, goal.mu), stage.mu)
     rho = where(verdict.stiffen, 10 * stage.rho, maximum(stage.rho, _STIFFNESS / mu))
     factor = where(move.quality > 0.25, where(stage.refused, 0.5, 0.25), 1)

@@ -1,4 +1,4 @@
-"""Matrices whose rows come in blocks, one for each limit or receiver, and the steps they allow."""
+"""Matrices whose rows come in blocks, one for each constraint, and steps to a cone's boundary."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from solvers._lanes.algebra import inner, mix, rows
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, any_lane, real, where
+from solvers._lanes.numbers import Real, any_lane, maximum, minimum, real, where
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
-from solvers._lanes.triangular import cholesky
+from solvers._lanes.triangular import factorize
 
 MARGIN = 0.02  # the share of the way to the boundary that a step leaves
 _MAX_BACKTRACKS = 60
@@ -34,6 +34,15 @@ def per_row(v: Vector, edges: np.ndarray, signs: np.ndarray) -> Vector:
 
 
 @compiled
+def entrywise(a: Vector, b: Vector) -> Vector:
+    """The vector of the products a[i] b[i]."""
+    product = empty_real(a, a.rows, 1)
+    for i in range(a.rows):
+        product[i] = a[i] * b[i]
+    return product
+
+
+@compiled
 def positive_step(v: Vector, change: Vector, step: Real) -> Real:
     """`step`, shortened until v + step change keeps its margin from zero."""
     for i in range(v.rows):
@@ -47,10 +56,29 @@ def definite_step(a: Matrix, change: Matrix, step: Real) -> Real:
     """`step`, shortened until A + step change keeps its margin from the boundary."""
     start = mark(a)
     for _ in range(_MAX_BACKTRACKS):
-        _, inside = cholesky(mix(real(1 - MARGIN), a, step, change))
+        inside = factorize(mix(real(1 - MARGIN), a, step, change))
         release(a, start)
         outside = ~inside & (step > 0)
         if not any_lane(outside):
             return step
         step = where(outside, where(step > 0.3, 0.85, 0.5) * step, step)
+    return where(outside, 0, step)
+
+
+@compiled
+def longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Real) -> Real:
+    """`step`, shortened until A + step change and 1 + step growth keep their margin from zero.
+
+    Unlike `definite_step`, it makes its first cuts small, since the last steps along a central
+    path are almost full ones.
+    """
+    step = where(step * growth < margin - 1, (margin - 1) / growth, step)
+    start = mark(a)
+    for _ in range(_MAX_BACKTRACKS):
+        outside = ~factorize(mix(1 - margin, a, step, change)) & (step > 0)
+        release(a, start)
+        if not any_lane(outside):
+            return step
+        cut = maximum(minimum(2 * (1 - step), 0.3), minimum(2 * margin, 0.1))
+        step = where(outside, (1 - cut) * step, step)
     return where(outside, 0, step)

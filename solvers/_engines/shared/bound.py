@@ -27,9 +27,9 @@ from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus, solv
 def enhancement(at: Pencil, h: Matrix, n_ir: int) -> Matrix:
     """Y^H, where Ã = B + Y Y^H ⪰ A. Its first rows are (A - B) L c / √(φ - 1) for φ > 1."""
     n, most = h.columns, min(n_ir, h.columns)
-    weights, loudness = empty_real(h, n, 1), norm2(at.heard)
+    weights, snr = empty_real(h, n, 1), norm2(at.heard)
     for i in range(most):
-        rounding = 1e-14 * norm2(columns(at.heard, i, i + 1)) + 1e-28 * loudness + 1e-280
+        rounding = 1e-14 * norm2(columns(at.heard, i, i + 1)) + 1e-28 * snr + 1e-280
         weights[i] = where(at.excess[i] > rounding, 1 / sqrt(at.excess[i]), 0)
     heard = scale_columns(columns(at.heard, 0, most), weights)
     at_ir, at_er = rows(heard, 0, n_ir), rows(heard, n_ir, h.rows)

@@ -2,7 +2,7 @@
 
 The pencil (I + L^H A L) c = φ (I + L^H B L) c, with c^H (I + L^H B L) c = 1, gives all of them.
 Directions with φ > 1 carry signal and the rest carry noise, so C(S) = Σ log max(φ, 1). See
-docs/capacity.md. Derivatives are in D, where S = L (I + D) L^H.
+docs/theory/capacity.md. Derivatives are in D, where S = L (I + D) L^H.
 """
 
 from __future__ import annotations
@@ -61,19 +61,19 @@ def pencil_to(tolerance: float, h: Matrix, n_ir: int, root: Matrix) -> tuple[Pen
     Up to an SNR of about 55 dB, forming the pencil's matrices loses nothing that matters.
     """
     n, snr, through = root.rows, norm2(h), h @ root
-    loud = 1e-12 * (snr + 1e4) > tolerance
+    high_snr = 1e-12 * (snr + 1e4) > tolerance
     whitening = shift(gram(rows(through, n_ir, h.rows)), real(1))
     factorize(whitening)
     c = solve_upper(whitening, identity(h, n, n))
     whitened = through @ c
     difference = gram(rows(whitened, 0, n_ir)) - gram(rows(whitened, n_ir, h.rows))
-    excess = diagonalize_to(where(loud, 1e100, 1e-20), difference, c)
+    excess = diagonalize_to(where(high_snr, 1e100, 1e-20), difference, c)
     sort_descending(excess, c)
-    if any_lane(loud):
+    if any_lane(high_snr):
         exact = pencil(h, n_ir, root)
-        assign(excess, exact.excess, loud)
-        assign(c, exact.c, loud)
-    return Pencil(excess, rows(c, 0, 0), c), 4e-15 * (10 + where(loud, sqrt(snr), snr))
+        assign(excess, exact.excess, high_snr)
+        assign(c, exact.c, high_snr)
+    return Pencil(excess, rows(c, 0, 0), c), 4e-15 * (10 + where(high_snr, sqrt(snr), snr))
 
 
 @compiled

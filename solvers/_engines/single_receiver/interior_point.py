@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from solvers._engines.shared.boundary import longest_step
+from solvers._engines.shared.blocks import longest_step
 from solvers._lanes.algebra import (
     columns,
     hermitian_product,

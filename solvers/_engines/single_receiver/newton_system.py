@@ -1,25 +1,22 @@
 """The damped Newton system of the secrecy rate without artificial noise.
 
-For W = I + V^H A V, U = A V W⁻¹ and K = A - U W U^H, the derivative of log det W along Δ is
-2 Re Tr(U^H Δ), and the second is 2 Tr(Δ^H K Δ W⁻¹) - 2 Re Tr((U^H Δ)²). The rate is that for the
-IR less that for the ER. Gradients and systems are held halved.
+The rate is a `LogDet` for the IR less one for the ER. Gradients and systems are held halved.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
+from solvers._engines.shared.blocks import entrywise
+from solvers._engines.shared.log_det import LogDet, log_det_at
+from solvers._engines.shared.saddles import asymmetric, inverse_iteration
 from solvers._engines.single_receiver.manifold import Tangent, tangent_at
 from solvers._lanes.algebra import (
-    copy,
     gram,
-    identity,
     mix,
     paste,
     scaled,
     stacked,
-    weighted_norm2,
     zeros,
 )
 from solvers._lanes.compiling import compiled
@@ -29,26 +26,18 @@ from solvers._lanes.systems import add_squares, factorize_system, put_beam_form
 from solvers._lanes.triangular import (
     log_det_ratio,
     root_of_identity_plus,
-    solve_lower,
-    solve_upper,
 )
 
 _STIFFNESS = 1e6  # of the penalty that keeps a step tangent to the manifold
 _MAX_FACTORIZATIONS = 60
-_INVERSE_ITERATIONS = 12
-
-
-class Link(NamedTuple):
-    u: Matrix
-    k: Matrix
-    inverse_w: Matrix
+_ESCAPE = 0.1  # the length of a step along negative curvature
 
 
 class Model(NamedTuple):
     """The rate near one point, to second order."""
 
-    ir: Link
-    er: Link
+    ir: LogDet
+    er: LogDet
     b: Matrix
     tangent: Tangent
 
@@ -61,18 +50,10 @@ def rate_at(h_ir: Matrix, h_er: Matrix, v: Matrix) -> Real:
 @compiled
 def model_at(h_ir: Matrix, h_er: Matrix, g: Vector, x: Vector, streams: int) -> Model:
     v = as_complex(x, h_ir.columns, streams)
-    ir, er = link_at(h_ir, v), link_at(h_er, v)
+    ir, er = log_det_at(h_ir, v), log_det_at(h_er, v)
     gradient = zeros(x, x.rows, 1)
     paste(as_complex(gradient, v.rows, streams), 0, 0, ir.u - er.u)
     return Model(ir, er, gram(h_er), tangent_at(g, x, gradient))
-
-
-@compiled
-def link_at(h: Matrix, v: Matrix) -> Link:
-    heard = h @ v
-    whitened = solve_lower(root_of_identity_plus(heard), h)  # K is its Gram matrix, and U = K V
-    half = solve_lower(root_of_identity_plus(copy(heard.H)), identity(v, v.columns, v.columns))
-    return Link(whitened.H @ (whitened @ v), gram(whitened), gram(half))
 
 
 @compiled
@@ -104,15 +85,13 @@ def factorized(
     return system, damping
 
 
+_most_negative_curvature = inverse_iteration(entrywise, iterations=12)
+
+
 @compiled
 def escape_step(system: Matrix, metric: Vector) -> Vector:
-    """A step away from a saddle: the direction of most negative curvature, by inverse iteration."""
-    pull = copy(metric)
+    """A step away from a saddle, along the most negative curvature."""
+    pull = asymmetric(metric)
     for i in range(pull.rows):
-        pull[i] = math.sin(1.0 + i * i) * sqrt(metric[i])  # any vector without a symmetry
-    for _ in range(_INVERSE_ITERATIONS):
-        step = solve_upper(system, solve_lower(system, pull))
-        step = scaled(0.1 / sqrt(weighted_norm2(metric, step)), step)
-        for i in range(pull.rows):
-            pull[i] = metric[i] * step[i]
-    return step
+        pull[i] *= sqrt(metric[i])
+    return scaled(real(_ESCAPE), _most_negative_curvature(system, metric, pull))

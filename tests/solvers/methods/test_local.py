@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
+from solvers._engines.local.secrecy_tables import for_one_user
 from solvers._engines.local.stepping import Search
 from solvers._methods.spaces import frame_of
 from tests.solvers.designs import gaussian
@@ -139,7 +140,8 @@ def test_newton_converges_against_eavesdroppers_that_are_far_stronger():
 def test_the_search_leaves_a_saddle(saddle, powers):
     """One beam on the weaker of two modes, or a second stream that is off; water-filling wins."""
     problem = Problem(np.diag([10, 5]) ** 0.5, [], 1, streams=len(saddle[0]))
-    search = Search.of(frame_of(problem), 1e-6, noise=False)
+    frame = frame_of(problem)
+    search = Search.of(frame, for_one_user(frame, noise=False), 1e-6)
     state = search.begin(np.array([saddle], complex), mu=0.01)
     search.advance(state, 100)
     x = search.frame.expand(search.designs(state)[0])[0]
