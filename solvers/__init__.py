@@ -7,7 +7,7 @@ NumPy: numba and CVXPY are loaded by the first solve that needs them.
 from solvers._methods.user import batched
 from solvers._model.certificate import Certificate
 from solvers._model.problem import Problem
-from solvers._model.receiver import Receiver
+from solvers._model.receiver import Receiver, User
 from solvers._model.solution import Solution, Status
 from solvers._questions.goals import least_power, most_energy
 from solvers._questions.reflection import Surface
@@ -24,6 +24,7 @@ __all__ = [
     "Solution",
     "Status",
     "Surface",
+    "User",
     "batched",
     "check_certificate",
     "least_power",

@@ -10,9 +10,11 @@ from solvers._methods.user import bind, describe_error, is_batched, split_design
 from solvers._model.certificate import CHAIN_NODES, certificate_of
 from solvers._model.checks import (
     MAX_ANTENNAS_OF_ALL_RECEIVERS,
+    MAX_EAVESDROPPERS,
     MAX_RECEIVE_ANTENNAS,
     MAX_RECEIVERS,
     MAX_TRANSMIT_ANTENNAS,
+    MAX_USERS,
 )
 from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
@@ -28,10 +30,12 @@ if TYPE_CHECKING:
 __all__ = [
     "CHAIN_NODES",
     "MAX_ANTENNAS_OF_ALL_RECEIVERS",
+    "MAX_EAVESDROPPERS",
     "MAX_ELEMENTS",
     "MAX_RECEIVERS",
     "MAX_RECEIVE_ANTENNAS",
     "MAX_TRANSMIT_ANTENNAS",
+    "MAX_USERS",
     "METHODS",
     "PROOF_MARGIN",
     "WITH_DESIGN",

@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from solvers._methods.table import METHODS, check_size, find_method, method_of
+from solvers._methods.route import is_multiuser
+from solvers._methods.table import (
+    METHODS,
+    ONLY_ONE_USER,
+    Method,
+    check_size,
+    find_method,
+    method_of,
+)
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status
 from solvers._model.timing import Stopwatch
@@ -32,7 +40,7 @@ def solve(
     watch = Stopwatch()
     with watch:
         if METHODS[method].layered:
-            solution = propose(problem, settings, solve)
+            solution = _layered(problem, METHODS[method], propose, settings)
         else:
             solution = _solved(problem, method, propose, settings)
     return solution._timed(watch.seconds)
@@ -62,6 +70,26 @@ def _bind(
     return entry.load(), settings
 
 
+def _layered(
+    problem: Problem, entry: Method, solution: Callable[..., Solution], settings: Any
+) -> Solution:
+    """For a method that calls `solve` itself. It gets only the problems that it takes."""
+    from solvers._methods.proofs import merged
+    from solvers._model.judging import judged, solution_of
+
+    flat = problem._flattened()
+    refused = is_multiuser(flat) & (not entry.several_users)
+    if not refused.any():
+        return solution(problem, settings, solve)
+    nothing = Proposal.nothing(flat[refused], Status.NOT_APPLICABLE, ONLY_ONE_USER)
+    parts, proof = [(np.flatnonzero(refused), judged(flat[refused], nothing, settings))], None
+    if len(taken := np.flatnonzero(~refused)):
+        rest = solution(flat[taken], settings, solve)
+        parts.append((taken, rest._arrays))
+        proof = rest._certificate and partial(merged, problem, [(taken, rest)])
+    return solution_of(problem, parts, _certificate=proof)
+
+
 def _solved(
     problem: Problem, method: object, propose: Callable[..., Proposal], settings: Any
 ) -> Solution:
@@ -70,13 +98,16 @@ def _solved(
     from solvers._model.judging import judged, solution_of
 
     spaces = spaces_of(problem)
-    nothing = Proposal(np.zeros((0, problem.n_tx, 1), complex), Status.INFEASIBLE)
-    proposals = [propose(space, settings) if space.count else nothing for space in spaces]
-    stationary = method_of(method).stationary
-    parts = [
-        (space.places, judged(space.problem, proposal, settings, stationary))
-        for space, proposal in zip(spaces, proposals, strict=True)
-    ]
+    proposals, parts = [], []
+    for space in spaces:
+        flat = space.problem
+        proposal = (
+            propose(space, settings) if space.count else Proposal.nothing(flat, Status.INFEASIBLE)
+        )
+        # The gradient's formula is for one user's plain secrecy rate.
+        stationary = method_of(method).stationary and not is_multiuser(flat).any()
+        proposals.append(proposal)
+        parts.append((space.places, judged(flat, proposal, settings, stationary)))
     certificate = None
     if method_of(method).certifies:
         certificate = partial(gathered, problem, spaces, [p.certificate for p in proposals])

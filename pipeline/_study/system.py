@@ -21,7 +21,7 @@ from pipeline._study.receiver_groups import (
     group_settings,
 )
 from solvers import Problem, Receiver
-from solvers._internal import MAX_RECEIVERS
+from solvers._internal import MAX_EAVESDROPPERS, MAX_RECEIVERS
 
 # The keys that a stored configuration leaves out at their defaults, with those defaults.
 UNRECORDED = {name: row.default for name, row in SYSTEM.items() if not row.always_recorded}
@@ -138,6 +138,12 @@ class System(SystemKeys):
             raise ValueError(
                 f"system.receivers and system.groups make {len(self.members)} receivers, past "
                 f"the limit of {MAX_RECEIVERS}."
+            )
+        if (eavesdroppers := sum(group.eavesdrops for group in self.members)) > MAX_EAVESDROPPERS:
+            raise ValueError(
+                f"system.receivers and system.groups make {eavesdroppers} receivers that "
+                f"eavesdrop, past the limit of {MAX_EAVESDROPPERS}. Trusted ones need "
+                "eavesdrops=false."
             )
         for group in self.groups:
             if group.cap_dbm is None or group.harvest_dbm is None:

@@ -22,7 +22,11 @@ _NEARLY = 0.999
 
 def largest_factor(flat: Problem) -> np.ndarray:
     """For problems that each have a target."""
-    return _by_pattern(flat, lambda constraints: _raised(constraints)[0], lambda factor: factor)
+    return _by_pattern(flat, largest_factor_of, lambda factor: factor)
+
+
+def largest_factor_of(constraints: Rows) -> np.ndarray:
+    return _raised(constraints)[0]
 
 
 def least_budget(flat: Problem) -> np.ndarray:

@@ -5,13 +5,13 @@ In this module the power budget is 1.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from solvers._methods.power_rules import PowerRule, water_filling
 from solvers._model.checks import squared_norm
-from solvers._model.normalised import normalised
+from solvers._model.normalised import moved_onto, normalised
 from solvers._model.rows import Rows
 from solvers._model.rowspace import RowSpace
 from solvers._model.solution import Proposal, Status, adjoint
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from solvers._model.frame import Frame
     from solvers._model.space import Space
 
+# Singular values below this share of the largest are zero, and ratios this close are equal.
+NEGLIGIBLE = 1e-12
 _ROUNDING = 16 * np.finfo(float).eps
 _UNHEARD = 1e-24  # of a channel's power; what caps of zero leave of it may be mere rounding
 
@@ -44,13 +46,18 @@ class Scene(NamedTuple):
     allowed: np.ndarray | None
 
     @classmethod
-    def of(cls, space: Space) -> Scene:
+    def of(cls, space: Space, nulled: bool = False) -> Scene:
+        """If `nulled`, no user hears the energy signal. It is zero where none such will do."""
         flat = space.problem
         amplitude = np.sqrt(flat.power_budget)[:, None, None]
         h_ir, nothing = flat.h_ir * amplitude, np.zeros_like(flat.h_ir[:, :1])
         h_er = flat.h_er * amplitude if flat.n_er else nothing
         if isinstance(space, RowSpace):
-            best = adjoint(np.linalg.svd(h_er, full_matrices=False)[2][:, :1])
+            reachable = h_er @ _unheard_by(h_ir) if nulled else h_er
+            _, amplitudes, right = np.linalg.svd(reachable, full_matrices=False)
+            best = adjoint(right[:, :1])
+            if nulled:
+                best *= (amplitudes[:, 0] ** 2 >= flat.energy_target)[:, None, None]
             levels = np.stack([np.ones(space.count), flat.energy_target], axis=1)
             return cls(amplitude, h_ir, h_er, Rows.of([nothing, h_er], [1, -1]), levels, best, None)
         rows, _, _, allowed = normalised(flat)
@@ -60,7 +67,7 @@ class Scene(NamedTuple):
             np.ones((space.count, len(blocks))),
         )
         h_ir, h_er = _within(allowed, h_ir), _within(allowed, h_er)
-        return cls(amplitude, h_ir, h_er, constraints, levels, _leanest(space), allowed)  # type: ignore[arg-type]
+        return cls(amplitude, h_ir, h_er, constraints, levels, _leanest(space, nulled), allowed)  # type: ignore[arg-type]
 
     @property
     def directions(self) -> np.ndarray | int:
@@ -88,18 +95,41 @@ def _within(allowed: np.ndarray | None, h: np.ndarray) -> np.ndarray:
     return left * (squared_norm(left) > _UNHEARD * squared_norm(h))[:, None, None]
 
 
-def _leanest(frame: Frame) -> np.ndarray:
-    from solvers._methods.edges import leanest_beams
+def _leanest(frame: Frame, nulled: bool) -> np.ndarray:
+    from solvers._methods.edges import largest_factor_of, leanest_beams
 
     if (frame.constraints.signs > 0).all():
         return np.zeros((frame.count, frame.problem.n_tx, 0), complex)
-    return frame.basis @ frame.repair(leanest_beams(frame.constraints))
+    if not nulled:
+        return frame.basis @ frame.repair(leanest_beams(frame.constraints))
+    unheard, rows = _unheard_by(frame.h_ir), frame.constraints
+    rows = rows._replace(h=np.concatenate([rows.block(0), rows.h[:, frame.n :] @ unheard], axis=1))
+    beams, enough = np.zeros_like(unheard), np.flatnonzero(largest_factor_of(rows) >= 1)
+    if len(enough):
+        rows = rows.at(enough)
+        beams[enough] = unheard[enough] @ moved_onto(rows, leanest_beams(rows))
+    return frame.basis @ beams
+
+
+def _unheard_by(h: np.ndarray) -> np.ndarray:
+    """The projector on the null space of h."""
+    _, values, right = np.linalg.svd(h)
+    heard = values > NEGLIGIBLE * np.sqrt(squared_norm(h))[:, None]
+    right[:, : values.shape[1]] *= ~heard[:, :, None]
+    return adjoint(right) @ right
 
 
 def filled(
-    scene: Scene, beams: FixedBeams, noise: np.ndarray | None = None, signal_share: float = 1.0
+    scene: Scene,
+    beams: FixedBeams,
+    noise: np.ndarray | None = None,
+    signal_share: float = 1.0,
+    rule: PowerRule | None = None,
 ) -> Proposal:
-    """Share the power between the beams, the noise factor (of norm 1) and the energy signal."""
+    """Share the power between the beams, the noise factor (of norm 1) and the energy signal.
+
+    The beams' powers follow the `rule`, which is water-filling by default.
+    """
     directions = scene.allow(beams.directions)
     noise = directions[..., :0] if noise is None else noise
     # What a unit of power on each beam adds, with the noise that goes along with it.
@@ -119,37 +149,11 @@ def filled(
     def scaled(columns: np.ndarray, shares: np.ndarray) -> np.ndarray:
         return columns * scene.amplitude * np.sqrt(shares)[:, None, :]
 
-    powers = _poured(signal_share * beams.heard, signal_share * beams.leaked, fits)
+    rule = rule or water_filling(signal_share * beams.heard, signal_share * beams.leaked)
+    powers = rule.highest(fits)
     noises = (
         scaled(scene.energy_signal, energy_share(np.vecdot(loads, powers[:, None]))),
         scaled(noise, (1 - signal_share) * powers.sum(axis=1, keepdims=True)),
     )
     signal = scaled(directions, signal_share * powers)
     return Proposal(signal, Status.FEASIBLE, np.concatenate(noises, axis=2))
-
-
-def _poured(
-    heard: np.ndarray, leaked: np.ndarray, fits: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """The powers at the highest water level that fits.
-
-    Beams in use have equal slopes, heard / (1 + heard p) - leaked / (1 + leaked p), so every power
-    rises with the level.
-    """
-    slopes, total = heard - leaked, np.where(heard > 0, heard + leaked, 1)
-    steepest = slopes.max(axis=1, keepdims=True)
-    relative = slopes / np.where(steepest > 0, steepest, 1)
-
-    def powers(level: np.ndarray) -> np.ndarray:
-        """Solve the quadratic for the common slope steepest / (1 + level)."""
-        k = np.maximum(relative * level[:, None] - (1 - relative), 0) / total
-        return 2 * k / (1 + np.sqrt(1 + 4 * k * leaked * (heard / total)))
-
-    # Positive floats are ordered like their bit patterns, so 63 halvings reach the last digit.
-    low = np.zeros(len(heard), np.int64)
-    high = (2 * (heard + leaked + heard * leaked).max(axis=1)).view(np.int64)
-    for _ in range(63):
-        middle = low + (high - low) // 2
-        fitting = fits(powers(middle.view(float)))
-        low, high = np.where(fitting, middle, low), np.where(fitting, high, middle)
-    return powers(low.view(float))

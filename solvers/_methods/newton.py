@@ -21,6 +21,10 @@ def propose(space: Any, options: NewtonOptions) -> Proposal:
         from solvers._engines.single_receiver import without_noise
 
         return without_noise.propose(space, options, options.starts)
+    if engine is Engine.SEVERAL_USERS:
+        from solvers._methods import several_users
+
+        return several_users.newton(space, options)
     if engine is Engine.LARGE:
         from solvers._engines.large import large_without_noise
 

@@ -10,6 +10,8 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import NamedTuple
 
+import numpy as np
+
 from solvers._model.constraints import TARGET, Constraints
 from solvers._model.frame import Frame
 from solvers._model.problem import Problem
@@ -44,14 +46,33 @@ class Engine(Enum):
     SINR_SEARCH = auto()
     LOCAL = auto()
     LARGE = auto()
+    SEVERAL_USERS = auto()  # no folder: `_methods.several_users` combines engines for them
+
+
+def is_multiuser(flat: Problem) -> np.ndarray:
+    """Where the objective is more than one user's plain secrecy rate, (count,).
+
+    That is so with several users, and for one who splits its power or has a weight other than 1.
+    """
+    if flat._users is None or len(flat._users) > 1:
+        return np.full(flat.shape, flat._users is not None)
+    return (flat._users[0].energy_target > 0) | (flat._users[0].weight != 1)
+
+
+def require_one_user(problem: Problem, what: str) -> None:
+    if problem._users is not None and is_multiuser(problem._flattened()).any():
+        raise ValueError(
+            f"{what} takes one user, with a weight of 1 and no energy_target of its own. solve "
+            "takes any users, with capacity, newton, mrt, rzf or zero_forcing."
+        )
 
 
 def is_papers(flat: Problem) -> bool:
-    """Whether there is one receiver, which eavesdrops, and no constraint but its target.
+    """Whether there is one user, one receiver that eavesdrops, and no constraint but its target.
 
     Such problems get a `RowSpace`, and all others a `Frame`.
     """
-    if len(flat.receivers) != 1 or not flat.n_er:
+    if len(flat.receivers) != 1 or not flat.n_er or is_multiuser(flat).any():
         return False
     table = Constraints(flat)
     return not (table.active[:, ~table.of_kind(TARGET)].any() or table.nulls.any())
@@ -68,6 +89,8 @@ def has_few_streams(space: Space) -> bool:
 
 
 def for_capacity(space: Space) -> Engine:
+    if is_multiuser(space.problem).any():
+        return Engine.SEVERAL_USERS
     if isinstance(space, Frame) and not space.convex and space.problem.n_ir == 1:
         from solvers._engines.sinr_search.node_layout import work_of
 
@@ -99,6 +122,8 @@ def for_few_streams(space: Space) -> Engine:
 
 
 def for_newton(space: Space) -> Engine:
+    if is_multiuser(space.problem).any():
+        return Engine.SEVERAL_USERS
     # No optimum needs more streams than all the receivers have antennas.
     unknowns = 2 * space.n * min(space.streams, sum(space.problem._heights))
     if not isinstance(space, Frame):

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from solvers._methods.feasibility import reach
-from solvers._methods.route import is_papers
-from solvers._model.batch import alike_in_constraints
+from solvers._methods.route import is_multiuser, is_papers
+from solvers._model.batch import alike
+from solvers._model.constraints import Constraints
 from solvers._model.frame import Frame, in_table_order
 from solvers._model.normalised import normalised_in_basis
 from solvers._model.problem import Problem
@@ -25,7 +26,7 @@ def spaces_of(problem: Problem) -> list[Space]:
     if problem._plain:
         return [RowSpace.of(problem)]
     flat, spaces = problem._flattened(), []
-    groups = alike_in_constraints(flat)
+    groups = alike(np.column_stack([Constraints(flat).pattern, is_multiuser(flat)]))
     if len(groups) <= 1:
         return [replace(_space_of(flat), batch_shape=problem.shape)]
     for group in groups:

@@ -8,26 +8,29 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
-from solvers._methods.route import Size, check_non_colluding_work, check_sdr_order
+from solvers._methods.route import Size, check_non_colluding_work, check_sdr_order, is_multiuser
 from solvers._model.frame import Frame
 from solvers._model.options import (
+    CapacityOptions,
     DescentOptions,
     IsotropicOptions,
-    IterativeOptions,
     NewtonOptions,
     Options,
     RobustOptions,
     SingleStreamOptions,
+    ZeroForcingOptions,
     choices,
 )
 from solvers._model.solution import Proposal, Status
 from solvers._model.space import Space
 
 _ONLY_THE_PAPERS = (
-    "This method is for one energy receiver that eavesdrops, with no cap and no antenna limit. "
-    "capacity, newton and the baselines take the general problem."
+    "This method is for one user and one energy receiver that eavesdrops, with no constraint but "
+    "the budget and that receiver's target. capacity, newton and zero_forcing take any problem."
+)
+ONLY_ONE_USER = (
+    "This method is for one user, with a weight of 1 and no power splitting. capacity, newton, "
+    "mrt, rzf and zero_forcing take any users."
 )
 
 
@@ -40,6 +43,7 @@ class Method:
     function: str = "propose"
     options: type[Options] = Options
     general: bool = False  # it takes more than the paper's problem
+    several_users: bool = False  # it takes them, and power splitting and weights
     check_size: Callable[[str, Size], None] | None = None  # refuses what would take too long
     stationary: bool = False  # its designs are optima, which have a gradient
     layered: bool = False  # it takes a Problem and `solve`, and returns a Solution
@@ -52,17 +56,16 @@ class Method:
 
     def load(self) -> Callable[..., Any]:
         propose = getattr(import_module(f"solvers._methods.{self.module}"), self.function)
-        return propose if self.general else partial(_for_the_papers_problem, propose)
+        return propose if self.layered else partial(self._where_it_applies, propose)
 
-
-def _for_the_papers_problem(
-    propose: Callable[..., Proposal], space: Space, options: Any
-) -> Proposal:
-    if not isinstance(space, Frame):
+    def _where_it_applies(
+        self, propose: Callable[..., Proposal], space: Space, options: Any
+    ) -> Proposal:
+        if not self.general and isinstance(space, Frame):
+            return Proposal.nothing(space.problem, Status.NOT_APPLICABLE, _ONLY_THE_PAPERS)
+        if not self.several_users and is_multiuser(space.problem).any():
+            return Proposal.nothing(space.problem, Status.NOT_APPLICABLE, ONLY_ONE_USER)
         return propose(space, options)
-    nothing = np.zeros((space.count, space.problem.n_tx, 1), complex)
-    reasons = dict.fromkeys(range(space.count), _ONLY_THE_PAPERS)
-    return Proposal(nothing, Status.NOT_APPLICABLE, reasons=reasons)
 
 
 _without_noise = partial(Method, artificial_noise=False)
@@ -72,14 +75,20 @@ METHODS = {
     "capacity": Method(
         "Capacity",
         "capacity.choose",
-        options=IterativeOptions,
+        options=CapacityOptions,
         general=True,
+        several_users=True,
         stationary=True,
         certifies=True,
         check_size=check_non_colluding_work,
     ),
     "newton": _without_noise(
-        "Newton, no AN", "newton", options=NewtonOptions, general=True, stationary=True
+        "Newton, no AN",
+        "newton",
+        options=NewtonOptions,
+        general=True,
+        several_users=True,
+        stationary=True,
     ),
     "ibcd": _without_noise("IBCD", "descent", "ibcd", DescentOptions),
     "an_ibcd": Method("AN-IBCD", "descent", "an_ibcd", DescentOptions),
@@ -99,7 +108,11 @@ METHODS = {
         check_size=check_sdr_order,
     ),
     "waterfilling": _baseline("Water-filling", function="waterfilling"),
-    "zero_forcing": _baseline("Zero forcing", function="zero_forcing"),
+    "zero_forcing": _baseline(
+        "Zero forcing", function="zero_forcing", options=ZeroForcingOptions, several_users=True
+    ),
+    "mrt": _baseline("MRT", function="mrt", several_users=True, released_in=3),
+    "rzf": _baseline("RZF", function="rzf", several_users=True, released_in=3),
     "gsvd": _baseline("GSVD", function="gsvd"),
     "isotropic_noise": _baseline(
         "Isotropic noise", function="isotropic_noise", options=IsotropicOptions
@@ -116,7 +129,8 @@ METHODS = {
         released_in=2,
     ),
 }
-USERS_METHOD = Method("Your own", "user", general=True)  # the facts about any function of a user's
+# The facts about any function of a user's own.
+USERS_METHOD = Method("Your own", "user", general=True, several_users=True)
 
 
 def method_of(method: object) -> Method:

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 MAX_TRANSMIT_ANTENNAS = 1024
 MAX_RECEIVE_ANTENNAS = 64
-MAX_RECEIVERS = 64
-MAX_ANTENNAS_OF_ALL_RECEIVERS = 512
+MAX_USERS = 64
+MAX_RECEIVERS = 256
+MAX_EAVESDROPPERS = 64  # among those receivers
+MAX_ANTENNAS_OF_ALL_RECEIVERS = 512  # and as many again for all the users
 MAX_SNR = 1e15  # P ‖H‖²; past it, double precision loses the noise beside the signal
 MIN_SNR = 1e-30  # below it, products of gains underflow; an exactly zero channel is fine
 

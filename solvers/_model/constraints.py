@@ -37,6 +37,8 @@ CAP = Kind(
     "The design delivers {load}{owner}; the cap is {level}.",
     "Add the constraint Tr(H (V V^H + Z) H^H) <= energy_cap, or solve it more accurately.",
 )
+# What is left of the energy goes to the user's decoder.
+USER_TARGET = TARGET._replace(fault="The design delivers {load}{owner}, who must harvest {level}.")
 ANTENNA = Kind(
     1,
     "The design spends {load}{owner}; its limit is {level}.",
@@ -61,14 +63,16 @@ class Constraint(NamedTuple):
 def _entries(flat: Problem) -> list[Constraint]:
     """The table. `with_levels` below is its inverse."""
     receivers = [
-        (f" to receivers[{k}]" if flat._listed else "", receiver, 1 + k)
+        (f" to receivers[{k}]" if flat._listed else "", receiver, flat._user_count + k)
         for k, receiver in enumerate(flat.receivers)
     ]
     antennas = () if flat.antenna_power is None else flat.antenna_power.T
+    users = enumerate(flat.users if flat._splitting else ())
     return [
         *(Constraint(TARGET, name, r.energy_target, {link: 1.0}) for name, r, link in receivers),
         *(Constraint(CAP, name, r.energy_cap, {link: 1.0}) for name, r, link in receivers),
         *(Constraint(ANTENNA, f" on antenna {i}", x, {}, i) for i, x in enumerate(antennas)),
+        *(Constraint(USER_TARGET, f" to users[{k}]", u.energy_target, {k: 1.0}) for k, u in users),
     ]
 
 
@@ -78,6 +82,9 @@ def with_levels(flat: Problem, levels: np.ndarray) -> Problem:
     targets, caps, antennas = (levels[:, table.of_kind(kind)] for kind in (TARGET, CAP, ANTENNA))
     if flat.antenna_power is not None:
         flat = flat._with(antenna_power=antennas)
+    if flat._splitting:
+        pairs = zip(flat.users, levels[:, table.of_kind(USER_TARGET)].T.copy(), strict=True)
+        flat = flat._with_users([user._with(energy_target=target) for user, target in pairs])
     if flat._listed is None:
         return flat._with(energy_target=targets[:, 0].copy())
     each = zip(flat.receivers, targets.T.copy(), caps.T.copy(), strict=True)
@@ -85,13 +92,13 @@ def with_levels(flat: Problem, levels: np.ndarray) -> Problem:
 
 
 def at_links(flat: Problem, at_receivers: np.ndarray) -> np.ndarray:
-    """Values for each receiver, (count, receivers), as values for each link. The IR's is 0."""
-    return np.concatenate([np.zeros((len(at_receivers), 1)), at_receivers], axis=1)
+    """Values for each receiver, (count, receivers), as values for each link. A user's is 0."""
+    return np.concatenate([np.zeros((len(at_receivers), flat._user_count)), at_receivers], axis=1)
 
 
 def link_errors(flat: Problem) -> np.ndarray:
     """The variance of the error in each entry of each link's channel, (count, links)."""
-    errors = flat.ir_error, *(receiver.error for receiver in flat.receivers)
+    errors = *[flat.ir_error] * flat._user_count, *(receiver.error for receiver in flat.receivers)
     return np.stack(np.broadcast_arrays(*errors), axis=1)
 
 

@@ -30,6 +30,12 @@ class Frame(Space):
     levels: np.ndarray  # (count, len(slots)), in the problem's units
 
     @property
+    def users(self) -> Rows:
+        """`h_ir`, with a block for each user."""
+        heights = self.problem._heights[: self.problem._user_count]
+        return Rows(self.h_ir, np.cumsum([0, *heights]), np.ones(len(heights), int))
+
+    @property
     def convex(self) -> bool:
         """Whether there is at most one eavesdropper, or the eavesdroppers collude."""
         return len(self.eavesdroppers.signs) == 1

@@ -41,7 +41,7 @@ class _Link(NamedTuple):
 
 def gradient_of(solution: Solution) -> Gradient:
     problem, flat = solution._problem, solution._problem._flattened()
-    sizes = flat._heights
+    sizes = [flat.n_ir, *flat._heights[flat._user_count :]]
     rows = np.full((*flat.shape, sum(sizes), flat.n_tx), complex(np.nan, np.nan))
     at = np.flatnonzero(solution._stationary & (solution.secrecy_rate > ZERO_RATE))
     if len(at):

@@ -37,7 +37,8 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
         bound = np.where(valid, proposal.upper_bound, np.nan)
         # Optimality is judged on the scored rate, whatever the method believes.
         status[status == Status.OPTIMAL.value] = Status.CONVERGED
-        status[bound - scores.secrecy_rate <= options.tolerance] = Status.OPTIMAL
+        gap = options.tolerance if proposal.optimal_gap is None else proposal.optimal_gap
+        status[bound - scores.secrecy_rate <= gap] = Status.OPTIMAL
 
     fields: dict[str, Any] = scores._asdict() | {
         "status": status,

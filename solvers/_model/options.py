@@ -57,6 +57,24 @@ class IterativeOptions(Options):
 
 
 @dataclass(frozen=True)
+class CapacityOptions(IterativeOptions):
+    """The further options are for branch and bound, which several users or power splitting need."""
+
+    gap_tolerance: float = 1e-3  # bit/s/Hz
+    max_nodes: int | None = None  # None for the engine's default, and 0 for the local search alone
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_nodes is not None:
+            self._whole("max_nodes", 0, MAX_ITERATIONS)
+        if not (_is_real(self.gap_tolerance) and 0 < self.gap_tolerance <= 1):
+            raise ValueError(
+                f"gap_tolerance is {self.gap_tolerance!r}; expected a number in (0, 1]."
+            )
+        object.__setattr__(self, "gap_tolerance", float(self.gap_tolerance))
+
+
+@dataclass(frozen=True)
 class DescentOptions(IterativeOptions):
     max_iterations: int = 50_000
     init: Any = "random"  # or "warm", a beamformer, or (beamformer, noise_covariance)
@@ -88,6 +106,18 @@ class SingleStreamOptions(Options):
         super().__post_init__()
         if self.backend not in ("dual", "cvxpy"):
             raise ValueError(f"backend is {self.backend!r}; expected 'dual' or 'cvxpy'.")
+
+
+@dataclass(frozen=True)
+class ZeroForcingOptions(Options):
+    energy_beam: str = "strongest"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.energy_beam, str) or self.energy_beam not in ("strongest", "nulled"):
+            raise ValueError(
+                f"energy_beam is {self.energy_beam!r}; expected 'strongest' or 'nulled'."
+            )
 
 
 @dataclass(frozen=True)

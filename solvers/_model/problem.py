@@ -6,13 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from solvers._model.checks import (
-    MAX_ANTENNAS_OF_ALL_RECEIVERS,
-    MAX_RECEIVERS,
     batch_shape,
     channel,
     check_snr,
@@ -21,7 +19,8 @@ from solvers._model.checks import (
     stream_count,
     truth,
 )
-from solvers._model.receiver import MAX_ERROR, Frozen, Receiver, brief
+from solvers._model.lists import from_receivers, from_users, receiver_list, user_list
+from solvers._model.receiver import MAX_ERROR, Frozen, Receiver, User, brief
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -31,21 +30,36 @@ _POWER_RANGE = (1e-50, 1e50)
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem(Frozen):
-    """Maximise the secrecy rate over the beamformer V and the noise covariance Z,
+    """Maximise the secrecy rate over the beamformer V and the artificial noise's covariance Z.
 
-        log₂ det(I + H_I (V V^H + Z) H_I^H) - log₂ det(I + H_I Z H_I^H)  -  (the same for H_E),
+    With S = V V^H + Z, a receiver H decodes log₂ det(I + H S H^H) - log₂ det(I + H Z H^H) bit/s/Hz.
+    The secrecy rate is what the information receiver (IR) decodes, less what the best eavesdropper
+    does. Every channel is divided by the root of its receiver's noise power; `from_dbm` does that.
 
-    subject to Tr(V V^H + Z) ≤ power_budget and Tr(H_E (V V^H + Z) H_E^H) ≥ energy_target.
+    Args:
+        h_ir: The IR's channel, (..., n_ir, n_tx), or a list of `User`, each with its own message.
+        h_er: The channel of an energy receiver that eavesdrops, (..., n_er, n_tx), or a list of
+            `Receiver`, which may be empty.
+        power_budget: The most of Tr S, in any unit of power. Designs come out in that unit.
+        energy_target: The least of Tr(H_E S H_E^H), if `h_er` is one channel.
+        streams: The most columns of V, for each user if there are several. None sets no limit.
+        antenna_power: Per-antenna power constraints on the diagonal of S: one number, or one for
+            each antenna along a last axis.
+        colluding: Whether the receivers that eavesdrop pool their antennas.
+        ir_error: For each user's channel what `Receiver.error` is for a receiver's.
+        objective: "sum" for Σ weight × rate over the users' secrecy rates, or "min" for the least
+            rate / weight. With several users, a negative secrecy rate counts as 0.
+        cancelling: Whether whoever overhears a message first removes the other users' messages.
+            Otherwise it hears them as noise.
 
-    The channels are noise-normalised: `h_ir` is (..., n_ir, n_tx) and `h_er` is (..., n_er, n_tx).
-    Their leading axes, and the axes of the budget and the target, broadcast to one batch. V has
-    `streams` columns, at most n_tx.
+    The channels' leading axes and the numbers' axes broadcast to one batch of the shape
+    `problem.shape`, which `problem[i]` indexes. The attributes `users` and `receivers` are always
+    tuples; `h_ir` stacks the users, `h_er` stacks the receivers that eavesdrop, and
+    `energy_target` is the sum of the receivers' targets. Bad input raises ValueError.
 
-    `h_er` may instead be a list of `Receiver`, each with its own target and cap. The second term
-    is then the best eavesdropper's rate, or that of all their antennas together if `colluding`;
-    the attribute `h_er` stacks the eavesdroppers, and `energy_target` is the sum of the targets.
-    `antenna_power` limits the diagonal of V V^H + Z: one number, or one for each antenna along
-    the last axis. `ir_error` is for the IR what `Receiver.error` is for the others.
+    >>> from solvers import Problem
+    >>> Problem([[2, 0], [0, 1]], [[0, 1]], power_budget=[10, 100], energy_target=5)
+    Problem(shape=(2,), n_tx=2, n_ir=2, n_er=1, streams=2, power_budget=<array>, energy_target=5)
     """
 
     h_ir: np.ndarray
@@ -56,11 +70,17 @@ class Problem(Frozen):
     antenna_power: Any = None  # or (..., n_tx)
     colluding: bool = False
     ir_error: Any = 0.0
+    objective: str = "sum"
+    cancelling: bool = False
     _listed: tuple[Receiver, ...] | None = None  # None if h_er was given as an array
+    _users: tuple[User, ...] | None = None  # None if h_ir says all that there is to say of them
+    # Whether a user had a target anywhere in the batch as it was built. Its parts keep this, so
+    # that their certificates have the same multipliers.
+    _splitting = False
 
     def __init__(
         self,
-        h_ir: ArrayLike,
+        h_ir: ArrayLike | User | Sequence[User],
         h_er: ArrayLike | Receiver | Sequence[Receiver],
         power_budget: ArrayLike,
         energy_target: ArrayLike = 0.0,
@@ -69,21 +89,29 @@ class Problem(Frozen):
         antenna_power: ArrayLike | None = None,
         colluding: bool = False,
         ir_error: ArrayLike = 0.0,
-        _listed: tuple[Receiver, ...] | None = None,  # passed by dataclasses.replace
+        objective: str = "sum",
+        cancelling: bool = False,
+        _listed: tuple[Receiver, ...] | None = None,  # these two are passed by dataclasses.replace
+        _users: tuple[User, ...] | None = None,
     ) -> None:
-        ir = channel("h_ir", h_ir)
-        listed = _receiver_list(h_er, energy_target, _listed)
-        if listed is None:
-            links = {"h_er": channel("h_er", h_er)}
+        users = user_list(h_ir, _users)
+        if users is None:
+            links = {"h_ir": channel("h_ir", h_ir)}
         else:
-            links = {f"receivers[{k}].h": receiver.h for k, receiver in enumerate(listed)}
-        _check_transmit_antennas(ir, links)
+            links = {f"users[{k}].h": user.h for k, user in enumerate(users)}
+        listed = receiver_list(h_er, energy_target, _listed)
+        if listed is None:
+            links["h_er"] = channel("h_er", h_er)
+        else:
+            links |= {f"receivers[{k}].h": receiver.h for k, receiver in enumerate(listed)}
+        _check_transmit_antennas(links)
+        ir = next(iter(links.values()))
         numbers = {
             "power_budget": reals("power_budget", power_budget, *_POWER_RANGE),
             "energy_target": reals("energy_target", 0 if listed else energy_target, 0, math.inf),
             "ir_error": reals("ir_error", ir_error, 0, MAX_ERROR),
         }
-        links, antennas = {"h_ir": ir} | links, _antenna_limits(antenna_power, ir.shape[-1])
+        antennas = _antenna_limits(antenna_power, ir.shape[-1])
         batch = batch_shape(
             {name: h.shape[:-2] for name, h in links.items()}
             | {name: value.shape for name, value in numbers.items()}
@@ -97,7 +125,11 @@ class Problem(Frozen):
             streams=stream_count(streams, ir.shape[-1]),
             antenna_power=antennas,
             colluding=truth("colluding", colluding),
+            objective=_objective(objective, users),
+            cancelling=truth("cancelling", cancelling),
             _listed=listed,
+            _users=None if users is None or (len(users) == 1 and users[0]._is_default) else users,
+            _splitting=any(np.any(user.energy_target) for user in users or ()),
             **numbers,
         )
         self.__setstate__(vars(given._mapped(partial(_broadcast, batch))))
@@ -114,11 +146,29 @@ class Problem(Frozen):
         efficiency: ArrayLike = 0.5,
         streams: int | None = None,
     ) -> Problem:
-        """Build a problem from physical channels, path loss included. Designs come out in mW.
+        """Return the problem for physical channels, path loss included. Designs come out in mW.
 
-        `harvest_dbm` is the power to harvest, after the efficiency; None or -inf for no target.
+        Args:
+            h_ir: The information receiver's channel, (..., n_ir, n_tx).
+            h_er: The energy receiver's channel, (..., n_er, n_tx).
+            power_dbm: The power budget.
+            harvest_dbm: The power to harvest, after the efficiency. None or -inf sets no target.
+            noise_ir_dbm: The noise power at the information receiver.
+            noise_er_dbm: The noise power at the energy receiver.
+            efficiency: The share of the received power that is harvested, in (0, 1].
+            streams: The most columns of the beamformer. None sets no limit.
+
+        >>> from solvers import Problem
+        >>> problem = Problem.from_dbm([[3e-3, 0]], [[0, 3e-3]], power_dbm=20, harvest_dbm=-40)
+        >>> print(f"{problem.power_budget:.0f} {problem.energy_target:.0f}")
+        100 20
         """
-        if _receiver_list(h_er, 0.0, None) is not None:
+        if user_list(h_ir, None) is not None:
+            raise ValueError(
+                "from_dbm takes one IR's channel as h_ir. For a list of users, divide each "
+                "channel by the root of its noise power, and call Problem."
+            )
+        if receiver_list(h_er, 0.0, None) is not None:
             raise ValueError(
                 "from_dbm takes one ER's channel as h_er. For a list of receivers, divide each "
                 "channel by the root of its noise power, and call Problem."
@@ -146,8 +196,13 @@ class Problem(Frozen):
         )
 
     @property
+    def users(self) -> tuple[User, ...]:
+        """The information receivers, with the problem's batch shape."""
+        return (User._of(h=self.h_ir),) if self._users is None else self._users
+
+    @property
     def receivers(self) -> tuple[Receiver, ...]:
-        """Every receiver but the IR, with the problem's batch shape."""
+        """Every receiver but the users, with the problem's batch shape."""
         if self._listed is None:
             return (Receiver._of(h=self.h_er, energy_target=self.energy_target),)
         return self._listed
@@ -163,6 +218,7 @@ class Problem(Frozen):
 
     @property
     def n_ir(self) -> int:
+        """The antennas of all the users together."""
         return self.h_ir.shape[-2]
 
     @property
@@ -172,8 +228,8 @@ class Problem(Frozen):
 
     @property
     def _plain(self) -> bool:
-        """Whether it was given as two channels, without a list of receivers or antenna limits."""
-        return self._listed is None and self.antenna_power is None
+        """Whether it was given as two channels, with no constraint but budget and target."""
+        return self._listed is None and self._users is None and self.antenna_power is None
 
     @property
     def _non_colluding(self) -> int:
@@ -182,15 +238,25 @@ class Problem(Frozen):
 
     @property
     def _channels(self) -> list[np.ndarray]:
-        """The channel of each link: the IR's, and then each receiver's."""
-        if self._listed is None:
-            return [self.h_ir, self.h_er]
-        return [self.h_ir, *(receiver.h for receiver in self._listed)]
+        """The channel of each link: each user's, and then each receiver's."""
+        users = [self.h_ir] if self._users is None else [user.h for user in self._users]
+        return users + ([self.h_er] if self._listed is None else [r.h for r in self._listed])
+
+    @property
+    def _user_count(self) -> int:
+        return 1 if self._users is None else len(self._users)
+
+    @property
+    def _stream_counts(self) -> list[int]:
+        """Each user's columns of V."""
+        if self._user_count == 1:
+            return [self.streams]
+        return [min(user.h.shape[-2], self.streams) for user in self.users]
 
     @property
     def _eavesdropping(self) -> list[int]:
         """The links of the receivers that eavesdrop."""
-        return [1 + k for k, receiver in enumerate(self.receivers) if receiver.eavesdrops]
+        return [k for k, r in enumerate(self.receivers, self._user_count) if r.eavesdrops]
 
     @property
     def _heights(self) -> list[int]:
@@ -211,9 +277,12 @@ class Problem(Frozen):
         return self._mapped(taken)
 
     def __repr__(self) -> str:
-        further = "" if self._listed is None else f", receivers={len(self._listed)}"
+        further = "" if self._users is None else f", users={len(self._users)}"
+        further += "" if self._listed is None else f", receivers={len(self._listed)}"
         further += "" if self.antenna_power is None else ", antenna_power=<array>"
         further += ", colluding=True" if self.colluding else ""
+        further += ", cancelling=True" if self.cancelling else ""
+        further += "" if self.objective == "sum" else f", objective={self.objective!r}"
         return (
             f"Problem(shape={self.shape}, n_tx={self.n_tx}, n_ir={self.n_ir}, n_er={self.n_er}, "
             f"streams={self.streams}, power_budget={brief(self.power_budget)}, "
@@ -240,9 +309,12 @@ class Problem(Frozen):
 
     def _mapped(self, change: Callable[[Any, int], Any]) -> Problem:
         """A copy with `change(value, axes of its own)` in place of each field with a batch."""
-        h_ir, limits = change(self.h_ir, 2), self.antenna_power
-        fields = {
-            "h_ir": h_ir,
+        if self._users is None:
+            fields = {"h_ir": change(self.h_ir, 2)}
+        else:
+            fields = from_users([user._mapped(change) for user in self._users])
+        h_ir, limits = fields["h_ir"], self.antenna_power
+        fields |= {
             "power_budget": change(self.power_budget, 0),
             "antenna_power": None if limits is None else change(limits, 1),
             "ir_error": change(self.ir_error, 0),
@@ -250,11 +322,31 @@ class Problem(Frozen):
         if self._listed is None:
             target = change(self.energy_target, 0)
             return self._with(h_er=change(self.h_er, 2), energy_target=target, **fields)
-        return self._with(**fields, **_summary(h_ir, [r._mapped(change) for r in self._listed]))
+        return self._with(
+            **fields, **from_receivers(h_ir, [r._mapped(change) for r in self._listed])
+        )
+
+    def _with_channels(self, channels: Sequence[np.ndarray]) -> Problem:
+        """An unchecked copy with other `_channels`, which must have the same shapes."""
+        own, others = channels[: self._user_count], channels[self._user_count :]
+        if self._users is None:
+            problem = self._with(h_ir=own[0])
+        else:
+            problem = self._with_users(
+                [u._with(h=h) for u, h in zip(self._users, own, strict=True)]
+            )
+        if self._listed is None:
+            return problem._with(h_er=others[0])
+        pairs = zip(self._listed, others, strict=True)
+        return problem._with_receivers([receiver._with(h=h) for receiver, h in pairs])
+
+    def _with_users(self, users: Sequence[User]) -> Problem:
+        """An unchecked copy with other users, who must have the batch's shape."""
+        return self._with(**from_users(users))
 
     def _with_receivers(self, receivers: Sequence[Receiver]) -> Problem:
         """An unchecked copy with other receivers, which must have the batch's shape."""
-        return self._with(**_summary(self.h_ir, receivers))
+        return self._with(**from_receivers(self.h_ir, receivers))
 
 
 def require_problem(problem: Any) -> Problem:
@@ -263,74 +355,26 @@ def require_problem(problem: Any) -> Problem:
     return problem
 
 
-def _summary(h_ir: np.ndarray, receivers: Sequence[Receiver]) -> dict[str, Any]:
-    """The fields that follow from a list of receivers."""
-    heard = [receiver.h for receiver in receivers if receiver.eavesdrops] or [h_ir[..., :0, :]]
-    return {
-        "_listed": tuple(receivers),
-        "h_er": heard[0] if len(heard) == 1 else np.concatenate(heard, axis=-2),
-        "energy_target": sum((receiver.energy_target for receiver in receivers), 0.0),
-    }
-
-
 def _broadcast(batch: tuple[int, ...], value: Any, axes: int) -> Any:
     return np.broadcast_to(value, batch + value.shape[-axes:]) if axes else over_batch(value, batch)
 
 
-def _receiver_list(
-    given: Any, target: Any, former: tuple[Receiver, ...] | None
-) -> tuple[Receiver, ...] | None:
-    """The receivers, or None if `given` is one channel. `former` are those of a replaced copy."""
-    listed = (given,) if isinstance(given, Receiver) else given
-    is_list = isinstance(listed, list | tuple)
-    if is_list and (not listed or any(isinstance(item, Receiver) for item in listed)):
-        _check_receivers(listed)
-    elif former is None:
-        if (
-            is_list
-            and len({np.shape(x) for x in cast(Any, listed) if getattr(x, "ndim", 0) >= 2}) > 1
-        ):
-            _check_receivers(listed)  # channels of different sizes are no batch
-        return None
-    elif np.size(given) == 0 or _is_stack_of(former, given):
-        listed = former
-    else:
-        raise ValueError("This problem has a list of receivers. Replace h_er by another list.")
-    if np.any(target != sum((receiver.energy_target for receiver in former or ()), 0.0)):
-        raise ValueError(
-            "energy_target was given beside a list of receivers. Give each its own, as in "
-            "Receiver(h, energy_target=...)."
-        )
-    return tuple(listed)
-
-
-def _is_stack_of(receivers: Sequence[Receiver], h: Any) -> bool:
-    return np.array_equal(_summary(receivers[0].h, receivers)["h_er"], h) if receivers else False
-
-
-def _check_receivers(listed: Sequence[Any]) -> None:
-    for k, item in enumerate(listed):
-        if not isinstance(item, Receiver):
+def _check_transmit_antennas(links: dict[str, np.ndarray]) -> None:
+    (first, n_tx), *others = ((name, h.shape[-1]) for name, h in links.items())
+    for name, antennas in others:
+        if antennas != n_tx:
             raise ValueError(
-                f"receivers[{k}] is a {type(item).__name__}; expected a solvers.Receiver. "
-                "Write Receiver(h) for a channel h."
+                f"{first} has {n_tx} transmit antennas and {name} has {antennas}. Both must be "
+                "(..., receive, transmit): transpose the one that is not."
             )
-    antennas = sum(receiver.h.shape[-2] for receiver in listed)
-    if len(listed) > MAX_RECEIVERS or antennas > MAX_ANTENNAS_OF_ALL_RECEIVERS:
-        raise ValueError(
-            f"There are {len(listed)} receivers with {antennas} antennas in all; the limits are "
-            f"{MAX_RECEIVERS} and {MAX_ANTENNAS_OF_ALL_RECEIVERS}. Realizations go on the leading "
-            "axes of each receiver's channel."
-        )
 
 
-def _check_transmit_antennas(h_ir: np.ndarray, links: dict[str, np.ndarray]) -> None:
-    for name, h in links.items():
-        if h.shape[-1] != h_ir.shape[-1]:
-            raise ValueError(
-                f"h_ir has {h_ir.shape[-1]} transmit antennas and {name} has {h.shape[-1]}. Both "
-                "must be (..., receive, transmit): transpose the one that is not."
-            )
+def _objective(objective: Any, users: Sequence[User] | None) -> str:
+    if not isinstance(objective, str) or objective not in ("sum", "min"):
+        raise ValueError(f"objective is {objective!r:.60}; expected 'sum' or 'min'.")
+    if users is not None and np.any(sum(user.weight for user in users) == 0):
+        raise ValueError("Every user's weight is 0. Give at least one user a positive weight.")
+    return objective
 
 
 def _antenna_limits(given: ArrayLike | None, n_tx: int) -> np.ndarray | None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import Constraints, Kind, at_links
-from solvers._model.measures import Links, Measures, evaluate
+from solvers._model.listeners import listeners
+from solvers._model.measures import Hearing, Measures, evaluate
 from solvers._model.problem import Problem
 from solvers._model.rows import row_powers
 from solvers._model.solution import Solution, has_design
@@ -29,29 +30,124 @@ class Score(NamedTuple):
     ir_rate: np.ndarray
     leaked_rate: np.ndarray
     receiver_energy: np.ndarray  # (count, receivers)
+    user_secrecy_rate: np.ndarray  # (count, users), as are those below
+    user_rate: np.ndarray
+    user_leaked_rate: np.ndarray
+    power_split: np.ndarray
 
 
 def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
-    """Score the beamformers `signal` with the noise covariances `noise` `noise`^H."""
-    count, receivers = len(signal), flat.receivers
+    """Score the beamformers `signal` with the artificial noise of covariance `noise` `noise`^H.
+
+    One user's beamformer may have any columns. That of several has `Problem._stream_counts`.
+    """
+    count, receivers, users = len(signal), flat.receivers, flat._user_count
+    # The other rows are those of the eavesdroppers, then the trusted receivers', then the users'.
     order = sorted(range(len(receivers)), key=lambda k: not receivers[k].eavesdrops)
     edges = list(accumulate((receivers[k].h.shape[1] for k in order), initial=0))
-    trusted = [receiver.h for receiver in receivers if not receiver.eavesdrops]
-    h = np.concatenate([flat.h_er, *trusted], axis=1) if trusted else flat.h_er
-    decoders = [0, flat.n_er] if flat.colluding else edges[: len(edges) - len(trusted)]
-    links = Links(_read_only(flat.h_ir), _read_only(h), np.array(decoders))
+    others = [flat.h_er, *(receiver.h for receiver in receivers if not receiver.eavesdrops)]
+    if users > 1 and any(user.eavesdrops for user in flat.users):
+        others.append(flat.h_ir)
+    h_others = np.concatenate(others, axis=1) if len(others) > 1 else flat.h_er
+    h_users, split = _after_the_splitters(flat, signal, noise)
 
-    found = Measures(*np.empty((4, count)), np.empty((count, edges[-1])))  # type: ignore[call-arg]
-    receive = flat.n_ir + edges[-1]
-    entries = 4 * (flat.n_tx + receive) * (signal.shape[2] + noise.shape[2] + receive) + 16
-    evaluate(entries, links, *(np.require(x, complex, "W") for x in (signal, noise)), found)
+    rates, powers = np.empty((2, count, users)), np.empty((2, count))
+    found = Measures(rates[0], rates[1], powers[0], powers[1], np.empty(h_others.shape[:2]))
+    receive, width = flat.n_ir + h_others.shape[1], signal.shape[2] + noise.shape[2]
+    evaluate(
+        # The channels, the design, their products, and the factors for a user and an eavesdropper.
+        (flat.n_tx + 7 * receive) * (width + receive) + flat.n_tx * width + 16,
+        (_read_only(h_users), _read_only(h_others)),
+        _hearing(flat, edges, signal.shape[2]),
+        (np.require(signal, complex, "W"), np.require(noise, complex, "W")),
+        found,
+    )
 
     energy = np.empty((count, len(receivers)))
     if receivers:
-        energy[:, order] = np.add.reduceat(found.energies, edges[:-1], axis=1)
-    secrecy, ir_rate = found.secrecy_rate / np.log(2), found.ir_rate / np.log(2)
-    power, leaked = found.signal_power + found.noise_power, np.maximum(ir_rate - secrecy, 0)
-    return Score(secrecy, power, found.noise_power, energy.sum(axis=1), ir_rate, leaked, energy)
+        energy[:, order] = np.add.reduceat(found.energies[:, : edges[-1]], edges[:-1], axis=1)
+    secrecy, rate = rates / np.log(2)
+    leaked = np.maximum(rate - secrecy, 0)
+    return Score(
+        secrecy_rate=_objective(flat, secrecy),
+        transmit_power=found.signal_power + found.noise_power,
+        artificial_noise_power=found.noise_power,
+        received_energy=energy.sum(axis=1),
+        ir_rate=rate.sum(axis=1),
+        leaked_rate=leaked.sum(axis=1),
+        receiver_energy=energy,
+        user_secrecy_rate=secrecy,
+        user_rate=rate,
+        user_leaked_rate=leaked,
+        power_split=split,
+    )
+
+
+def _hearing(flat: Problem, edges: list[int], columns: int) -> Hearing:
+    """`edges` lie between the receivers' rows, eavesdroppers first, and V has `columns`."""
+    table, users = listeners(flat), flat._user_count
+    streams = [columns] if users == 1 else flat._stream_counts
+    assert sum(streams) == columns, "The beamformer must have each user's columns."
+    own = list(accumulate(flat._heights[:users], initial=0))
+    spans, overheard = [], [0] * users
+    interferers = np.zeros((len(table), users), np.int64)
+    for j, (message, user, eavesdropper, others) in enumerate(table):
+        if eavesdropper is not None:
+            spans.append([0, flat.n_er] if flat.colluding else edges[eavesdropper:][:2])
+        elif user is not None:
+            first = 0 if user == message else edges[-1]
+            spans.append([first + own[user], first + own[user + 1]])
+        overheard[message] += user != message
+        if others:
+            interferers[j, others] = 1
+    ends = accumulate(streams, initial=0), accumulate(overheard, initial=users)
+    return Hearing(np.array([*ends[0]]), np.array([*ends[1]]), np.array(spans), interferers)
+
+
+def _at_users(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The energy that each user receives, before its splitter, (count, users)."""
+    starts = list(accumulate(flat._heights[: flat._user_count - 1], initial=0))
+    at_antennas = np.zeros(flat.h_ir.shape[:2])
+    # Columns of zeros, whose number depends on the batch, must not change the rounding.
+    for column in (*signal.transpose(2, 0, 1), *noise.transpose(2, 0, 1)):
+        at_antennas += row_powers(flat.h_ir @ column[:, :, None].copy())
+    return np.add.reduceat(at_antennas, starts, axis=1)
+
+
+def _after_the_splitters(
+    flat: Problem, signal: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The users' channels over the root of their decoders' noise, and each user's split ρ.
+
+    ρ is the largest share that leaves the target to harvest. The noise is then 1 - c + c / ρ.
+    """
+    if not flat._splitting:
+        return flat.h_ir, np.ones((len(signal), flat._user_count))
+    target, c = _of_users(flat, "energy_target"), _of_users(flat, "decoder_noise")
+    with np.errstate(all="ignore"):
+        energy = _at_users(flat, signal, noise)
+        split = np.where(target > 0, np.maximum(1 - target / energy, 0), 1)
+        gain = np.where(target > 0, split / (split * (1 - c) + c), 1)
+    # Without noise after the splitter, any ρ above 0 does as well as 1.
+    gain = np.where(c == 0, energy >= target * (1 - CONSTRAINT_TOLERANCE), gain)
+    amplitudes = np.repeat(np.sqrt(gain), flat._heights[: flat._user_count], axis=1)
+    return flat.h_ir * amplitudes[:, :, None], split
+
+
+def _objective(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
+    """From the users' signed secrecy rates, (count, users)."""
+    if flat._users is None:
+        return secrecy[:, 0].copy()
+    weights = _of_users(flat, "weight")
+    counted = np.maximum(secrecy, 0) if flat._user_count > 1 else secrecy
+    if flat.objective == "sum":
+        return (weights * counted).sum(axis=1)
+    # A weight of 0 leaves its user out, but not the NaN of a broken design.
+    return np.divide(counted, weights, out=counted + np.inf, where=weights > 0).min(axis=1)
+
+
+def _of_users(flat: Problem, name: str) -> np.ndarray:
+    return np.stack([np.broadcast_to(getattr(u, name), flat.shape) for u in flat.users], axis=1)
 
 
 def _read_only(h: np.ndarray) -> np.ndarray:
@@ -110,7 +206,10 @@ def _tests(
     yield ~np.isfinite(scores.secrecy_rate), _BROKEN, "", power, budget
     table = Constraints(flat)
     spent = None if flat.antenna_power is None else row_powers(designs[0]) + row_powers(designs[1])
-    loads = table.loads(at_links(flat, scores.receiver_energy), spent)
+    energies = at_links(flat, scores.receiver_energy)
+    if flat._splitting:
+        energies[:, : flat._user_count] = _at_users(flat, *designs)
+    loads = table.loads(energies, spent)
     for j, (kind, owner, level, *_) in enumerate(table.entries):
         load = loads[:, j]
         if kind.sign < 0:

@@ -41,7 +41,7 @@ def has_design(status: np.ndarray) -> np.ndarray:
 class Proposal:
     """A method's unscored designs for a flat batch of feasible problems, on all the antennas."""
 
-    beamformer: np.ndarray  # (count, n_tx, at most streams)
+    beamformer: np.ndarray  # (count, n_tx, at most streams), or each user's columns in turn
     status: np.ndarray | Status
     noise_factor: np.ndarray | None = None  # (count, n_tx, any); its covariance is F F^H
     iterations: np.ndarray | int = 0
@@ -52,6 +52,14 @@ class Proposal:
     multipliers: np.ndarray | None = None  # a convex problem's certificate's first, (count, some)
     repaired: np.ndarray | bool = False
     seconds: np.ndarray | float = 0.0  # inside a user's function
+    optimal_gap: float | None = None  # to the bound, in bit/s/Hz; None for the options' tolerance
+
+    @classmethod
+    def nothing(cls, flat: Problem, status: Status, reason: str = "") -> Proposal:
+        """No beams at all, with the same status and reason for every problem."""
+        count, width = flat.shape[0], 1 if flat._user_count == 1 else sum(flat._stream_counts)
+        reasons = dict.fromkeys(range(count), reason) if reason else {}
+        return cls(np.zeros((count, flat.n_tx, width), complex), status, reasons=reasons)
 
     @property
     def noise(self) -> np.ndarray:
@@ -85,6 +93,10 @@ class Solution:
     ir_rate: np.ndarray
     leaked_rate: np.ndarray  # what the best eavesdropper can decode, or all of them if colluding
     receiver_energy: np.ndarray  # (..., receiver)
+    user_secrecy_rate: np.ndarray = field(repr=False)
+    user_rate: np.ndarray = field(repr=False)
+    user_leaked_rate: np.ndarray = field(repr=False)
+    power_split: np.ndarray = field(repr=False)
     repaired: np.ndarray = field(
         repr=False
     )  # where a user's near miss was moved onto its constraints
@@ -104,7 +116,7 @@ class Solution:
     def beamformer(self) -> np.ndarray:
         """(..., n_tx, streams). A stream that carries nothing has a zero column."""
         used = self._signal_factor
-        padded = np.zeros((*used.shape[:-1], self._problem.streams), complex)
+        padded = np.zeros((*used.shape[:-1], sum(self._problem._stream_counts)), complex)
         padded[..., : used.shape[-1]] += used
         return self._blanked(padded)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from solvers._methods.route import require_one_user
 from solvers._methods.table import find_method
 from solvers._model.checks import batch_shape, reals
 from solvers._model.constraints import Constraints
@@ -60,7 +61,8 @@ def most_energy(
 
 def _answer(name: str, problem: Problem, rate: ArrayLike, method: Any, options: dict) -> Solution:
     goal = reals("rate", rate, 0, MAX_RATE)
-    shape = batch_shape({"the problem": require_problem(problem).shape, "rate": goal.shape})
+    require_one_user(require_problem(problem), f"{name} with a rate")
+    shape = batch_shape({"the problem": problem.shape, "rate": goal.shape})
     if not callable(method):
         find_method(method)
         options = with_flat_starts(options, problem.shape, shape)
@@ -151,7 +153,7 @@ def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndar
 
     idle, exact = _idle(trials), trials.facts.certifies
     found = ~np.isnan(trials.best.level) | idle
-    nothing = Proposal(np.zeros((idle.sum(), problem.n_tx, 1), complex), Status.OPTIMAL)
+    nothing = Proposal.nothing(trials.level.flat[idle], Status.OPTIMAL)
     silent = judged(
         trials.level.flat[idle], nothing, Options(history=first.rate_history is not None)
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from solvers._methods.route import require_one_user
 from solvers._model.checks import as_numbers, batch_shape, check_snr
 from solvers._model.problem import Problem, require_problem
 from solvers._model.receiver import Frozen
@@ -125,11 +126,8 @@ class Cascade(NamedTuple):
     def posed(self, rows: np.ndarray) -> Problem:
         flat = self.problem
         edges = list(accumulate(flat._heights))
-        h_ir, *others = (np.ascontiguousarray(h) for h in np.split(rows, edges[:-1], axis=1))
-        if flat._listed is None:
-            return flat._with(h_ir=h_ir, h_er=others[0])
-        receivers = [r._with(h=h) for r, h in zip(flat.receivers, others, strict=True)]
-        return flat._with(h_ir=h_ir)._with_receivers(receivers)
+        links = np.split(rows, edges[:-1], axis=1)
+        return flat._with_channels([np.ascontiguousarray(h) for h in links])
 
     def checked(self, phases: np.ndarray) -> Problem:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -177,6 +175,7 @@ def _phases(given: ArrayLike, elements: int) -> np.ndarray:
 def _check_fit(problem: Problem, surface: Surface) -> None:
     if not isinstance(surface, Surface):
         raise ValueError(f"surface is a {type(surface).__name__}; expected a solvers.Surface.")
+    require_one_user(problem, "A surface")
     if surface.h_in.shape[-1] != problem.n_tx:
         raise ValueError(
             f"The surface's h_in has shape {surface.h_in.shape}; expected (..., elements, "

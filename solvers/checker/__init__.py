@@ -39,4 +39,7 @@ def check_certificate(problem: Any, certificate: Any) -> np.ndarray:
     bound = tangent_bound(reading, certificate, batch)
     if getattr(certificate, "chain_nodes", None) is not None:
         bound = np.fmin(bound, chain_bound(reading, certificate, batch))
+    # These bounds are on one user's rate. For several users they can only prove infeasibility.
+    scaled = np.where(np.isnan(reading.scale), np.inf, bound * reading.scale)
+    bound = np.where(np.isfinite(bound), scaled, bound)
     return bound.reshape(batch)[()]

@@ -39,6 +39,7 @@ from solvers.checker._reading import (
     field_of,
     in_row_space,
     most,
+    multipliers_of,
     root_of,
     taken,
 )
@@ -187,9 +188,7 @@ def _read(certificate: Any, batch: tuple[int, ...], reading: Reading) -> tuple[n
 
     t = field("chain_nodes", *length or (1,))
     duals = field("chain_duals", *length, sum(h.shape[1] ** 2 for h in reading.eavesdroppers))
-    nu, theta = (
-        field("chain_multipliers", *length, len(reading.signs)),
-        field("chain_links", *length),
-    )
+    nu = multipliers_of(certificate, "chain_multipliers", batch, length, reading).real
+    theta = field("chain_links", *length)
     at = np.nonzero(~np.isnan(t))
     return field("chain_rate"), _Nodes(at[0], t[at], duals[at], nu[at], theta[at])

@@ -21,10 +21,12 @@ class Reading(NamedTuple):
     h_ir: np.ndarray
     eavesdroppers: list[np.ndarray]  # one entry if they collude
     power: np.ndarray
-    rows: np.ndarray  # the H_j, stacked: those of the targets, of the caps, and of the antennas
+    rows: np.ndarray  # the H_j, stacked: in the order of the multipliers
     owners: np.ndarray  # the j of each row
     signs: np.ndarray
     levels: np.ndarray
+    scale: np.ndarray  # the objective over one user's secrecy rate; NaN for several users
+    idle: int  # how many users there are, if none has a target
 
 
 def most(reading: Reading, gradient: np.ndarray | float, nu: np.ndarray) -> np.ndarray:
@@ -107,6 +109,12 @@ def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
         unit, antennas = link(np.eye(n_tx)), flat(antennas, (n_tx,))
         constraints += [(unit[:, [i]], 1, antennas[:, i]) for i in range(n_tx)]
 
+    users: Any = getattr(problem, "users", ())
+    if splitting := any(np.any(user.energy_target) for user in users):
+        constraints += [(link(user.h), -1, flat(user.energy_target)) for user in users]
+    # Power splitting only lowers a rate, so a bound on the rate without it still holds.
+    scale = flat(users[0].weight if len(users) == 1 else np.nan if users else 1)
+
     eavesdroppers = [link(r.h) for r in receivers if r.eavesdrops]
     if len(eavesdroppers) < 2 or problem.colluding:
         eavesdroppers = [link(problem.h_er)]
@@ -119,12 +127,32 @@ def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
         owners=np.repeat(np.arange(len(constraints)), [h.shape[1] for h, _, _ in constraints]),
         signs=np.array([sign for _, sign, _ in constraints]),
         levels=np.reshape([level for _, _, level in constraints], (len(constraints), count)).T,
+        scale=1 / scale if getattr(problem, "objective", "sum") == "min" else scale,
+        idle=0 if splitting else len(users),
     )
 
 
 def taken(reading: Reading, index: Any) -> Reading:
-    each = {name: getattr(reading, name)[index] for name in ("h_ir", "power", "rows", "levels")}
+    each = {
+        name: getattr(reading, name)[index] for name in ("h_ir", "power", "rows", "levels", "scale")
+    }
     return reading._replace(eavesdroppers=[h[index] for h in reading.eavesdroppers], **each)
+
+
+def multipliers_of(
+    certificate: Any, name: str, batch: tuple[int, ...], own: tuple[int, ...], reading: Reading
+) -> np.ndarray:
+    """A field with a last axis over the constraints, as (count, *own, constraints).
+
+    Part of a batch keeps the multipliers of the users' targets even where all of those are 0. They
+    are left out here, which is safe: any multipliers that are not negative prove a valid bound.
+    """
+    wanted = len(reading.signs)
+    longer = np.shape(getattr(certificate, name, ())) == (*batch, *own, wanted + reading.idle)
+    shape = (*own, wanted + reading.idle * longer)
+    return field_of(certificate, name, batch, shape).reshape(len(reading.power), *shape)[
+        ..., :wanted
+    ]
 
 
 def field_of(

@@ -26,6 +26,7 @@ from solvers.checker._reading import (
     adjoint,
     field_of,
     most,
+    multipliers_of,
     root_of,
     taken,
 )
@@ -94,14 +95,14 @@ def _fields(certificate: Any, batch: tuple[int, ...], reading: Reading) -> tuple
         len(reading.eavesdroppers),
     )
     each = (eavesdroppers,) if eavesdroppers > 1 else ()
-    only_mu = constraints == 2 and np.shape(certificate.multiplier) != (*batch, 2)
-    shapes = {
-        "enhanced_gram": (*each, n_tx, n_tx),
-        "covariance": (n_tx, n_tx),
-        "multiplier": () if only_mu else (constraints,),
-    } | ({"weights": each} if each else {})
-    parts = [field_of(certificate, name, batch, own) for name, own in shapes.items()]
-    grams, covariance, given = parts[:3]
+    grams = field_of(certificate, "enhanced_gram", batch, (*each, n_tx, n_tx))
+    covariance = field_of(certificate, "covariance", batch, (n_tx, n_tx))
+    if constraints == 2 and np.ndim(certificate.multiplier) <= len(batch):
+        given = field_of(certificate, "multiplier", batch, ())  # the paper's μ, for its target
+    else:
+        given = multipliers_of(certificate, "multiplier", batch, (), reading)
+    parts = [grams, covariance, given]
+    parts += [field_of(certificate, "weights", batch, each)] if each else []
     nu = np.zeros((count, constraints))
     nu[:, : given.shape[1]] = given.real
     return (

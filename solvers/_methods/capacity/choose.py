@@ -6,13 +6,18 @@ from typing import Any
 
 from solvers._methods import route
 from solvers._methods.route import Engine
-from solvers._model.options import IterativeOptions
+from solvers._model.options import CapacityOptions, IterativeOptions
 from solvers._model.solution import Proposal
 
 
-def propose(space: Any, options: IterativeOptions) -> Proposal:
+def propose(space: Any, options: CapacityOptions) -> Proposal:
     """`space` is a `RowSpace` or a `Frame`, whichever its engine takes."""
-    return _by_engine(route.for_capacity(space), space, options)
+    engine = route.for_capacity(space)
+    if engine is Engine.SEVERAL_USERS:
+        from solvers._methods import several_users
+
+        return several_users.capacity(space, options)
+    return _by_engine(engine, space, options)
 
 
 def _dense(space: Any, options: IterativeOptions) -> Proposal:

@@ -220,7 +220,8 @@ def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:
     def each(values: list[Any]) -> np.ndarray:
         return np.repeat(values, [call.count for call in calls])
 
-    designs = [c.last or Given(np.zeros((c.count, flat.n_tx, 0), complex), None) for c in calls]
+    width = 0 if flat._user_count == 1 else sum(flat._stream_counts)
+    designs = [c.last or Given(np.zeros((c.count, flat.n_tx, width), complex), None) for c in calls]
     beams, status = beams_of(flat, designs), each([call.status for call in calls])
     own = [call.reason for call in calls for _ in range(call.count)]
     beams.reasons.update((index, reason) for index, reason in enumerate(own) if reason)

@@ -51,16 +51,21 @@ def _axes(value: Any) -> int:
 
 def copied(problem: Problem, result: Any) -> Given:
     """The design for one problem, or for a flat batch. Raises ValueError."""
-    batch, n_tx = problem.shape, problem.n_tx
+    batch, n_tx, counts = problem.shape, problem.n_tx, problem._stream_counts
     if hasattr(result, "beamformer"):
         result = (result.beamformer, getattr(result, "noise_covariance", None))
     beamformer, covariance = split_design(result, len(batch) + 2)
     v = as_numbers("The beamformer", beamformer, complex)
     if v.shape[: len(batch) + 1] != (*batch, n_tx) or v.ndim > len(batch) + 2:
         raise ValueError(
-            f"The beamformer has shape {v.shape}; expected {(*batch, n_tx, problem.streams)}."
+            f"The beamformer has shape {v.shape}; expected {(*batch, n_tx, sum(counts))}."
         )
     v = v[..., None] if v.ndim == len(batch) + 1 else v
+    if len(counts) > 1 and v.shape[-1] != sum(counts):
+        raise ValueError(
+            f"The beamformer has {v.shape[-1]} columns; expected {sum(counts)}, which is {counts} "
+            "for the users in turn. Give a column of zeros for a stream that is not sent."
+        )
     if covariance is None:
         return Given(v if batch else v[None], None)
     z = as_numbers("The noise covariance", covariance, complex)
@@ -76,7 +81,7 @@ def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
     v = padded_together([design.beamformer for design in designs])
     counts = [len(design.beamformer) for design in designs]
     noisy = np.repeat([design.covariance is not None for design in designs], counts)
-    signal, altered, reasons = _within_streams(v, flat.streams)
+    signal, altered, reasons = _within_streams(v, sum(flat._stream_counts))
     noise = np.zeros((len(v), flat.n_tx, flat.n_tx * bool(noisy.any())), complex)
     if noisy.any():
         z = np.concatenate([d.covariance for d in designs if d.covariance is not None])

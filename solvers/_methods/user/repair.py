@@ -60,7 +60,7 @@ def _moved(flat: Problem, x: np.ndarray, streams: int) -> tuple[np.ndarray, np.n
 
 def _projected(flat: Problem, x: np.ndarray) -> np.ndarray:
     amplitude = np.sqrt(flat.power_budget)[:, None, None]
-    x, rows = x / amplitude, 2 * (flat.n_tx + sum(flat._heights[1:]))
+    x, rows = x / amplitude, 2 * (flat.n_tx + sum(flat._heights))
     for group in alike_in_constraints(flat, _ENTRIES // rows**2):
         limits, _, _, allowed = normalised(flat[group])
         if allowed is None:
