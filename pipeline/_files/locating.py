@@ -13,7 +13,7 @@ from pipeline._files.advice import Overrides, Unclear
 from pipeline._files.axis_order import ORDER, PART, parse_axes
 from pipeline._files.formats import list_variables
 from pipeline._files.guessing import both_in_one
-from pipeline._files.overrides import override
+from pipeline._files.overrides import LINK_KEY, override
 from pipeline._files.roles import obvious_link, pairs, role, speaks_of_a_channel, words
 from pipeline._files.selection import Selection, Selector, select
 from pipeline._files.variables import Variable, joined, printable
@@ -26,6 +26,7 @@ _SURFACE_KEYS = ("surface_in", "surface_ir", "surface_er")
 class File:
     path: Path
     variables: dict[str, Variable]
+    spoken_for: frozenset[str] = frozenset()  # variables that are not to be suggested
 
     @property
     def listed(self) -> dict[str, Variable]:
@@ -40,7 +41,8 @@ class File:
         """The arrays that look like channels, and not like angles, distances or delays."""
         arrays = {n: v for n in self.arrays if (v := self.variables[n]).kind or v.size > 1}
         likely = [n for n, v in arrays.items() if not v.real]
-        return likely or [n for n in arrays if speaks_of_a_channel(n) or len(arrays) == 1]
+        likely = likely or [n for n in arrays if speaks_of_a_channel(n) or len(arrays) == 1]
+        return [name for name in likely if name not in self.spoken_for]
 
     def obvious(self, key: str) -> str | None:
         """The one variable whose name leaves no doubt."""
@@ -143,12 +145,34 @@ class Locator:
         extra_axes = set(parse_axes("axes", self.settings["axes"]) or ()) - {*ORDER, PART}
         if len(file.arrays) == 1 and (own_file or selector.subscripts or extra_axes):
             return prefix, file, replace(selector, name=file.arrays[0])
-        if obvious := file.obvious(key):
+        taken = self._taken(file, key)
+        if (obvious := file.obvious(key)) and taken.get(obvious, {key}) == {key}:
             return prefix, file, replace(selector, name=obvious)
-        raise self._unnamed(key, file, prefix, selector.subscripts)
+        asked = _SURFACE_KEYS if key in _SURFACE_KEYS else ("ir", "er", key)
+        elsewhere = frozenset(name for name, keys in taken.items() if keys.isdisjoint(asked))
+        raise self._unnamed(key, replace(file, spoken_for=elsewhere), prefix, selector.subscripts)
+
+    def _taken(self, file: File, wanted: str) -> dict[str, set[str]]:
+        """The variables that have a role already, each with the keys that it serves.
+
+        Subscripts can share one variable among the direct paths, or among a surface's links.
+        """
+        taken: dict[str, set[str]] = {}
+        for key, text in self.settings.items() if self.settings["path"] else ():
+            is_alike = key.startswith("surface_") == wanted.startswith("surface_")
+            if not LINK_KEY.fullmatch(key) or (is_alike and "[" in str(text)):
+                continue
+            if text:
+                names = _spellings(str(text).partition("[")[0].strip())
+                name = next((name for name in names if name in file.variables), None)
+            else:
+                name = file.obvious(key) if key in _SURFACE_KEYS else None
+            if name:
+                taken.setdefault(name, set()).add(key)
+        return taken
 
     def _find(self, key: str, name: str, file: File) -> str:
-        for spelling in (name, name.lstrip("/"), name.replace("/", "."), name.replace(".", "/")):
+        for spelling in _spellings(name):
             if spelling in file.variables:
                 return spelling
         hint = ""
@@ -195,6 +219,10 @@ class Locator:
             if given.items() <= choice.items()
         ]
         return Unclear(text, options, {key: "<VARIABLE>" for key in keys if key not in given})
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    return name, name.lstrip("/"), name.replace("/", "."), name.replace(".", "/")
 
 
 def _text(key: str, value: Any) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from pipeline._input.shell import command_line
 
-_KEYS = r"path|(?:ir|er)(?:_imag)?|surface_(?:in|ir|er)|(?:surface_)?groups\.\w+"
-_NAMING = re.compile(rf"(\+{{0,2}}channel\.(?:{_KEYS})=)(.+)", re.DOTALL)
+# The keys of `channel` that name a variable.
+LINK_KEY = re.compile(r"(?:ir|er)(?:_imag)?|surface_(?:in|ir|er)|(?:surface_)?groups\.\w+")
+_NAMING = re.compile(rf"(\+{{0,2}}channel\.(?:path|{LINK_KEY.pattern})=)(.+)", re.DOTALL)
 # Hydra would take the two backslashes that start \\server\share for one.
 _PLAIN = re.compile(r"(?!\\\\\w)[\w./:+\\ -]*", re.ASCII)
 _ALTERNATIVE = re.compile(r"(?:\[[^\[\]]*\]|\([^()]*\)|[^,])+")

@@ -14,8 +14,8 @@ _ROLES = {
     "er": re.compile(rf"(?:{_PREFIX})?(?:ers?|eves?|eav|eaves|eavesdroppers?|wiretap|energy|eh)"),
 }
 # As in h_ab and h_ie: from Alice, a source, a transmitter or a surface, to Bob or Eve.
-# The destination, as in h_sd, is Bob.
-_INITIALS = re.compile(r"([hg])_?([astir]?)([be]|(?<=[sr])d)(_.*)?")
+# The destination, as in h_sd, is Bob, and h_de is the direct path to Eve.
+_INITIALS = re.compile(r"([hg])_?([adstir]?)([be]|(?<=[sr])d)(_.*)?")
 _SURFACES = {"surface", "ris", "irs"}
 
 
