@@ -10,6 +10,7 @@ shape: null  # splits a table that holds many matrices, such as [-1, 2, 4]
 er_shape: null  # null: the same as shape
 ir_imag: null  # the imaginary part, where it is stored apart
 er_imag: null
+conjugate: []  # the links that are stored as h and used as its conjugate, such as [ir, er]
 repeats: 1  # realizations made from one pair, each with a new estimation error
 includes_loss: false  # true: do not apply system.loss_ir_db and system.loss_er_db
 error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link

@@ -21,6 +21,7 @@ shape: null
 er_shape: null
 ir_imag: null
 er_imag: null
+conjugate: []  # the links that are stored as h and used as its conjugate, such as [ir, er]
 repeats: 1
 includes_loss: false  # true: apply neither these losses nor the system's
 error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link

@@ -12,14 +12,15 @@ import numpy as np
 
 from pipeline._channels.stored import Stored
 from pipeline._files.advice import Outcome, Overrides, Unclear, advise
-from pipeline._files.axis_order import Axes, arrange, check_picked, parse_axes, reshape
+from pipeline._files.axis_order import PATH, Axes, arrange, check_picked, parse_axes, reshape
 from pipeline._files.inference import infer_axes
 from pipeline._files.locating import Files, Locator
+from pipeline._files.overrides import override
 from pipeline._files.paths import check_paired
 from pipeline._files.roles import role
 from pipeline._files.selection import Selection
 from pipeline._files.variables import check_entries, printable, shape_text
-from pipeline._input.checks import section
+from pipeline._input.checks import choice, section
 from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
 
 MAX_SUGGESTED_RECEIVERS = 64
@@ -78,17 +79,24 @@ def _read(locator: Locator) -> Reading:
     axes = _axes(first, settings, several_files=len(series) > 1)
     check_picked([(first[key], axes[key]) for key in keys])
     links = _joined(locator, axes, series)
+    conjugated = {choice("An entry of channel.conjugate", k, keys) for k in settings["conjugate"]}
+    links |= {key: links[key].conj() for key in conjugated}
     if outgoing:
         links["surface_in"] = _fitted_to_surface(links, first["surface_in"], axes["surface_in"])
 
     def stored(own: list[str], prefix: str = "") -> Stored | None:
         if not own:
             return None
-        origin = " and ".join(_origin(first[key], axes[key]) for key in own)
+        origin = " and ".join(_origin(first[key], axes[key], key in conjugated) for key in own)
         if len(series) > 1 and own[0] == keys[0]:
             origin = f"{len(series):,} files, {series[0]} to {series[-1]}, with {origin}"
         hop = Stored.from_arrays({key: links[key] for key in own}, settings["repeats"], prefix)
-        return replace(hop, origin=origin, doubts=_swapped([first[key] for key in own]))
+        doubts = _swapped([first[key] for key in own])
+        if own[0] == keys[0]:
+            doubts += _summed_paths(axes)
+        if own == outgoing and not conjugated:
+            doubts += _unconjugated(links, axes)
+        return replace(hop, origin=origin, doubts=doubts)
 
     incoming = stored(["surface_in"] * bool(outgoing), "surface_")
     return Reading(stored(direct), incoming, stored(outgoing, "surface_"))
@@ -176,7 +184,7 @@ def _fitted_to_surface(links: Mapping[str, np.ndarray], link: Selection, axes: A
             raise Unclear(
                 f"As (realization, receiver, rx), channel.{key} is {shape_text(h.shape[:3])} and "
                 f"channel.surface_{key} is {shape_text(out.shape[:3])}. Name the axes of the "
-                "links from the surface, whose elements are tx. No conjugate is taken.",
+                "links from the surface, whose elements are tx.",
                 [],
                 {"surface_axes": ["<AXES>"]},
             )
@@ -185,16 +193,17 @@ def _fitted_to_surface(links: Mapping[str, np.ndarray], link: Selection, axes: A
         raise Unclear(
             f"{link.label}, as ({', '.join(axes)}), does not fit {elements} elements, {n_tx} "
             f"transmit antennas and {count} realizations. Name its axes, in which the elements "
-            "are rx. No conjugate is taken.",
+            "are rx.",
             [],
             {"surface_in_axes": ["<AXES>"]},
         )
     return np.broadcast_to(h_in, (count, *h_in.shape[1:]))
 
 
-def _origin(link: Selection, axes: Axes) -> str:
+def _origin(link: Selection, axes: Axes, is_conjugated: bool) -> str:
     title = link.key.upper() if link.key in ("ir", "er") else link.key.removeprefix("groups.")
-    return f"{title} = {printable(link.label)} as ({', '.join(axes)})"
+    label = "the conjugate of " * is_conjugated + printable(link.label)
+    return f"{title} = {label} as ({', '.join(axes)})"
 
 
 def _swapped(links: list[Selection]) -> tuple[str, ...]:
@@ -211,3 +220,32 @@ def _swapped(links: list[Selection]) -> tuple[str, ...]:
                 f"{said.link.upper()}'s channel. Are the IR and the ER swapped?"
             )
     return tuple(doubts)
+
+
+def _unconjugated(links: Mapping[str, np.ndarray], axes: Mapping[str, Axes]) -> tuple[str, ...]:
+    """A warning about columns beside a surface, which papers write as h and use as hᴴ.
+
+    Without a surface, conjugating every link changes no rate.
+    """
+    columns = [
+        key
+        for key, names in axes.items()
+        if "rx" not in names[: names.index("tx")] and links[key].imag.any()
+    ]
+    if not columns:
+        return ()
+    return (
+        f"The links {', '.join(columns)} are stored as vectors or columns, and were not "
+        "conjugated. If your model uses their conjugate transposes, as in h_d^H + h_r^H Phi G, "
+        f"add {override('conjugate', columns)}",
+    )
+
+
+def _summed_paths(axes: Mapping[str, Axes]) -> tuple[str, ...]:
+    if not any(PATH in names for names in axes.values()):
+        return ()
+    return (
+        f"The axis {PATH} is summed, which is right only if each path's coefficient includes the "
+        "carrier's phase over its delay. From Sionna RT, save what paths.cir() returns, and not "
+        "paths.a.",
+    )

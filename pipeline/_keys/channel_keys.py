@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pipeline._input.checks import texts
 from pipeline._keys.row import (
     CHECKED_IN_USE,
     DECIBELS,
@@ -11,6 +12,7 @@ from pipeline._keys.row import (
     Table,
     by_name,
     count,
+    key,
     number,
     optional,
     recorded,
@@ -75,6 +77,7 @@ class _FileKeys:
     er_shape: Any = recorded(None, CHECKED_IN_USE)
     ir_imag: Any = recorded(None, CHECKED_IN_USE)
     er_imag: Any = recorded(None, CHECKED_IN_USE)
+    conjugate: tuple[str, ...] = key([], Check(texts))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -55,8 +55,8 @@ class Key:
         return self.check.parse(path, None if is_null else value)
 
     def is_default(self, value: Any) -> bool:
-        """An empty section or list arrives from YAML as None."""
-        return bool(value == self.default or (value is None and self.default in ({}, [])))
+        """An empty section or list may arrive as None."""
+        return not value if self.default in ({}, []) else bool(value == self.default)
 
     def is_recorded(self, value: Any) -> bool:
         return self.always_recorded or not self.is_default(value)

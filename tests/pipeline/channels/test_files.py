@@ -304,7 +304,8 @@ def test_a_surface_whose_links_do_not_chain_is_refused(path):
     with pytest.raises(ValueError, match="does not fit 7 elements, 4 transmit antennas"):
         parse_channel({"kind": "surface", "path": path})
     source = parse_channel({"kind": "surface", "path": path, "surface_in_axes": ["tx", "rx"]})
-    assert source.elements == 7 and not source.warnings()
+    (warning,) = source.warnings()
+    assert source.elements == 7 and "surface_in are stored as vectors or columns" in warning
     save_npz(path, {"h_in": 1e-2 * random_channels(7, 4), **out})
     (warning,) = parse_channel({"kind": "surface", "path": path, "direct": "blocked"}).warnings()
     assert "counted twice" in warning

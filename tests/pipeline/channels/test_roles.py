@@ -12,6 +12,7 @@ from tests.pipeline.channels.support import (
     suggestions,
 )
 from tests.pipeline.channels.test_files import FORMATS, save_npz
+from tests.pipeline.config import support
 
 BOB, EVE = random_channels(1, 4), random_channels(1, 4, seed=1)
 
@@ -49,3 +50,44 @@ def test_a_struct_of_a_surfaces_links_gives_no_direct_paths(path):
 def test_a_variable_that_is_named_for_one_link_is_not_guessed_for_another(path, given):
     save_npz(path, {"h_bob": BOB, "h_eve": EVE})
     assert "Say which" in refusal(path=path, **given)
+
+
+def test_columns_beside_a_surface_are_conjugated_on_request_and_else_pointed_out(path):
+    g, hd, hr = random_channels(8, 4), random_channels(4, 2), random_channels(8, 2)
+    FORMATS["v5"](path, {"G": g, "hd": hd, "hr": hr})
+    settings = {"kind": "surface", "path": path, "includes_loss": True, "surface_in": "G"}
+    settings |= {"ir": "hd[:,0]", "er": "hd[:,1]", "surface_ir": "hr[:,0]", "surface_er": "hr[:,1]"}
+    (warning,) = parse_channel(settings).warnings()
+    fix = suggested("  " + warning.rpartition(" add ")[2])
+    assert fix == {"conjugate": ["ir", "er", "surface_ir", "surface_er"]}
+
+    source = parse_channel(settings | fix)
+    assert not source.warnings() and "IR = the conjugate of hd[:,0]" in source.describe()[0]
+    channels, theta = first_draw(source), np.diag(np.exp(1j * np.arange(8)))
+    h_in, out_ir, out_er = (h[0] for h in channels.surface)
+    whole = (
+        np.vstack([channels.h_ir[0], channels.h_er[0]]) + np.vstack([out_ir, out_er]) @ theta @ h_in
+    )
+    np.testing.assert_allclose(whole, hd.conj().T + hr.conj().T @ theta @ g)
+    with pytest.raises(
+        ValueError, match=r"channel.conjugate is 'hd'; expected one of ir, er, surf"
+    ):
+        parse_channel(settings | {"conjugate": ["hd"]})
+
+
+def test_conjugate_is_recorded_only_where_it_is_used(path):
+    save_npz(path, {"h_bob": BOB, "h_eve": EVE})
+    plain, conjugated = (
+        support.from_python(channel={"kind": "file", "path": path, **more})
+        for more in ({}, {"conjugate": "er"})
+    )
+    assert "channel.conjugate" not in plain.identity and plain.output != conjugated.output
+    channels = conjugated.study.at({}).source.model.links
+    np.testing.assert_array_equal([channels["ir"][0, 0], channels["er"][0, 0]], [BOB, EVE.conj()])
+
+
+def test_a_sum_over_paths_says_what_it_assumes(path):
+    save_npz(path, {"a": random_channels(2, 2, 1, 8, 3), "tau": np.ones((2, 1, 3))})
+    source = parse_channel({"kind": "file", "path": path, **suggested(refusal(path=path))})
+    (warning,) = source.warnings()
+    assert "paths.cir()" in warning
