@@ -1,5 +1,6 @@
 """Refusals that say how to go on. A suggestion is printed only after it has been seen to work."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
@@ -48,9 +49,20 @@ def advise(question: Unclear, attempt: Callable[[Overrides], Outcome]) -> str:
     if not working:
         return _without_suggestions(question, trials)
     lines = _texts(next(iter(working.values())))
-    for outcome, trial in islice(working.items(), _MAX_SHOWN):
+    for outcome, trial in _shown(working):
         lines += [f"For {outcome.sizes}, add:", _line(trial.added)]
     return "\n".join(lines)
+
+
+def _shown(working: Mapping[Outcome, _Trial]) -> list[tuple[Outcome, _Trial]]:
+    """The first few, in their order. Each order of axes gets a place before any gets a second."""
+    seen: Counter[Any] = Counter()
+    rank = {}
+    for outcome, trial in working.items():
+        rank[outcome] = seen[trial.added.get("axes")]
+        seen[trial.added.get("axes")] += 1
+    chosen = sorted(working, key=rank.__getitem__)[:_MAX_SHOWN]
+    return [item for item in working.items() if item[0] in chosen]
 
 
 def _trials(

@@ -13,7 +13,7 @@ from solvers._internal import MAX_RECEIVE_ANTENNAS
 _MATLAB_ORDER = ("rx", "tx", "realization")
 _FEW_USERS = 16  # A longer axis more likely runs over realizations.
 _NAMES = "Name each axis: user, realization, rx, tx, or anything else for one to pick from."
-_UNNAMED = "The file does not name its axes, so check the order below, which is a customary one."
+_UNNAMED = "The file does not name its axes, so these are guesses. Check their sizes against yours."
 
 
 def layouts(ir: Selection, er: Selection) -> Iterator[Overrides]:
@@ -49,6 +49,8 @@ def both_in_one(name: str, variable: Variable, listing: str) -> Unclear:
             rows = _MATLAB_ORDER if variable.matlab else ORDER
             if 1 < shape[rows.index("rx")] <= _FEW_USERS and shape[rows.index("tx")] > 1:
                 namings.append(tuple("user" if axis == "rx" else axis for axis in rows))
+        if namings:
+            namings += _other_orders(link, link, "user")
         options = [{"axes": own, "ir": name, "er": name} for own in namings]
         blank = {"axes": ["<AXIS>"] * len(shape)} | dict.fromkeys(blank, f"{name}[user=<INDEX>]")
         return Unclear(f"{text}\n{_UNNAMED if options else _NAMES}", options, blank)
@@ -67,7 +69,9 @@ def _namings(ir: Selection, er: Selection) -> list[Axes]:
         return list(variable.likely)
     picked = list(dict.fromkeys([*ir.selector.by_axis, *er.selector.by_axis]))
     if len(shape) > 3 or picked or ir.cell_axes > 1:
-        return [axes] if (axes := _customary(ir, er, picked)) else []
+        if not (axes := _customary(ir, er, picked)):
+            return []
+        return [axes, *(_other_orders(ir, er, *picked) if len(picked) < 2 else ())]
     order = _MATLAB_ORDER if variable.matlab or len(shape) < 3 else ORDER
     namings = [axes for axes in permutations(order, len(shape)) if "tx" in axes]
     if len(shape) == 3 and shape == er.values.shape:
@@ -77,6 +81,25 @@ def _namings(ir: Selection, er: Selection) -> list[Axes]:
     elif variable.real and _could_be_parts(shape):
         namings += [("rx", "tx", PART), ("realization", "tx", PART)]
     return [a for a in namings if shape[a.index("tx")] > 1 or max(shape) == 1] if shape else []
+
+
+def _other_orders(ir: Selection, er: Selection, users: str = "") -> list[Axes]:
+    """Orders that are common beside the customary one. `users` names an axis that must be there."""
+    shape, variable = ir.values.shape, ir.variable
+    if ir.cell_axes or variable.likely or users in ORDER:
+        return []
+    if len(shape) == 4:  # DeepMIMO's: users, receive and transmit antennas, subcarriers.
+        axes = (users, "rx", "tx", "realization") if users else (*ORDER, "subcarrier")
+        has_parts = variable.real and 2 in (shape[0], shape[-1])
+        fits = not has_parts and shape[2] > 1 and shape[2:] == er.values.shape[2:]
+        return [axes] if fits else []
+    if len(shape) != 3 or not users:
+        return []
+    # Single-antenna users and transmit antennas in either order, and realizations at the long end.
+    pairs = [(users, "tx"), ("tx", users)]
+    orders = [(*pair, "realization") for pair in pairs] if shape[2] > max(shape[:2]) else []
+    orders += [("realization", *pair) for pair in pairs] if shape[0] > max(shape[1:]) else []
+    return [axes for axes in orders if shape[axes.index("tx")] > 1]
 
 
 def _could_be_parts(shape: tuple[int, ...]) -> bool:

@@ -7,6 +7,7 @@ from pipeline._channels import parse_channel
 from tests.pipeline.channels.support import (
     draw,
     random_channels,
+    read,
     refusal,
     suggested,
     suggestions,
@@ -91,3 +92,30 @@ def test_a_sum_over_paths_says_what_it_assumes(path):
     source = parse_channel({"kind": "file", "path": path, **suggested(refusal(path=path))})
     (warning,) = source.warnings()
     assert "paths.cir()" in warning
+
+
+@pytest.mark.parametrize("kind", ["v5", "npz"])
+@pytest.mark.parametrize(
+    ("shape", "user"),
+    [
+        ((200, 2, 8, 32), lambda h, k: h[k].transpose(2, 0, 1)),  # users, rx, tx, subcarriers
+        ((6, 4, 200), lambda h, k: h[:, k].T[:, None]),  # antennas, users, draws
+        ((4, 6, 200), lambda h, k: h[k].T[:, None]),
+        ((200, 6, 4), lambda h, k: h[:, None, :, k]),
+        ((200, 4, 6), lambda h, k: h[:, None, k]),
+    ],
+)
+def test_the_true_order_of_axes_is_among_those_offered_if_any_is(path, kind, shape, user):
+    h = random_channels(*shape)
+    FORMATS[kind](path, {"H": h})
+    advice = refusal(path=path)
+    readings = [read(path=path, **added) for added in suggestions(advice)]
+    is_offered = any(all(map(np.array_equal, got, (user(h, 0), user(h, 1)))) for got in readings)
+    assert is_offered if readings else "<AXIS>" in advice
+
+
+def test_a_variable_for_each_link_may_have_subcarriers_last(path):
+    h_ir, h_er = random_channels(200, 2, 8, 32), random_channels(200, 2, 8, 32, seed=1)
+    save_npz(path, {"h_ir": h_ir, "h_er": h_er})
+    readings = [read(path=path, **added)[0] for added in suggestions(refusal(path=path))]
+    assert any(np.array_equal(got, h_ir[..., 0]) for got in readings)
