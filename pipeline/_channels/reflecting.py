@@ -72,6 +72,11 @@ class WithSurface(Source):
     def sweepable(self) -> tuple[str, ...]:
         return (*(key for key, row in SURFACE.items() if row.check.dtype), *super().sweepable)
 
+    @property
+    def applied_losses(self) -> tuple[str, ...]:
+        keys = (f"channel.{key}" for key in SURFACE if key.startswith("loss_"))
+        return () if self.hops_include_loss else tuple(keys)
+
     def describe(self) -> list[str]:
         sizes = ", ".join(f"{key}={size}" for key, size in self.sizes.items())
         origins = [hop.origin for hop in (self.model, self.incoming, self.outgoing) if hop.origin]

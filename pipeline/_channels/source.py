@@ -116,6 +116,11 @@ class Source(SharedKeys):
         """Those of the reflecting surface, if there is one."""
         return 0
 
+    @property
+    def applied_losses(self) -> tuple[str, ...]:
+        """The dotted keys of the path losses that it applies beside the system's."""
+        return ()
+
     def describe(self) -> list[str]:
         return self.model.describe()
 

@@ -1,6 +1,7 @@
 """What a run says of itself: the plan, a dry run's estimate, and where the results are."""
 
 from itertools import islice
+from typing import Any
 
 from rich.console import Console
 
@@ -14,19 +15,19 @@ from pipeline._run.estimate import seconds_per_solve, shortfall
 from pipeline._run.sweep import Completion
 from pipeline._store import folder
 from pipeline._store.files import RESULTS
+from pipeline._study.formulas import references
 from pipeline._study.grid import Axis
+from pipeline._study.system import UNRECORDED
 
-_SHOWN_KEYS = (
-    *("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm"),
-    *("receivers", "eavesdrops", "colluding", "rate_target"),
-)
+# Of the keys that every sweep records. Any other is shown where it is off its default.
+_SHOWN_KEYS = ("n_tx", "n_ir", "n_er", "streams", "power_dbm", "harvest_dbm")
 _SHOWN_VALUES = 12
 _SHOWN_FAILURES = 3
 _LINK_SAMPLE = 200
 
 
 def plan(console: Console, settings: Settings) -> None:
-    grid, system = settings.grid, settings.config["system"]
+    grid = settings.grid
     realizations = counted(settings.realizations, "realization")
     if settings.precision is not None:
         realizations = f"up to {realizations}, to within {settings.precision:g} bit/s/Hz"
@@ -34,7 +35,7 @@ def plan(console: Console, settings: Settings) -> None:
     say(console, f"Sweep {settings.name}: {sizes}, {realizations}", "bold")
     template = settings.study.template
     following = template.followers(grid)
-    fixed = [f"{k}={_value(system[k])}" for k in _SHOWN_KEYS if k in system and k not in following]
+    fixed = _fixed(settings)
     fixed += [f"goal={goal}" for goal in [settings.study.goal] if goal != "rate"]
     lines = [
         *(line for axis in grid.axes for line in _axis_lines(axis)),
@@ -110,7 +111,22 @@ def dry_run(console: Console, settings: Settings) -> None:
         say(console, f"Job script:\n{job_script(settings.cluster)}")
 
 
-def _value(value: float | None) -> str:
+def _fixed(settings: Settings) -> list[str]:
+    """The system's main settings that are the same at every grid point."""
+    system, template = settings.config["system"], settings.study.template
+    return [
+        f"{key}={_value(value)}"
+        for key, value in system.items()
+        if key in _SHOWN_KEYS or (key in UNRECORDED and key != "groups")
+        if not template.sweeps(settings.grid, f"system.{key}") and not references(value)
+    ]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_value, value))}]"
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return str(value).lower()
     return "none" if value in (None, -float("inf"), float("inf")) else f"{value:.12g}"

@@ -41,5 +41,7 @@ def explain(error: BaseException) -> str:
     causes = [str(cause).strip() for cause in (error, error.__cause__) if cause]
     reasons = ": ".join(dict.fromkeys(cause.splitlines()[0] for cause in causes if cause))
     reasons = reasons.replace("ValueError raised while resolving interpolation: ", "")
+    if isinstance(error, RecursionError) or "RecursionError" in reasons:
+        reasons = "the settings refer to one another in a circle, or in too long a chain."
     key = getattr(error, "full_key", None)
     return f"The configuration cannot be put together{f' at {key}' if key else ''}: {reasons}"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -65,6 +67,7 @@ def _calc(formula: Any) -> float | str:
 def _resolved(marked: dict[str, Any], keys: Any) -> dict[str, Any]:
     try:
         config = OmegaConf.create(marked)
+        _resolve_variables(config, marked["variables"])
         values = {key: config[key] for key in keys if key in marked}
         return {
             key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
@@ -74,6 +77,29 @@ def _resolved(marked: dict[str, Any], keys: Any) -> dict[str, Any]:
         }
     except (OmegaConfBaseException, RecursionError) as error:
         raise ValueError(explain(error)) from None
+
+
+def _resolve_variables(config: Any, variables: Mapping[str, Any]) -> None:
+    """Resolve each variable after those that it refers to, so that a long chain does not recurse.
+
+    One that fails is left as it is, to be refused if it is needed.
+    """
+    needs = {
+        name: {path.removeprefix("variables.") for path in formulas.references(value)} - {name}
+        for name, value in variables.items()
+        if isinstance(value, str)
+    }
+    failed: set[str] = set()
+    with suppress(CycleError):
+        for name in filter(needs.__contains__, TopologicalSorter(needs).static_order()):
+            failed.add(name)
+            if needs[name] & failed:
+                continue
+            with suppress(OmegaConfBaseException, RecursionError):
+                value = config.variables[name]
+                if isinstance(value, int | float | str):
+                    config.variables[name] = with_texts(value, lambda t: t.replace("${", "\\${"))
+                failed.remove(name)
 
 
 def _holder(config: Any, path: str) -> dict[str, Any]:

@@ -104,6 +104,21 @@ def idle_axes(template: Template, grid: Grid, solvers: tuple[Solver, ...]) -> li
     ]
 
 
+def negative_losses(study: Study, grid: Grid) -> list[str]:
+    """Warnings about path losses below 0 dB. Papers often write a loss of 50 dB as -50 dB."""
+    template, warnings = study.template, []
+    losses = [f"system.{key}" for key in ("loss_ir_db", "loss_er_db")]
+    losses += [f"system.groups.{name}.loss_db" for name in template.groups]
+    for path in (*(() if study.source.includes_loss else losses), *study.source.applied_losses):
+        if (least := np.nan_to_num(template.over(grid, path)).min()) < 0:
+            is_fixed = checks.is_number(template.given(path)) and not template.sweeps(grid, path)
+            warnings.append(
+                f"{path} {'is' if is_fixed else 'goes down to'} {least:g}, which is a gain of "
+                f"{-least:g} dB. A path loss is positive here, so you probably meant {-least:g}."
+            )
+    return warnings
+
+
 def _refuse_fixed(path: str, key: str) -> None:
     raise ValueError(
         f"{path} is set, but the grid sweeps {key}, so it would have no effect. Choose "

@@ -42,6 +42,7 @@ class Settings(Plan):
 
 def parse_settings(composed: Composed) -> Settings:
     """Raise ValueError for anything wrong that shows without solving or opening the store."""
+    _refuse_disabled_compiler()
     config, folders = top_level(composed), composed.folders
     cluster, store = Cluster.parse(config["cluster"]), _store(config["store"])
     labels.parse_solvers(config, folders)  # A misspelt one is refused before channels are read.
@@ -81,12 +82,23 @@ def parse_settings(composed: Composed) -> Settings:
         warnings=(
             *composed.warnings,
             *warnings,
+            *points.negative_losses(study, grid),
             *points.idle_axes(study.template, grid, solvers),
             *labels.unhashed_folders(solvers),
         ),
         from_python=composed.from_python,
         **store,
     )
+
+
+def _refuse_disabled_compiler() -> None:
+    import numba
+
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ValueError(
+            "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
+            "Unset that variable. To debug your own function, use cluster=inline."
+        )
 
 
 def _store(config: Any) -> dict[str, bool]:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -52,7 +53,15 @@ def text(key: str, value: Any) -> str:
     """One line of text. YAML and Hydra turn a name such as 2024 into a number."""
     if isinstance(value, int) and not isinstance(value, bool):
         return str(value)
-    if not (isinstance(value, str) and value.strip() and value.isprintable()):
+    is_line = isinstance(value, str) and value.strip() and "\n" not in value
+    if is_line and not value.isprintable():
+        hidden = next(character for character in value if not character.isprintable())
+        name = "a tab" if hidden == "\t" else unicodedata.name(hidden, "a control code").lower()
+        raise ValueError(
+            f"{key} is {value!r}, which holds the invisible character U+{ord(hidden):04X} "
+            f"({name}). Delete it, or type an ordinary space in its place."
+        )
+    if not is_line:
         raise ValueError(f"{key} is {value!r}; expected one line of text, in quotes if need be.")
     return value
 
