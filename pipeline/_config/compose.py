@@ -18,7 +18,9 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override
+from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException
 from hydra.version import VersionBase
 from omegaconf import OmegaConf
@@ -140,14 +142,25 @@ def _alternatives(parser: OverridesParser, argument: str, multirun: bool) -> lis
 
 @contextmanager
 def _hydra() -> Iterator[None]:
-    """Hydra's state is global, and the caller may be a Hydra application too."""
+    """Hydra's state is global. A caller that is a Hydra application too gets its own back.
+
+    The caller's stored configs are hidden meanwhile, since one named `config` would be taken for
+    the schema of ours.
+    """
+    Plugins.instance()  # Its first use stores the plugins' configs, which the caller needs too.
     state: dict[Any, Any] = Singleton._instances
-    theirs = {kind: state.pop(kind) for kind in (GlobalHydra, VersionBase) if kind in state}
+    kinds = (GlobalHydra, VersionBase, JobRuntime)
+    theirs = {kind: state.pop(kind) for kind in kinds if kind in state}
+    store = ConfigStore.instance()
+    their_configs, store.repo = store.repo, {"hydra": store.repo["hydra"]}
     try:
         with warnings.catch_warnings(), initialize_config_dir(str(CONF), version_base="1.3"):
             warnings.simplefilter("ignore")
             yield
     finally:
+        store.repo = their_configs
+        for kind in kinds:
+            state.pop(kind, None)
         state.update(theirs)
 
 
