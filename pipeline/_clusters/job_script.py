@@ -13,6 +13,7 @@ from pipeline._study.task import RunError
 from pipeline._work.processes import ONE_THREAD
 
 _MARGIN_SECONDS = 120
+TLS_PRELOAD = "secure_swipt_tls.py"  # a copy of the module `tls`, beside the run's certificate
 
 
 @cache
@@ -57,8 +58,12 @@ def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
         "log_directory": settings.log_directory,
         "python": shlex.quote(sys.executable),
         "death_timeout": 60,
-        "worker_extra_args": [*lifetime, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-        "job_extra_directives": [*_slots(settings), *settings.directives],
+        "worker_extra_args": [
+            *lifetime,
+            *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+            *_preloads(security),
+        ],
+        "job_extra_directives": [*_sge_directives(settings), *settings.directives],
         "job_script_prologue": [
             f"cd {shlex.quote(str(Path.cwd()))}",
             "export " + " ".join(f"{name}={value}" for name, value in ONE_THREAD.items()),
@@ -80,7 +85,20 @@ def _walltime(settings: Cluster) -> str:
     return "{:02}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
 
 
-def _slots(settings: Cluster) -> list[str]:
-    """For SGE, dask-jobqueue asks for no memory. Its cores need a site's own `-pe` directive."""
-    megabytes = math.ceil(settings.job_memory / settings.cores)
-    return [f"-l mem_free={megabytes}M"] if settings.kind == "sge" else []
+def _preloads(security: Any) -> list[str]:
+    if security is None:
+        return []
+    file = str(Path(security.tls_ca_file).with_name(TLS_PRELOAD))
+    return ["--preload", file, "--preload-nanny", file]
+
+
+def _sge_directives(settings: Cluster) -> list[str]:
+    """What dask-jobqueue leaves out. Several cores also need a site's own `-pe` directive.
+
+    SGE may ignore the script's first line and run it in the queue's shell, which is often csh.
+    """
+    if settings.kind != "sge":
+        return []
+    has_shell = any(line.startswith("-S") for line in settings.directives)
+    memory = f"-l mem_free={math.ceil(settings.job_memory / settings.cores)}M"
+    return [memory] if has_shell else [memory, "-S /bin/bash"]

@@ -13,9 +13,9 @@ from typing import Any
 
 from distributed import Client, Security
 
-from pipeline._clusters import queue_commands
+from pipeline._clusters import queue_commands, tls
 from pipeline._clusters.dask_pool import DaskPool, configure, start_scheduler
-from pipeline._clusters.job_script import job_class, job_options
+from pipeline._clusters.job_script import TLS_PRELOAD, job_class, job_options
 from pipeline._clusters.open_files import allow_open_files
 from pipeline._clusters.queue_commands import Ticket
 from pipeline._clusters.signals import uninterrupted
@@ -141,4 +141,5 @@ def _credentials(logs: Path, stack: ExitStack) -> Security:
         for role in ("client", "scheduler", "worker")
         for part, path in (("cert", certificate), ("key", key))
     }
-    return Security(require_encryption=True, tls_ca_file=str(certificate), **files)
+    shutil.copy(tls.__file__, certificate.with_name(TLS_PRELOAD))
+    return tls.TolerantSecurity(require_encryption=True, tls_ca_file=str(certificate), **files)

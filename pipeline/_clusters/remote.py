@@ -3,20 +3,39 @@
 from contextlib import ExitStack
 from typing import Any
 
-from distributed import Client, Security
+from distributed import Client
 
 from pipeline._clusters.dask_pool import DaskPool, closing, configure, remote_call
+from pipeline._clusters.tls import TolerantSecurity
 from pipeline._config.cluster import Cluster
 from pipeline._study.task import RunError
 from pipeline._study.version import code_digest
 from pipeline._work.isolation import describe
 
 
+class BorrowedPool(DaskPool):
+    """Keeps a task waiting while there is no worker, which makes an adaptive cluster start one."""
+
+    _waiting: Any = None
+
+    def withdraw(self) -> None:
+        self._waiting = None
+        super().withdraw()
+
+    def _poll(self) -> int:
+        count = super()._poll()
+        if count:
+            self._waiting = None  # Dask forgets a task that nothing refers to.
+        elif self._waiting is None or self._waiting.done():
+            self._waiting = self._client.submit(int, pure=False)
+        return count
+
+
 def start(settings: Cluster, stack: ExitStack) -> DaskPool:
     configure(stack)
     security = None
     if settings.tls_cert:
-        security = Security(
+        security = TolerantSecurity(
             tls_ca_file=settings.tls_ca_file,
             tls_client_cert=settings.tls_cert,
             tls_client_key=settings.tls_key,
@@ -52,6 +71,6 @@ def borrow(client: Client, timeout: float, stack: ExitStack, advice: str = "") -
         client.run(remote_call(code_digest()))
     except Exception as error:
         raise RunError(describe(error)) from None
-    pool = DaskPool(client, timeout, advice)
+    pool = BorrowedPool(client, timeout, advice)
     stack.callback(pool.withdraw)
     return pool

@@ -71,3 +71,9 @@ def test_a_job_asks_for_the_memory_that_was_typed_and_dask_never_pauses_it(setti
 def test_an_account_that_looks_like_a_number_stays_as_it_is(run):
     out = run("solvers=[gsvd]", "cluster=slurm", "cluster.account=2024_01", "dry_run=true").out
     assert "#SBATCH -A 2024_01\n" in out
+
+
+@pytest.mark.parametrize(("directives", "shell"), [([], "bash"), (["-S /bin/zsh"], "zsh")])
+def test_an_sge_script_names_its_shell_once(directives, shell):
+    lines = job_script(cluster("sge", directives=directives)).splitlines()
+    assert [line for line in lines if line.startswith("#$ -S")] == [f"#$ -S /bin/{shell}"]
