@@ -39,7 +39,8 @@ def _refuse_hidden_solvers() -> None:
     culprit = found.parent if found.name == "__init__.py" else found
     message = (
         f"{culprit} hides the `solvers` package of secure-swipt. "
-        f"Please rename it, for example to my_{culprit.name}."
+        f"Rename it, for example to my_{culprit.name}. The command `secure-swipt` also runs sweeps "
+        "from that folder, but cannot load functions from that module."
     )
     # While Python looks for the module of `python -m`, the first argument is "-m".
     is_command = Path(next(iter(sys.argv), "")).stem in ("-m", "secure-swipt")

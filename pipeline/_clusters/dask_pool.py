@@ -144,6 +144,13 @@ def remote_call(digest: str | None, run_name: str = "") -> Callable[..., bytes]:
             from pipeline._study.version import code_digest
             from pipeline._work import worker
         except ImportError as error:
+            for name in ("pipeline", "solvers"):
+                file = getattr(sys.modules.get(name), "__file__", None) or ""
+                if file.endswith(f"{name}.py"):
+                    raise ValueError(
+                        f"{where} imports {file} in place of secure-swipt's package `{name}`. "
+                        "Rename that file, or start the workers in another folder."
+                    ) from None
             raise ValueError(f"{where} lacks secure-swipt: {error}. {fix}") from None
         if digest is not None and code_digest() != digest:
             raise ValueError(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._config.cluster import Cluster
+from pipeline._input.shell import safe_path_flag
 from pipeline._study.task import RunError
 from pipeline._work.processes import ONE_THREAD
 
@@ -56,7 +57,7 @@ def job_options(settings: Cluster, security: Any = None) -> dict[str, Any]:
         "protocol": "tls://" if security else None,
         "security": security,
         "log_directory": settings.log_directory,
-        "python": shlex.quote(sys.executable),
+        "python": shlex.join([sys.executable, *safe_path_flag()]),
         "death_timeout": 60,
         "worker_extra_args": [
             *lifetime,

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+OUR_PACKAGES = ("pipeline", "solvers")
 IS_WINDOWS = os.name == "nt"
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
@@ -23,9 +24,19 @@ def python_command(module: str, *words: object) -> str:
     if (plain := python.with_name("python.exe" if IS_WINDOWS else "python")).exists():
         python = plain
     found = shutil.which("python")
-    return command_line(
-        ["python" if found and Path(found) == python else python, "-m", module, *words]
-    )
+    program = "python" if found and Path(found) == python else python
+    return command_line([program, *safe_path_flag(), "-m", module, *words])
+
+
+def safe_path_flag() -> list[str]:
+    """-P where Python would find the current folder's own `pipeline` or `solvers` before ours."""
+    return ["-P"] if any(map(_is_hidden_here, OUR_PACKAGES)) else []
+
+
+def _is_hidden_here(package: str) -> bool:
+    ours = Path(__file__).resolve().parents[2] / package / "__init__.py"
+    files = (Path(f"{package}.py"), Path(package, "__init__.py"))
+    return any(file.is_file() and file.resolve() != ours for file in files)
 
 
 def unquoted(arguments: Iterable[str]) -> list[str]:

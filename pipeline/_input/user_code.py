@@ -21,11 +21,11 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._input.importer import IMPORTER, Module
+from pipeline._input.shell import OUR_PACKAGES
 from solvers._internal import describe_error
 
 MAX_SOURCE_BYTES = 16 * 2**20
 LIVE = "__main__"  # stands for the module of a function that travels by value
-_OUR_PACKAGES = ("pipeline", "solvers")
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class UserFunction:
         if not module_name or not all(part.isidentifier() for part in path.split(".")):
             raise ValueError(f"{path!r} is not a dotted path such as my_module.my_function.")
         roots = _roots(folders)
+        _refuse_taken_name(path, folders)
         spec = _locate(module_name, roots)
         if spec is None:
             file = module_name.replace(".", "/") + ".py"
@@ -136,7 +137,7 @@ def hash_of(data: Any) -> str:
 
 def is_own_file(name: str, place: Path, *, is_folder: bool) -> bool:
     top = name.partition(".")[0]
-    if top in _OUR_PACKAGES or top in sys.stdlib_module_names:
+    if top in OUR_PACKAGES or top in sys.stdlib_module_names:
         return False
     installed = {"site-packages", "dist-packages"} & set(place.parts)
     return not installed and (is_folder or place.suffix == ".py")
@@ -148,6 +149,25 @@ _unpickled = lru_cache(maxsize=16)(pickle.loads)
 def _roots(folders: Sequence[Path]) -> list[str]:
     importlib.invalidate_caches()
     return [str(Path.cwd()), *(str(folder) for folder in folders), *sys.path]
+
+
+def _refuse_taken_name(path: str, folders: Sequence[Path]) -> None:
+    """A user's module cannot be imported under the name of one of ours or of Python's."""
+    top = path.partition(".")[0]
+    if top not in OUR_PACKAGES and top not in sys.stdlib_module_names:
+        return
+    spec = _locate(top, [str(Path.cwd()), *map(str, folders)])
+    if spec is None or spec.origin is None:
+        return
+    file = Path(spec.origin).resolve()
+    if top in OUR_PACKAGES and file == Path(__file__).resolve().parents[2] / top / "__init__.py":
+        return
+    culprit = file.parent if file.name == "__init__.py" else file
+    raise ValueError(
+        f"{path} cannot be loaded from {culprit}, because `{top}` is also the name of a module of "
+        f"{'secure-swipt' if top in OUR_PACKAGES else 'Python'}. Rename yours, for example to "
+        f"my_{culprit.name}, and write my_{path}"
+    )
 
 
 def _code_digest(modules: Sequence[Module]) -> str:
