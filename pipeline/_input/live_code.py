@@ -14,7 +14,13 @@ from typing import Any
 import cloudpickle
 
 from pipeline._input.user_code import LIVE, UserFunction, contained
-from pipeline._input.value_hash import CACHE, ValueHash, is_from_library, is_own
+from pipeline._input.value_hash import (
+    CACHE,
+    ValueHash,
+    is_from_library,
+    is_own,
+    leaving_classes_alone,
+)
 
 MAX_CAPTURED_BYTES = 64 * 2**20
 _ADVICE = "Create that value inside the function, or move the function to a module of its own."
@@ -90,17 +96,11 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 def _pickling_by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
     registered = {LIVE, *cloudpickle.list_registry_pickle_by_value()}
     added = [m for m in modules if m.__name__ not in registered and m.__name__ in sys.modules]
-    # cloudpickle unpickles a class that it has met into that very class, replacing its methods.
-    # Removing the class from cloudpickle's trackers afterwards leaves the caller's class alone.
-    ids = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {})
-    classes = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_CLASS", {})
-    known = set(ids)
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        yield
+        with leaving_classes_alone():
+            yield
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
-        for key in set(ids) - known:
-            classes.pop(ids.pop(key), None)

@@ -12,7 +12,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
@@ -34,6 +34,8 @@ _BOOKKEEPING = {
     "_abc_impl",
     "__dict__",
     "__weakref__",
+    "__annotate_func__",  # From Python 3.14, annotations are computed when they are first read.
+    "__annotations_cache__",
 }
 
 
@@ -84,7 +86,7 @@ class ValueHash:
             return _function(value) if isinstance(value, FunctionType) else _class(value)
         with suppress(Exception):
             return _state(value)
-        with suppress(Exception):
+        with suppress(Exception), leaving_classes_alone():
             return (cloudpickle.dumps(value),)
         return ()
 
@@ -109,6 +111,23 @@ class ValueHash:
             return False
         self.modules.add(module)
         return True
+
+
+@contextmanager
+def leaving_classes_alone() -> Iterator[None]:
+    """Make cloudpickle forget the classes that it meets in this block.
+
+    It unpickles a class that it remembers into that very class, replacing the caller's methods by
+    copies that no longer see the caller's globals.
+    """
+    ids = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {})
+    classes = getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_CLASS", {})
+    known = set(ids)
+    try:
+        yield
+    finally:
+        for key in set(ids) - known:
+            classes.pop(ids.pop(key), None)
 
 
 def is_own(module: ModuleType) -> bool:
