@@ -75,7 +75,8 @@ class Custom(Model):
 
     @property
     def digests_without_files(self) -> tuple[str, ...]:
-        return self.function.code, self.function.digest  # Format 1 hashed the comments too.
+        function = self.function
+        return function.code, function.native_code, function.digest  # Format 1 hashed comments too.
 
     @property
     def sweepable(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 from pipeline._channels.key_checks import check_keys
 from pipeline._channels.scene import Channels, Posterior, Scene, SceneLink
 from pipeline._channels.streams import Draws
+from pipeline._input.user_code import UserFunction
 from pipeline._keys import SHARED, checked
 from pipeline._keys.channel_keys import SharedKeys
 
@@ -98,6 +99,12 @@ class Source(SharedKeys):
     def digests_without_files(self) -> tuple[str, ...]:
         """The digests that older folders hold, which left out the files named in the options."""
         return getattr(self.model, "digests_without_files", (self.digest,))
+
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        """The user's function that draws the channels, if one does."""
+        function = getattr(self.model, "function", None)
+        return () if function is None else (function,)
 
     def without_files(self) -> Self:
         model: Any = self.model

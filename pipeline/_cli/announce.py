@@ -1,5 +1,6 @@
 """What a run says of itself: the plan, a dry run's estimate, and where the results are."""
 
+import sys
 from itertools import islice
 from typing import Any
 
@@ -44,7 +45,7 @@ def plan(console: Console, settings: Settings) -> None:
         f"solvers: {', '.join(settings.labels)}",
     ]
     links, warnings = _links(settings)
-    for line in (*lines, *links, f"folder: {settings.output}"):
+    for line in (*lines, *links, f"folder: {settings.output}{_bound_to_python(settings)}"):
         say(console, f"  {line}")
     for warning in (*settings.warnings, *warnings):
         say(console, f"Warning: {warning}", "yellow")
@@ -109,6 +110,14 @@ def dry_run(console: Console, settings: Settings) -> None:
         from pipeline._clusters.job_script import job_script
 
         say(console, f"Job script:\n{job_script(settings.cluster)}")
+
+
+def _bound_to_python(settings: Settings) -> str:
+    """Functions without a module are hashed by their bytecode, and some name the folder."""
+    naming = (*settings.study.functions, *settings.metrics.values())
+    if settings.config["output"] is not None or all(f.pickled is None for f in naming):
+        return ""
+    return " (for Python {}.{}; another version names another)".format(*sys.version_info)
 
 
 def _fixed(settings: Settings) -> list[str]:

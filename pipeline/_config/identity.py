@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._input import checks
-from pipeline._input.user_code import UserFunction, hash_of
+from pipeline._input.user_code import UserFunction, hash_of, with_digests
 from pipeline._study import formulas
 from pipeline._study.grid import Grid
 from pipeline._study.scenario import Study
@@ -46,10 +46,12 @@ def folder_of(
     if metrics:
         identity = identity | {"metrics": {name: [f.path, f.code] for name, f in metrics.items()}}
     stem = re.sub(r"[^\w.+-]+", "_", config["name"]).strip(".-")[:50] or "sweep"
-    folders = [
-        Path("outputs", f"{stem}-{hash_of(identity | {'channel.content': digest})[:8]}")
-        for digest in (study.source.digest, *study.source.digests_without_files)
-    ]
+    digests = (study.source.digest, *study.source.digests_without_files)
+    identities = [identity | {"channel.content": digest} for digest in digests]
+    # A folder that an older release began may be named by the hashes that it made.
+    natives = {f.code: f.native_code for f in (*study.functions, *metrics.values())}
+    identities += with_digests(identities, natives)
+    folders = [Path("outputs", f"{stem}-{hash_of(each)[:8]}") for each in identities]
     return next((folder for folder in folders if folder.exists()), folders[0])
 
 

@@ -11,7 +11,7 @@ import inspect
 import json
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -20,7 +20,9 @@ from importlib.util import decode_source, resolve_name
 from pathlib import Path
 from typing import Any
 
+from pipeline._input.code_text import code_text, native_code_text
 from pipeline._input.importer import IMPORTER, Module
+from pipeline._input.plain import with_texts
 from pipeline._input.shell import OUR_PACKAGES
 from solvers._internal import describe_error
 
@@ -37,6 +39,8 @@ class UserFunction:
     code: str  # of what it does, which comments, docstrings and layout leave alone
     modules: tuple[Module, ...] = field(repr=False)
     pickled: bytes | None = field(default=None, repr=False, compare=False)  # if it has no module
+    # `code` as the releases before 0.3 made it, which depends on the version of Python.
+    native_code: str = field(default="", repr=False, compare=False)
 
     @staticmethod
     def find(path: str, folders: Sequence[Path] = ()) -> "UserFunction":
@@ -62,19 +66,21 @@ class UserFunction:
         modules = _own_modules(module_name, roots)
         hashed = modules or [_read(module_name, spec)]
         digest = hash_of({module.name: module.text for module in hashed})
-        return UserFunction(path, digest, _code_digest(hashed), tuple(modules))
+        code, native = _code_digests(hashed)
+        return UserFunction(path, digest, code, tuple(modules), native_code=native)
 
     @staticmethod
     def from_pickle(name: str, pickled: bytes, digest: str, imports: set[str]) -> "UserFunction":
         """A function that travels by value, with those of the user's modules that it imports."""
         roots = _roots(())
         found = {m.name: m for first in sorted(imports) for m in _own_modules(first, roots)}
-        digest = hash_of([digest, _code_digest(list(found.values()))])
-        return UserFunction(f"{LIVE}.{name}", digest, digest, tuple(found.values()), pickled)
+        modules = tuple(found.values())
+        code, native = (hash_of([digest, of_modules]) for of_modules in _code_digests(modules))
+        return UserFunction(f"{LIVE}.{name}", code, code, modules, pickled, native)
 
     def matches(self, *digests: str | None) -> bool:
         """Format 1 recorded only the digest of the source as written."""
-        return bool({self.digest, self.code} & set(digests))
+        return bool({self.digest, self.code, self.native_code} & set(digests))
 
     def check_takes(self, *arguments: str) -> None:
         """Raise ValueError unless the function loads, and can be called with just these."""
@@ -135,6 +141,17 @@ def hash_of(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
+def with_digests(data: Any, replacements: Mapping[str, str]) -> Any:
+    """Plain data with these digests replaced, also within longer texts."""
+
+    def replaced(text: str) -> str:
+        for old, new in replacements.items():
+            text = text.replace(old, new)
+        return text
+
+    return with_texts(data, replaced)
+
+
 def is_own_file(name: str, place: Path, *, is_folder: bool) -> bool:
     top = name.partition(".")[0]
     if top in OUR_PACKAGES or top in sys.stdlib_module_names:
@@ -170,23 +187,20 @@ def _refuse_taken_name(path: str, folders: Sequence[Path]) -> None:
     )
 
 
-def _code_digest(modules: Sequence[Module]) -> str:
-    return hash_of({module.name: _without_comments(module.text) for module in modules})
+def _code_digests(modules: Sequence[Module]) -> tuple[str, str]:
+    """`UserFunction.code` and `.native_code`."""
+
+    def digest(text_of: Callable[[str], str]) -> str:
+        return hash_of({module.name: _as_code(module.text, text_of) for module in modules})
+
+    return digest(code_text), digest(native_code_text)
 
 
-def _without_comments(text: str) -> str:
+def _as_code(text: str, text_of: Callable[[str], str]) -> str:
     try:
-        tree = ast.parse(text)
+        return text_of(text)
     except SyntaxError:
         return text  # the hash that stands for a compiled module
-    for node in ast.walk(tree):
-        if isinstance(body := getattr(node, "body", None), list):
-            body[:] = [line for line in body if not _is_remark(line)]
-    return ast.unparse(tree)
-
-
-def _is_remark(line: ast.stmt) -> bool:
-    return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
 
 
 def _locate(name: str, roots: Sequence[str]) -> ModuleSpec | None:

@@ -13,6 +13,7 @@ import numpy as np
 
 import solvers
 from pipeline._input.shell import command_line
+from pipeline._input.user_code import with_digests
 from pipeline._store.attributes import Attributes, SolverRecord
 from pipeline._store.store import Store
 from pipeline._study import older_formats
@@ -68,17 +69,19 @@ def attributes(plan: Plan, old: Store | None) -> Attributes:
 
 def check_continues(plan: Plan, store: Store) -> None:
     """Raise ValueError unless the plan would give the results that are already stored."""
-    identity = dict(store.attributes.fingerprint_settings)
+    natives = {function.native_code: function.code for function in plan.functions}
+    then = Attributes(with_digests(store.attributes.stored, natives))
+    identity = dict(then.fingerprint_settings)
     if identity["channel.content"] in plan.study.source.digests_without_files:
         identity["channel.content"] = plan.identity["channel.content"]
     if changes := _differences(identity, plan.identity):
         raise ValueError(
             f"{plan.output} holds results made with other settings: {'; '.join(changes)}. "
-            "Name another folder with output=DIR, or leave output out."
+            "Name another folder with output=DIR, or leave output out." + _other_python(plan, then)
         )
     check_channels(plan.study, store.attributes.channel_sample, plan.output)
-    _check_metrics(plan, store)
-    stored = store.attributes.solvers
+    _check_metrics(plan, then.metric_settings, store.layout.labels)
+    stored = then.solvers
     changed = {
         solver.label: changes
         for solver in plan.solvers
@@ -90,8 +93,19 @@ def check_continues(plan: Plan, store: Store) -> None:
         raise ValueError(
             f"{plan.output} holds results {', and '.join(told)}. To replace them, add "
             f"{_recompute(plan, [*plan.recompute, *changed])}. To keep both, use another label, "
-            f"with {_relabelled(plan, next(iter(changed)))}"
+            f"with {_relabelled(plan, next(iter(changed)))}" + _other_python(plan, then)
         )
+
+
+def _other_python(plan: Plan, then: Attributes) -> str:
+    """A function without a module is hashed by its bytecode, which differs between versions."""
+    began, now = (found["python"].rpartition(".")[0] for found in (then.versions, versions()))
+    if began == now or all(function.pickled is None for function in plan.functions):
+        return ""
+    return (
+        f"\nThe folder was begun on Python {began}, and this is Python {now}. A function from a "
+        f"notebook or a script counts as changed between versions, so continue on Python {began}."
+    )
 
 
 def check_channels(study: Study, sample: Mapping[str, Any], folder: Path) -> None:
@@ -152,15 +166,14 @@ def _covers(wide: Mapping[str, Any], narrow: Mapping[str, Any]) -> bool:
     return is_longer and all(set(more) >= set(fewer) for more, fewer in pairs)
 
 
-def _check_metrics(plan: Plan, store: Store) -> None:
+def _check_metrics(plan: Plan, then: Mapping[str, Any], labels: Sequence[str]) -> None:
     """A metric needs the designs, which are not kept, so all solvers of a folder share theirs."""
-    then = store.attributes.metric_settings
-    now, labels = _metric_records(plan), store.layout.labels
+    now = _metric_records(plan)
     if then == now or set(labels) <= set(plan.recompute):
         return
     changes = [
         f"{name} {'is new' if name not in then else 'has changed' if name in now else 'is gone'}"
-        for name in then | now
+        for name in {**then, **now}
         if then.get(name) != now.get(name)
     ]
     again = f"To solve them again, add {_recompute(plan, labels)}. Or name"

@@ -14,7 +14,7 @@ import xarray as xr
 from pipeline._channels import Channels, Reflection, Source, parse_channel
 from pipeline._input import checks
 from pipeline._input.named_files import NamedFile, find_files
-from pipeline._input.user_code import UserFunction, contained
+from pipeline._input.user_code import UserFunction, contained, with_digests
 from pipeline._keys import unlimited
 from pipeline._store.attributes import Attributes
 from pipeline._store.files import RESULTS
@@ -131,7 +131,8 @@ class StoredRun:
         source = parse_channel(channel | varying, base)
         if digest in source.digests_without_files:
             return source.without_files()
-        if digest != source.digest:
+        natives = {function.native_code: function.code for function in source.functions}
+        if with_digests(digest, natives) != source.digest:
             raise ValueError(f"The channels have changed since {self.folder} was computed.")
         return source
 

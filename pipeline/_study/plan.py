@@ -42,6 +42,12 @@ class Plan:
     def labels(self) -> tuple[str, ...]:
         return tuple(solver.label for solver in self.solvers)
 
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        """All of the user's functions."""
+        of_solvers = (function for solver in self.solvers for function in solver.functions)
+        return (*self.study.functions, *of_solvers, *self.metrics.values())
+
     def job(self, solver: Solver) -> Job:
         variables = tuple(name for name in self.layout.names if name not in self.metrics)
         metrics = tuple(self.metrics.items())

@@ -10,6 +10,7 @@ import numpy as np
 
 import solvers
 from pipeline._channels import Channels, Source
+from pipeline._input.user_code import UserFunction
 from pipeline._study.grid import Grid
 from pipeline._study.system import System
 from pipeline._study.template import Point, Template
@@ -66,6 +67,11 @@ class Study:
     @property
     def system(self) -> Mapping[str, Any]:
         return self.template.config["system"]
+
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        """The user's channel function and harvester, as far as there are any."""
+        return (*self.source.functions, *filter(None, [self.template.harvester]))
 
     def largest(self, grid: Grid) -> dict[str, int]:
         """The most that the grid has of each of `Template.sizes`, and of a surface's elements."""
