@@ -4,8 +4,9 @@
 
 Unless a table says otherwise, the problems are feasible Rayleigh draws with 4 transmit antennas, 2
 at each receiver and 2 streams, at 20 dBm with a target of -30 dBm. Times and rates (bit/s/Hz) are
-means over the same draws for both sides of a ratio. Our side is the public `solve` on a batch,
-scoring included. Run it on a quiet machine.
+means over the same draws for both sides of a ratio. A draw that one side does not solve is left out
+for both, and counted beside that side's rate. Our side is the public `solve` on a batch, scoring
+included. Run it on a quiet machine.
 """
 
 import argparse

@@ -90,11 +90,21 @@ def _feasible(x, h_er):
 
 @dataclass(frozen=True)
 class Timing:
-    """Means over the problems. A rate is signed, and NaN if any solve gave no design."""
+    """The mean cost of a solve, and each draw's signed rate, which is not finite if unsolved."""
 
     seconds: float
     iterations: float
-    rate: float
+    rates: np.ndarray
+    unsolved: int = 0  # of the draws first given, which `side_by_side` then leaves out
+
+    @property
+    def rate(self):
+        return self.rates.mean()
+
+    @property
+    def outcome(self):
+        """The mean rate as a table shows it."""
+        return f"{self.rate:.6f}" + (f" ({self.unsolved} not solved)" if self.unsolved else "")
 
     def per(self, unit):
         return self.seconds / self.iterations if unit == "iteration" else self.seconds
@@ -111,33 +121,37 @@ def looped(function) -> Contender:
         began = time.perf_counter()
         rates, iterations = zip(*map(function, singles), strict=True)
         seconds = (time.perf_counter() - began) / len(draws)
-        return Timing(seconds, np.mean(iterations), np.mean(rates))
+        return Timing(seconds, np.mean(iterations), np.array(rates))
 
     return run
 
 
 def batch_of(draws, size):
     """About `size` problems: the draws, equally often and shuffled."""
-    order = np.tile(np.arange(len(draws)), max(size // len(draws), 1))
-    return draws[np.random.default_rng(0).permutation(order)]
+    return draws[_order(len(draws), size)]
 
 
-def batched(method, size, *, read=(), init=None, streams=STREAMS, **options) -> Contender:
+def _order(count, size):
+    return np.random.default_rng(0).permutation(np.tile(np.arange(count), max(size // count, 1)))
+
+
+def batched(method, size, *, read=(), init=None, streams=None, **options) -> Contender:
     """Time the public `solve` on a batch of about `size` problems.
 
     `read` names further fields of the solution to fetch while the clock runs, and `init` makes
-    the starting point from the draws.
+    the starting point from the draws. Without `streams`, the draws' own problem is solved.
     """
 
     def run(draws):
-        batch = batch_of(draws, size)
+        batch = draws[order := _order(len(draws), size)]
         settings = options | ({"init": init(batch)} if init else {})
-        problem = batch.problem(streams)
+        problem = batch.problem(streams) if streams else batch.problem()
         began = time.perf_counter()
         solution = solve(problem, method, **settings)
         rates, *_ = [getattr(solution, name) for name in ("secrecy_rate", *read)]
         seconds = (time.perf_counter() - began) / len(batch)
-        return Timing(seconds, solution.iterations.mean(), rates.mean())
+        _, first_copies = np.unique(order, return_index=True)
+        return Timing(seconds, solution.iterations.mean(), rates[first_copies])
 
     return run
 
@@ -145,19 +159,45 @@ def batched(method, size, *, read=(), init=None, streams=STREAMS, **options) -> 
 def side_by_side(entries, rounds):
     """Time each (contender, draws) of a dictionary, taking turns so that drift hits all alike.
 
-    Each round takes the next share of the draws. A first run, not timed, loads the code.
+    A draw that a contender does not solve is left out for all who were given the same draws, and
+    they are timed again. Each timing then counts the draws that its own contender did not solve.
     """
     for contender, draws in entries.values():
-        contender(draws[:1])
-    parts = {name: [] for name in entries}
+        contender(draws[:1])  # This loads the code.
+    first = _in_turns(entries, rounds)
+    again = {}
+    for name, (contender, draws) in entries.items():
+        rivals = (first[other] for other, (_, theirs) in entries.items() if theirs is draws)
+        solved_by_all = np.all([np.isfinite(timing.rates) for timing in rivals], axis=0)
+        if solved_by_all.any() and not solved_by_all.all():
+            again[name] = contender, draws[solved_by_all]
+    return {
+        name: replace(timing, unsolved=int(np.sum(~np.isfinite(first[name].rates))))
+        for name, timing in (first | _in_turns(again, rounds)).items()
+    }
+
+
+def _in_turns(entries, rounds):
+    """Each round takes the next share of the draws."""
+    measured = {name: np.zeros((3, len(draws))) for name, (_, draws) in entries.items()}
     for turn in range(rounds):
         for name, (contender, draws) in entries.items():
-            share = draws[turn::rounds]
-            timing = contender(share)
-            parts[name].append(
-                np.array([timing.seconds, timing.iterations, timing.rate]) * len(share) / len(draws)
-            )
-    return {name: Timing(*sum(shares)) for name, shares in parts.items()}
+            if len(share := draws[turn::rounds]):
+                timing = contender(share)
+                values = timing.seconds, timing.iterations, timing.rates
+                measured[name][:, turn::rounds] = np.broadcast_arrays(*values)
+    return {
+        name: Timing(seconds.mean(), iterations.mean(), rates)
+        for name, (seconds, iterations, rates) in measured.items()
+    }
+
+
+def speedup(ours, theirs, goal, unit="solve"):
+    """The cells "Ratio" and "Goal" of a table. The goal is met only if we solved every draw."""
+    if not np.isfinite([ours.rate, theirs.rate]).all():
+        return "no draw that both solved", verdict(times(goal), False)
+    ratio = theirs.per(unit) / ours.per(unit)
+    return times(ratio), verdict(times(goal), ratio >= goal and not ours.unsolved)
 
 
 def table(header, rows):

@@ -13,6 +13,7 @@ from tests.benchmarks.harness import (
     duration,
     looped,
     side_by_side,
+    speedup,
     table,
     times,
     verdict,
@@ -73,10 +74,8 @@ def against_the_peers(effort):
 
     def row(ours, theirs, unit, goal):
         pair = timings[ours], timings[theirs]
-        ratio = pair[1].per(unit) / pair[0].per(unit)
-        sides = [(duration(side.per(unit)), f"{side.rate:.6f}") for side in pair]
-        met = verdict(times(goal), ratio >= goal)
-        return ours, unit, *sides[0], theirs, *sides[1], times(ratio), met
+        sides = [(duration(side.per(unit)), side.outcome) for side in pair]
+        return ours, unit, *sides[0], theirs, *sides[1], *speedup(*pair, goal, unit)
 
     header = ("Ours", "One", "Time", "Rate", "Against", "Time", "Rate", "Ratio", "Goal")
     return f"{table(header, [row(*comparison) for comparison in comparisons])}\n\n{note}"
@@ -111,7 +110,7 @@ def local_methods(effort):
             (duration(timing.per(unit)), times(timing.per(unit) / timings["ibcd"].per(unit)))
             for unit in ("iteration", "solve")
         )
-        ending = (f"{timing.iterations:,.0f}", *run, f"{timing.rate:.6f}") if whole else [""] * 4
+        ending = (f"{timing.iterations:,.0f}", *run, timing.outcome) if whole else [""] * 4
         return name, *step, *ending
 
     header = ("Method", "An iteration", "Of ibcd's", "Iterations", "A solve", "Of ibcd's", "Rate")
@@ -134,7 +133,7 @@ def high_power(effort):
         for name, timing in timings.items():
             ratio = timing.seconds / timings["20 dBm"].seconds
             goal = verdict("at most 2×", ratio <= 2) if name != "20 dBm" else ""
-            figures = duration(timing.seconds), f"{timing.iterations:.1f}", f"{timing.rate:.6f}"
+            figures = duration(timing.seconds), f"{timing.iterations:.1f}", timing.outcome
             rows.append((method, name, *figures, times(ratio), goal))
     return table(("Method", "Power", "A solve", "Iterations", "Rate", "Ratio", "Goal"), rows)
 
@@ -164,7 +163,7 @@ def growth(effort):
     def cells(method, size):
         timing = timings[method, size]
         step = f"{duration(timing.per('iteration'))} ({times(ratio(method, size))})"
-        return step, duration(timing.seconds), f"{timing.rate:.4f}"
+        return step, duration(timing.seconds), timing.outcome
 
     methods = ("ibcd", "capacity")
     header = [x for method in methods for x in (f"{method}: an iteration", "A solve", "Rate")]
@@ -198,7 +197,7 @@ def single_problems(effort):
         (
             method,
             duration(timing.seconds),
-            f"{timing.rate:.6f}",
+            timing.outcome,
             verdict("under 1 ms", timing.seconds < 1e-3) if method == "capacity" else "",
         )
         for method, timing in timings.items()

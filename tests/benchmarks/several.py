@@ -1,22 +1,12 @@
 """The part of the benchmark with several receivers: `capacity` against what one would write."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers import Problem, Receiver, Status, solve
 from tests.benchmarks import barrier
-from tests.benchmarks.harness import (
-    Timing,
-    batch_of,
-    duration,
-    looped,
-    side_by_side,
-    table,
-    times,
-    verdict,
-)
+from tests.benchmarks.harness import batched, duration, looped, side_by_side, speedup, table
 from tests.benchmarks.search import search
 from tests.solvers import slsqp
 from tests.solvers.designs import gaussian
@@ -55,19 +45,6 @@ def by_barrier(problem):
     return barrier.capacity(a, b, matrices, np.array(levels))
 
 
-def _with_its_proof(size):
-    def run(draws):
-        batch = batch_of(draws, size)
-        problem = batch.problem()
-        began = time.perf_counter()
-        solution = solve(problem)
-        rates, _ = solution.secrecy_rate, solution.certificate
-        seconds = (time.perf_counter() - began) / len(batch)
-        return Timing(seconds, solution.iterations.mean(), rates.mean())
-
-    return run
-
-
 def against_general_solvers(effort):
     """Several receivers."""
     rows = [
@@ -95,11 +72,11 @@ def against_general_solvers(effort):
     ]
 
     def row(name, draws, rival, run, goal):
-        entries = {"ours": (_with_its_proof(effort.batch // 8), draws), rival: (looped(run), draws)}
+        capacity = batched("capacity", effort.batch // 8, read=["certificate"])
+        entries = {"ours": (capacity, draws), rival: (looped(run), draws)}
         ours, theirs = side_by_side(entries, effort.rounds).values()
-        ratio = theirs.seconds / ours.seconds
-        sides = [(duration(side.seconds), f"{side.rate:.6f}") for side in (ours, theirs)]
-        return name, *sides[0], rival, *sides[1], times(ratio), verdict(times(goal), ratio >= goal)
+        sides = [(duration(side.seconds), side.outcome) for side in (ours, theirs)]
+        return name, *sides[0], rival, *sides[1], *speedup(ours, theirs, goal)
 
     header = ("Problem", "capacity", "Rate", "Against", "Time", "Rate", "Ratio", "Goal")
     note = "P is 100, and each ER's target is 50 in the first row and 200 in the others."

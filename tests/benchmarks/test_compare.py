@@ -4,9 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.benchmarks import compare, peers, plain, processor, several
+from solvers import solve
+from tests.benchmarks import compare, harness, peers, plain, processor, several
 from tests.solvers import reference, several_receivers
 from tests.solvers.designs import feasible_start, limits
 from tests.solvers.known_answers import BY_NAME
@@ -49,7 +51,41 @@ def test_every_part_prints_a_table_of_numbers():
     ]
     for text in sections:
         assert text.count("\n| ") >= 3
-        assert "nan" not in text.split()
+        assert not {"nan", "inf", "-inf"} & set(text.split())
+
+
+def contender(unsolved=(), failure=np.nan):
+    """The draws are numbers. Draw k takes k seconds and has the rate k."""
+
+    def run(draws):
+        return harness.Timing(draws.mean(), 1, np.where(np.isin(draws, unsolved), failure, draws))
+
+    return run
+
+
+@pytest.mark.parametrize("failure", [-np.inf, np.nan])
+def test_a_ratio_counts_only_the_draws_that_both_sides_solved(failure):
+    draws = np.array([1.0, 2, 100, 6, 200])
+    entries = {"ours": (contender(), draws), "theirs": (contender([100, 200], failure), draws)}
+    entries["elsewhere"] = contender(), draws.copy()
+    ours, theirs, elsewhere = harness.side_by_side(entries, rounds=2).values()
+    assert (ours.seconds, theirs.seconds, elsewhere.seconds) == pytest.approx((3, 3, 61.8))
+    assert (ours.outcome, theirs.outcome) == ("3.000000", "3.000000 (2 not solved)")
+    assert harness.speedup(ours, theirs, 1) == ("1.00×", "1.00×: met")
+    assert harness.speedup(theirs, ours, 1) == ("1.00×", "1.00×: MISSED")
+
+
+def test_no_goal_is_met_against_a_baseline_that_solves_nothing():
+    draws = np.array([1.0, 2])
+    entries = {"ours": (contender(), draws), "theirs": (contender(draws, -np.inf), draws)}
+    timings = harness.side_by_side(entries, rounds=1).values()
+    assert harness.speedup(*timings, 0.5) == ("no draw that both solved", "0.50×: MISSED")
+
+
+def test_a_shuffled_batch_gives_each_draw_its_own_rate():
+    draws = harness.draw(5)
+    rates = harness.batched("gsvd", 20)(draws).rates
+    assert rates == pytest.approx(solve(draws.problem(), "gsvd").secrecy_rate)
 
 
 def test_an_unknown_part_is_refused_with_the_choices(capsys):
