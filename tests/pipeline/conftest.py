@@ -9,6 +9,7 @@ import pytest
 
 from pipeline._cli import progress, session
 from pipeline._cli.command import main
+from pipeline._work.processes import apart_from_the_terminal
 from tests.pipeline.support import COMMAND, ENVIRONMENT, Finished
 
 
@@ -83,8 +84,9 @@ def spawn(workplace):
             "stdout": subprocess.PIPE,
             "stderr": subprocess.PIPE,
             "env": ENVIRONMENT,
+            **apart_from_the_terminal(),
         } | options
-        process = psutil.Popen([*command, *arguments], text=True, start_new_session=True, **options)
+        process = psutil.Popen([*command, *arguments], text=True, **options)
         started.append(process)
         return process
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from pipeline._input.shell import command_line
 from tests.pipeline.channels.support import random_channels, save_v73
 
 ROOT = Path(__file__).parents[3]
@@ -21,7 +21,7 @@ SWEEP = "+sweep=power 'grid.power_dbm=[20]' solvers=waterfilling cluster=inline 
 def run(tmp_path):
     def run(words, status=0):
         done = subprocess.run(
-            f"{shlex.quote(sys.executable)} -m pipeline {SWEEP} {words}",
+            f"{command_line([sys.executable])} -m pipeline {SWEEP} {words}",
             shell=True,
             cwd=tmp_path,
             env=os.environ | {"PYTHONPATH": str(ROOT)},

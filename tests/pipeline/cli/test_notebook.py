@@ -17,7 +17,7 @@ assert -1e-9 < gap.min() <= gap.median() < 0.1
 assert (mine.rate_history.isel(iteration=-1) - mine.rate_history.isel(iteration=0)).mean() > 2
 """
 INTERRUPTED = """
-import os, signal, threading, time
+import _thread, os, signal, threading, time
 from pathlib import Path
 
 def patient(problem):
@@ -29,7 +29,10 @@ def patient(problem):
 def interrupt():
     while not Path("waiting").exists():
         time.sleep(0.02)
-    os.killpg(0, signal.SIGINT)  # as Jupyter does
+    if os.name == "posix":  # Both are what Jupyter does.
+        os.killpg(0, signal.SIGINT)
+    else:
+        _thread.interrupt_main()
 
 again = dict(solvers=[patient], system={"harvest_dbm": None}, realizations=3)
 threading.Thread(target=interrupt).start()

@@ -1,5 +1,6 @@
 """Job queues: every system's script, and sweeps through a real SLURM where there is one."""
 
+import os
 import shlex
 import signal
 import subprocess
@@ -42,6 +43,7 @@ def slurm():
         ("lsf", ["#BSUB -W 36:00\n", "#BSUB -q long", '#BSUB -P "p1"', "#BSUB -n 4"]),
     ],
 )
+@pytest.mark.skipif(os.name != "posix", reason="job scripts are for a POSIX shell")
 def test_a_dry_run_shows_the_job_script(run, monkeypatch, kind, header):
     folder = Path("it's $(odd)").resolve()
     folder.mkdir()

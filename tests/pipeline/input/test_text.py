@@ -41,7 +41,13 @@ def test_bad_content_is_refused(tmp_path, content, message):
 
 
 def test_what_is_not_a_file_is_refused(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    for name, message in [("absent", "no file"), (".", "folder"), ("pipe", "device")]:
+    for name, message in [("absent", "no file"), (".", "folder")]:
         with pytest.raises(ValueError, match=message):
             read_text(tmp_path / name)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(ValueError, match="device"):
+        read_text(tmp_path / "pipe")

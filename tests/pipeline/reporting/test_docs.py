@@ -34,6 +34,7 @@ def test_the_tutorial(tmp_path):
         if language == "python":
             (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif language == "sh":
+            text = text.replace("\\\n", "").strip()  # cmd.exe takes a command on one line
             done = subprocess.run(
                 text, shell=True, cwd=tmp_path, env=environment, capture_output=True, timeout=900
             )

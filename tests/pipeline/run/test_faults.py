@@ -26,7 +26,7 @@ from tests.pipeline.support import (
     waiting,
 )
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+IS_POSIX = os.name == "posix"
 TWO = ["cluster=local", "cluster.workers=2"]
 
 
@@ -48,15 +48,19 @@ def assert_resumes(run, workplace):
     assert_same(load(), load("fresh"))
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["kill", *(["SIGINT", "SIGTERM"] if IS_POSIX else ["SIGBREAK"])])
 def test_a_signal_ends_every_process_and_the_same_command_continues(run, halfway, workplace, name):
-    number, children = getattr(signal, name), halfway.children(recursive=True)
-    if name == "SIGINT":
-        os.killpg(halfway.pid, number)  # as a terminal does
+    children = halfway.children(recursive=True)
+    assert len(children) >= 2
+    if name == "kill":
+        halfway.kill()
+        finish(halfway, -signal.SIGKILL if IS_POSIX else signal.SIGTERM)
     else:
-        halfway.send_signal(number)
-    errors = finish(halfway, -number if name == "SIGKILL" else 128 + number).err
-    if name != "SIGKILL":
+        if name == "SIGINT":
+            os.killpg(halfway.pid, signal.SIGINT)  # as a terminal does
+        else:
+            os.kill(halfway.pid, signal.SIGTERM if IS_POSIX else signal.CTRL_BREAK_EVENT)
+        errors = finish(halfway, 128 + getattr(signal, name)).err
         assert errors.startswith("Interrupted.")
         assert errors.count("\n") == 1
     wait_until(lambda: all(map(is_gone, children)))
@@ -83,7 +87,7 @@ def test_a_running_sweep_is_on_loopback_locked_and_can_be_reported(run, spawn, h
 def test_a_solver_that_goes_wrong_fails_only_that_realization(run):
     ways = {
         "raise": "ZeroDivisionError: no luck",
-        "segfault": "crashed with signal SIGSEGV",
+        "segfault": "crashed with " + ("signal SIGSEGV" if IS_POSIX else "exit status 11"),
         "exit": "crashed with exit status 7",
         "overspend": "budget",
     }
