@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial, reduce
 from typing import Any
 
-import numpy as np
-
-from solvers._engines.shared.choosing import better_of
 from solvers._methods.route import Engine, for_newton
 from solvers._model.options import NewtonOptions
 from solvers._model.solution import Proposal
@@ -31,6 +26,4 @@ def propose(space: Any, options: NewtonOptions) -> Proposal:
         return large_without_noise.propose(space, options)
     from solvers._engines.local import local_optimum as local
 
-    starts = range(options.start, options.start + options.starts)
-    runs = (local.propose(space, replace(options, start=k % 2**32), noise=False) for k in starts)
-    return reduce(partial(better_of, space, among=np.arange(space.count)), runs)
+    return local.best_of_starts(space, options)

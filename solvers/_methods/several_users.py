@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from solvers._engines.local import served_users
+from solvers._engines.local.local_optimum import best_of_starts
 from solvers._model.frame import Frame
-from solvers._model.options import CapacityOptions, NewtonOptions
-from solvers._model.solution import Proposal, Status
-
-_NO_ENGINE = "This method has no engine for several users. mrt, rzf and zero_forcing take them."
+from solvers._model.options import CapacityOptions, IterativeOptions, NewtonOptions
+from solvers._model.solution import Proposal
 
 
 def capacity(frame: Frame, options: CapacityOptions) -> Proposal:
-    return Proposal.nothing(frame.problem, Status.NOT_APPLICABLE, _NO_ENGINE)
+    return local_optimum(frame, options)
 
 
 def newton(frame: Frame, options: NewtonOptions) -> Proposal:
-    return Proposal.nothing(frame.problem, Status.NOT_APPLICABLE, _NO_ENGINE)
+    return best_of_starts(frame, options, served_users.propose)
+
+
+def local_optimum(frame: Frame, options: IterativeOptions) -> Proposal:
+    """With artificial noise, from cold starts. It has no bound."""
+    return served_users.propose(frame, options, noise=True)
+
+
+def polished(frame: Frame, options: IterativeOptions, start: Proposal) -> Proposal:
+    """A search from the given designs, which is never worse than they are and keeps their bound."""
+    return served_users.polished(frame, options, start)

@@ -34,13 +34,13 @@ class Case:
         return self.name
 
 
-def _matrix(rows):
+def matrix_of(rows):
     return np.array([[complex(text) for text in row] for row in rows])
 
 
 def _case(entry):
-    receivers = [Receiver(**one | {"h": _matrix(one["h"])}) for one in entry["receivers"]]
-    return Case(**entry | {"h_ir": _matrix(entry["h_ir"]), "receivers": receivers})
+    receivers = [Receiver(**one | {"h": matrix_of(one["h"])}) for one in entry["receivers"]]
+    return Case(**entry | {"h_ir": matrix_of(entry["h_ir"]), "receivers": receivers})
 
 
 CASES = [_case(entry) for entry in json.loads(Path(__file__).with_suffix(".json").read_text())]

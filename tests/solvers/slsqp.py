@@ -49,7 +49,7 @@ class _Program:
         links = [problem.h_ir, *([problem.h_er] if problem.colluding or not heard else heard)]
         most = max(map(len, links))
         self.h = np.array([np.pad(h, ((0, most - len(h)), (0, 0))) for h in links])
-        grams, self.signs = map(np.array, zip(*_limits(problem), strict=True))
+        grams, self.signs = map(np.array, zip(*quadratic_constraints(problem), strict=True))
         allowed = _allowed(problem)
         self.h = self.h @ allowed * np.sqrt(problem.power_budget)
         self.grams = allowed.conj().T @ grams @ allowed
@@ -84,7 +84,7 @@ class _Program:
             return np.linalg.slogdet(covariance)[1], self.h.conj().mT @ whitened
 
 
-def _limits(problem):
+def quadratic_constraints(problem):
     """Each limit as a pair (M, sign), for sign (Tr(M X X^H) - 1) ≤ 0."""
     power, unit = problem.power_budget, np.eye(problem.n_tx, dtype=complex)
     yield unit, 1

@@ -25,6 +25,7 @@ from solvers._lanes.algebra import (
     rows,
     scale_rows,
     scaled,
+    shift,
     trace,
     zeros,
 )
@@ -100,10 +101,20 @@ def _terms(setting: Setting, x: Matrix, reals: Vector, y: Vector) -> Terms:
     start = mark(x)
     for t in range(count):
         channel = rows(h, edges[layout.terms[t, 0]], edges[layout.terms[t, 0] + 1])
-        term = log_det_at(channel, columns_of_term(setting, t, x, reals))
+        own = columns_of_term(setting, t, x, reals)
+        term = _of_one_antenna(channel, own) if channel.rows == 1 else log_det_at(channel, own)
         _put_term(setting, stacks, t, term, inverse_noise(setting, t, reals))
         release(x, start)
     return Terms(stacks, weights, sizes)
+
+
+@compiled
+def _of_one_antenna(h: Matrix, x: Matrix) -> LogDet:
+    """`log_det_at` for a single row h, where W⁻¹ = I - (h X)^H h X / (1 + ‖h X‖²)."""
+    heard = h @ x
+    inverse = 1 / (1 + norm2(heard))
+    inverse_w = shift(scaled(-inverse, gram(heard)), real(1))
+    return LogDet(h.H @ scaled(inverse, heard), scaled(inverse, gram(h)), inverse_w)
 
 
 @compiled

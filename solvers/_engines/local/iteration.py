@@ -133,7 +133,7 @@ def _store(state: State, values: tuple[Point, Vector, Stage], items: Real, lanes
 @compiled
 def _course(task: Task, space: Matrix, items: Real) -> _Course:
     """At a low SNR, rates are counted in a unit that keeps them near 1."""
-    layout, weights, decoder_noise = task.table
+    layout, weights, constants, decoder_noise = task.table
     channels, quadratics = (
         _blocks(space, task.channels, items),
         _blocks(space, task.quadratics, items),
@@ -145,6 +145,7 @@ def _course(task: Task, space: Matrix, items: Real) -> _Course:
     setting = Setting(
         layout,
         scaled(1 / unit, load_vector(space, weights, items)),
+        scaled(1 / unit, load_vector(space, constants, items)),
         load_vector(space, decoder_noise, items),
         channels,
         quadratics,
@@ -215,10 +216,8 @@ def _advance(
 @compiled
 def _prepared(course: _Course, x: Matrix, mu: Real) -> tuple[Setting, Matrix, Matrix]:
     """The problem of this stage and the design in the coordinates of a step, and their basis."""
-    (layout, weights, decoder_noise, channels, quadratics, full, lapack), x = (
-        course.setting,
-        copy(x),
-    )
+    layout, weights, constants, decoder_noise, channels, quadratics, full, lapack = course.setting
+    x = copy(x)
     last_group = columns(x, full, x.columns)
     sort_descending(diagonalize(gram(last_group), last_group), last_group)
     basis = orthonormal_basis(last_group, x.rows)
@@ -227,5 +226,5 @@ def _prepared(course: _Course, x: Matrix, mu: Real) -> tuple[Setting, Matrix, Ma
         paste(part, 0, 0, scaled(sqrt(minimum(most_snr / norm2(part), 1)), part))
     channels = Blocks(h, channels.edges, channels.signs)
     quadratics = Blocks(quadratics.h @ basis, quadratics.edges, quadratics.signs)
-    setting = Setting(layout, weights, decoder_noise, channels, quadratics, full, lapack)
+    setting = Setting(layout, weights, constants, decoder_noise, channels, quadratics, full, lapack)
     return setting, basis.H @ x, basis

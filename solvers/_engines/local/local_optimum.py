@@ -1,25 +1,27 @@
-"""A second-order local optimum of any problem, with or without artificial noise."""
+"""A second-order local optimum for one user, with or without artificial noise."""
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
-from solvers._engines.local.secrecy_tables import for_one_user
+from solvers._engines.local.secrecy_tables import Posed, for_one_user
 from solvers._engines.local.stepping import Search, strongest
 from solvers._engines.shared.choosing import better_of
 from solvers._engines.shared.history import recorded
 from solvers._model.constraints import TOO_FEW_STREAMS
 from solvers._model.frame import Frame
-from solvers._model.options import IterativeOptions
+from solvers._model.options import IterativeOptions, NewtonOptions
 from solvers._model.solution import Proposal, Status, adjoint
 from solvers._model.space import random_beams
 
 Beams = tuple[np.ndarray, np.ndarray]  # V and V_E, each (count, n, any)
 
 # The first barrier weight: a smaller one holds a search closer to its start and to the constraints.
-_COLD, _WARM, _STRICT = 0.1, 0.01, 1e-4
+COLD, WARM, _STRICT = 0.1, 0.01, 1e-4
 _FAINT = 0.01  # the amplitude of a random start's V_E, and of its weak beams
 
 
@@ -32,17 +34,35 @@ def propose(
     """
     search = Search.of(frame, for_one_user(frame, noise), options.tolerance)
     if start is None:
-        found = _searched(search, options, _cold(search, options), _COLD)
+        found = searched(search, options, _cold(search, options), COLD)
     else:
-        found = _searched(search, options, _near(search, options, start, _WARM), _WARM)
-    # With few streams, the constraints' violations have local minima of their own.
+        found = searched(search, options, _near(search, options, start, WARM), WARM)
+    return rescued(frame, options, found, partial(for_one_user, noise=noise))
+
+
+def best_of_starts(
+    frame: Frame, options: NewtonOptions, search: Callable[..., Proposal] = propose
+) -> Proposal:
+    """Without artificial noise. `search` is called as `propose` is, once for each start."""
+    starts = range(options.start, options.start + options.starts)
+    runs = (search(frame, replace(options, start=k % 2**32), noise=False) for k in starts)
+    return reduce(partial(better_of, frame, among=np.arange(frame.count)), runs)
+
+
+def rescued(
+    frame: Frame, options: IterativeOptions, found: Proposal, pose: Callable[[Frame], Posed]
+) -> Proposal:
+    """Where a search ended outside the constraints, search once more from inside them.
+
+    With few streams, the constraints' violations have local minima of their own.
+    """
     lost = np.flatnonzero(np.isin(found.status, [Status.FEASIBLE, Status.NOT_APPLICABLE]))
     if not len(lost):
         return found
     part = frame[lost]
-    search = Search.of(part, for_one_user(part, noise), options.tolerance)
-    beams = _near(search, options, search.split(search.stand_in()), _STRICT)
-    return better_of(frame, found, _searched(search, options, beams, _STRICT), lost)
+    search = Search.of(part, pose(part), options.tolerance)
+    beams = search.stand_in() + _nudge(search, options, _STRICT)
+    return better_of(frame, found, searched(search, options, beams, _STRICT), lost)
 
 
 def start_of(frame: Frame, proposal: Proposal, among: np.ndarray) -> Beams:
@@ -61,13 +81,18 @@ def _cold(search: Search, options: IterativeOptions) -> np.ndarray:
 
 
 def _near(search: Search, options: IterativeOptions, start: Beams, mu: float) -> np.ndarray:
-    """The start with a random nudge, since the gradient vanishes in a column of zeros."""
-    nudge = random_beams(search.frame, search.width, options.seed, options.start)
-    parts = strongest(start[0], search.streams), strongest(start[1], search.width - search.streams)
-    return np.concatenate(parts, axis=2) + 0.3 * np.sqrt(mu) * search.below_the_ceilings(nudge)
+    parts = strongest(start[0], search.streams), strongest(start[1], search.widths[-1])
+    return np.concatenate(parts, axis=2) + _nudge(search, options, mu)
 
 
-def _searched(search: Search, options: IterativeOptions, beams: np.ndarray, mu: float) -> Proposal:
+def _nudge(search: Search, options: IterativeOptions, mu: float) -> np.ndarray:
+    """Weak random beams to add to a start, since the gradient vanishes in a column of zeros."""
+    draws = random_beams(search.frame, search.width, options.seed, options.start)
+    return 0.3 * np.sqrt(mu) * search.below_the_ceilings(draws)
+
+
+def searched(search: Search, options: IterativeOptions, beams: np.ndarray, mu: float) -> Proposal:
+    """One search from `beams`, in the frame's coordinates, with the first barrier weight `mu`."""
     state = search.begin(beams, mu)
     search.advance(state, options.max_iterations)
     x, reached = search.designs(state)

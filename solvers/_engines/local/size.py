@@ -9,6 +9,8 @@ from solvers._model.rows import Rows
 
 # A Newton system of this order takes up to 2 GB.
 MAX_UNKNOWNS = 4096
+# Complex entries of the workspace. With 16 lanes they take 3.3 GB.
+MAX_WORKSPACE = 13_000_000
 _VECTORS = 100  # the most steps, slopes and multipliers that are alive at once
 _SCRATCH = 30  # the same for matrices of the size of the beams or of all the channels
 
@@ -18,6 +20,7 @@ class Size(NamedTuple):
     width: int  # its columns
     groups: int
     terms: int
+    entries: int  # weights in the table
     reals: int
     unknowns: int  # of a Newton system
     constraints: int  # the table's and the quadratic ones
@@ -37,6 +40,7 @@ class Size(NamedTuple):
             width=width,
             groups=len(layout.groups) - 1,
             terms=terms,
+            entries=len(layout.entries),
             reals=reals,
             unknowns=2 * n * width - last_group * (last_group - 1) + reals,
             constraints=rows - 1 + len(quadratics.signs),
@@ -54,7 +58,7 @@ class Size(NamedTuple):
         stacks = self.terms * (2 * n * width + 2 * n * n + width * width)  # U and K twice, and W⁻¹
         stiffness = 2 * self.groups * n * n
         scratch = _SCRATCH * (n + width + self.rows) * (n + width) + 4 * self.antennas**2
-        weights = 8 * (self.terms + self.constraints)
+        weights = 2 * (self.entries + self.constraints + self.reals)
         return (system + slopes + vectors + weights) // 2 + stacks + stiffness + scratch
 
     @property
@@ -67,5 +71,12 @@ class Size(NamedTuple):
             raise ValueError(
                 f"The search for a local optimum would have {self.unknowns} unknowns with {n_tx} "
                 f"transmit antennas and {streams} streams; the limit is {MAX_UNKNOWNS}. Use "
-                "fewer antennas, receivers or streams."
+                "fewer antennas, users, receivers or streams."
+            )
+        if self.workspace > MAX_WORKSPACE:
+            raise ValueError(
+                f"The search for a local optimum would keep {self.workspace:,} numbers for each "
+                f"problem, with {n_tx} transmit antennas, {streams} streams and {self.terms} "
+                f"log-det terms; the limit is {MAX_WORKSPACE:,}. Use fewer antennas, users or "
+                "streams, or let fewer users and receivers eavesdrop."
             )

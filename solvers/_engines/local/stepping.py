@@ -38,12 +38,14 @@ class Search:
     constraints: Rows
     whitening: np.ndarray  # (count, n, n), from those coordinates to the frame's
     widths: list[int]  # the columns of each user's V, and last those of V_E
+    helped: list[int]  # see `Posed`
     tolerance: float  # nats
+    aimed: bool  # whether the starts null their interference already
     size: Size
 
     @classmethod
-    def of(cls, frame: Frame, posed: Posed, tolerance: float) -> Search:
-        (channels, widths, table), constraints = posed, frame.constraints
+    def of(cls, frame: Frame, posed: Posed, tolerance: float, aimed: bool = False) -> Search:
+        (channels, widths, table, helped), constraints = posed, frame.constraints
         size = Size.of(table.layout, channels, constraints)
         size.check(frame.problem.n_tx, sum(widths[:-1]))
         ceilings = constraints.h[:, constraints.per_row(constraints.signs) > 0]
@@ -51,7 +53,16 @@ class Search:
         channels = channels._replace(h=channels.h @ whitening)
         constraints = constraints._replace(h=constraints.h @ whitening)
         return cls(
-            frame, table, channels, constraints, whitening, widths, tolerance * np.log(2), size
+            frame,
+            table,
+            channels,
+            constraints,
+            whitening,
+            widths,
+            helped,
+            tolerance * np.log(2),
+            aimed,
+            size,
         )
 
     @property
@@ -102,14 +113,13 @@ class Search:
                 self._call(state, todo[first : first + at_once], min(stride, steps - taken))
 
     def _call(self, state: State, some: np.ndarray, steps: int) -> None:
-        layout, weights, decoder_noise = self.table
         task = Task(
-            Table(layout, weights[some], decoder_noise[some]),
+            self.table.at(some),
             Blocks(*self.channels.at(some)),
             Blocks(*self.constraints.at(some)),
             int(self.channels.edges[len(self.widths) - 1]),
             self.tolerance,
-            np.inf if self.widths[-1] else _EARLY_SNR,
+            np.inf if self.widths[-1] or self.aimed else _EARLY_SNR,
             lapack_for(self.size.unknowns),
         )
         part = State(*(values[some] for values in state))
@@ -130,9 +140,10 @@ class Search:
     def stand_in(self) -> np.ndarray:
         """The frame's interior as artificial noise, or else as signal, as the streams allow.
 
-        With a column for each receive antenna, no receiver can tell the difference.
+        With a column for each of their antennas, no harvester can tell the difference.
         """
-        x, heard = self.frame.interior, self.frame.problem._stacked()
+        x, links = self.frame.interior, self.frame.problem._channels
+        heard = np.concatenate([links[0][:, :0], *(links[k] for k in self.helped)], axis=1)
         x = x @ np.linalg.qr(adjoint(heard @ self.frame.expand(x))).Q
         first = self.streams if self.width > self.streams else 0
         return np.pad(strongest(x, self.width - first), ((0, 0), (0, 0), (first, 0)))
@@ -160,5 +171,6 @@ def strongest(x: np.ndarray, width: int) -> np.ndarray:
 
 def _tidied(x: np.ndarray, snr: np.ndarray) -> np.ndarray:
     """The same X X^H in columns of falling power. Those that nobody could hear are zero."""
-    x = x @ adjoint(np.linalg.svd(x, full_matrices=False).Vh)
+    if x.shape[2] > 1:
+        x = x @ adjoint(np.linalg.svd(x, full_matrices=False).Vh)
     return x * (row_powers(x.mT) * snr[:, None] > 1e-13)[:, None]

@@ -2,7 +2,7 @@
 
 The columns of X come in groups, such as each user's beams and last the artificial noise. A term is
 log det(I + H Y Y^H H^H / ν), for one channel H and the columns Y of some groups. Row 0 is minimised
-and the other rows must stay below zero. Each is a weighted sum of terms and of real unknowns.
+and the other rows must stay below zero. Each is a weighted sum of terms, real unknowns and 1.
 
 ν is 1 unless the term's receiver splits its power. A real unknown u = log((1 - ρ) / ρ) then stands
 for the share ρ that is decoded. With the share c of the noise added after the splitter,
@@ -28,6 +28,7 @@ class Term(NamedTuple):
 class Row(NamedTuple):
     terms: Sequence[tuple[np.ndarray | float, Term]]  # a weight may differ between problems
     reals: Mapping[int, int]  # the coefficient of each real unknown that it has
+    constant: np.ndarray | float = 0.0
 
 
 class Layout(NamedTuple):
@@ -45,7 +46,14 @@ class Layout(NamedTuple):
 class Table(NamedTuple):
     layout: Layout
     weights: np.ndarray  # (count, entries)
+    constants: np.ndarray  # (count, rows)
     decoder_noise: np.ndarray  # (count, reals): c, for the real unknowns that are splits
+
+    def at(self, index: np.ndarray) -> Table:
+        """The table of some problems of the batch."""
+        return Table(
+            self.layout, self.weights[index], self.constants[index], self.decoder_noise[index]
+        )
 
 
 def rate(
@@ -64,7 +72,8 @@ def table_of(
     summed: dict[tuple[int, Term], np.ndarray] = {}
     linear = np.zeros((len(rows), reals), np.int64)
     for i, row in enumerate(rows):
-        linear[i, list(row.reals)] = list(row.reals.values())
+        for real, coefficient in row.reals.items():
+            linear[i, real] = coefficient
         for weight, term in row.terms:
             if groups := term.groups & present:
                 entry = i, term._replace(groups=groups)
@@ -85,4 +94,5 @@ def table_of(
         linear=linear,
         splits=np.array(splits),
     )
-    return Table(layout, np.stack(list(summed.values()), axis=1), decoder_noise)
+    constants = np.stack([np.broadcast_to(row.constant, count) for row in rows], axis=1)
+    return Table(layout, np.stack(list(summed.values()), axis=1), constants, decoder_noise)

@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers._engines.local.table import NO_SPLIT, Layout
 from solvers._engines.shared.blocks import block_inner
-from solvers._lanes.algebra import rows, zeros
+from solvers._lanes.algebra import norm2, rows, zeros
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import LANES, Real, add_product, real, sqrt
+from solvers._lanes.numbers import LANES, Real, add_product, log, real, sqrt
 from solvers._lanes.storage import Matrix, Vector, block, empty, empty_real, mark, release
 from solvers._lanes.transfer import lane_of, with_lane
 from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus
@@ -25,6 +25,7 @@ class Blocks(NamedTuple):
 class Setting(NamedTuple):
     layout: Layout
     weights: Vector  # of the entries, for rates in the unit that the search has chosen
+    constants: Vector
     decoder_noise: Vector
     channels: Blocks
     quadratics: Blocks  # block j stands for signs[j] (‖h_j X‖² - 1) ≤ 0
@@ -47,6 +48,7 @@ def values_at(setting: Setting, x: Matrix, reals: Vector) -> Values:
         i, t = layout.entries[e, 0], layout.entries[e, 1]
         values[i] = add_product(values[i], setting.weights[e], log_dets[t])
     for i in range(count):
+        values[i] += setting.constants[i]
         for r in range(reals.rows):
             values[i] += layout.linear[i, r] * reals[r]
     heard = quadratics.h @ x
@@ -66,8 +68,12 @@ def _log_dets(setting: Setting, x: Matrix, reals: Vector) -> Vector:
     start = mark(x)
     for t in range(len(terms)):
         at_receiver = rows(heard, edges[terms[t, 0]], edges[terms[t, 0] + 1])
-        root = root_of_identity_plus(columns_of_term(setting, t, at_receiver, reals))
-        log_dets[t] = log_det_ratio(root, block(root, 0, 0, 0, 0))
+        heard_of_term = columns_of_term(setting, t, at_receiver, reals)
+        if heard_of_term.rows == 1:
+            log_dets[t] = log(1 + norm2(heard_of_term))
+        else:
+            root = root_of_identity_plus(heard_of_term)
+            log_dets[t] = log_det_ratio(root, block(root, 0, 0, 0, 0))
         release(x, start)
     return log_dets
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from solvers._model.options import IterativeOptions
 from solvers._model.scoring import score
-from solvers._model.solution import Proposal, has_design
+from solvers._model.solution import Proposal, Status, has_design
 
 if TYPE_CHECKING:
     from solvers._model.frame import Frame
@@ -21,6 +22,19 @@ def rates(space: RowSpace | Frame, proposal: Proposal) -> np.ndarray:
     """The secrecy rates, and -inf where there is no design."""
     scored = score(space.problem, proposal.beamformer, proposal.noise).secrecy_rate
     return np.where(has_design(np.full(space.count, proposal.status)), scored, -np.inf)
+
+
+def part_of(proposal: Proposal, index: np.ndarray) -> Proposal:
+    """The designs of some problems, without any bound."""
+    count, history = len(proposal.beamformer), proposal.rate_history
+    return Proposal(
+        proposal.beamformer[index],
+        np.full(count, proposal.status)[index],
+        proposal.noise[index],
+        np.full(count, proposal.iterations)[index],
+        rate_history=None if history is None else history[index],
+        reasons={i: proposal.reasons[k] for i, k in enumerate(index) if k in proposal.reasons},
+    )
 
 
 def better_of(
@@ -60,3 +74,24 @@ def better_of(
         rate_history=history,
         reasons={i: reason for i, reason in incumbent.reasons.items() if i not in beaten},
     )
+
+
+def confirmed(
+    space: RowSpace | Frame,
+    options: IterativeOptions,
+    given: Proposal,
+    found: Proposal,
+    among: np.ndarray,
+) -> Proposal:
+    """`better_of`, where `found` is a local search from the given designs of the problems `among`.
+
+    A given design is a local optimum only if the search ends at its rate.
+    """
+    status, ended = np.full(space.count, given.status), found.status == Status.CONVERGED
+    below = rates(space[among], found) < rates(space, given)[among] - max(options.tolerance, 1e-9)
+    feasible = has_design(status[among])
+    searched = np.where(
+        (ended & below) | ~has_design(np.asarray(found.status)), Status.FEASIBLE, found.status
+    )
+    status[among] = np.where(feasible, searched, status[among])
+    return better_of(space, replace(given, status=status), found, among)

@@ -5,13 +5,11 @@ That is so for non-colluding eavesdroppers, and for fewer streams than the optim
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from solvers._engines.covariance import optimum as convex
 from solvers._engines.local import local_optimum as local
-from solvers._engines.shared.choosing import better_of, rates
+from solvers._engines.shared.choosing import better_of, confirmed, rates
 from solvers._methods.route import has_few_streams
 from solvers._model.frame import Frame
 from solvers._model.options import IterativeOptions
@@ -32,12 +30,7 @@ def improved(frame: Frame, options: IterativeOptions, given: Proposal) -> Propos
         return given
     part = frame[short]
     found = _searched(part, options, local.start_of(frame, given, short), bound[short])
-
-    # The given design is a local optimum only if the search ends at its rate.
-    status, ended = np.full(frame.count, given.status), found.status == Status.CONVERGED
-    below = rates(part, found) < standing[short] - max(options.tolerance, 1e-9)
-    status[short] = np.where(ended & below, Status.FEASIBLE, found.status)
-    return better_of(frame, replace(given, status=status), found, short)
+    return confirmed(frame, options, given, found, short)
 
 
 def _searched(
