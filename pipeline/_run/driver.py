@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,7 +33,6 @@ class Target:
 
     folder: Path
     store: Store
-    check_lock: Callable[[], None]
 
 
 class Driver:
@@ -112,7 +111,7 @@ class Driver:
                     results += self._results(task, future)
                 except RunError as error:
                     fault = error
-            self._target.check_lock()
+            self._target.store.guard()
             if failures := [entry for result in results for entry in self._failures(result)]:
                 append_lines(self._target.folder / FAILURES, failures)
             self._target.store.commit(results)

@@ -92,6 +92,7 @@ class Sweep:
         self._driver.drain()
 
     def _start(self, pools: Pools, points: np.ndarray, rest: range) -> Driver:
+        self._store.guard()
         withdraw_reports(self._target.folder)
         # Until they are solved, a report must count them as missing.
         self._relabel(Status.SKIPPED, Status.PENDING, points, rest)

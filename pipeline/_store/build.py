@@ -10,7 +10,7 @@ from zarr.codecs import ZstdCodec
 
 from pipeline._keys import caption
 from pipeline._store.attributes import Attributes
-from pipeline._store.files import SCRATCH, DurableFiles, swap_in
+from pipeline._store.files import SCRATCH, DurableFiles, Guard, swap_in
 from pipeline._store.store import Store, publish
 from pipeline._study.older_formats import FORMAT_2_NAMES
 from pipeline._study.store_layout import Layout, boxes, spans
@@ -22,13 +22,15 @@ _COORDINATE_CHUNK = 2**18
 
 def build(
     folder: Path,
+    check_lock: Guard,
     layout: Layout,
     attributes: Attributes,
     old: Store | None = None,
     discarded: Collection[str] = (),
 ) -> Store:
     """The new store, with the results of `old` but for those of the discarded labels."""
-    files = DurableFiles(folder / SCRATCH / "next.zarr", folder / SCRATCH)
+    check_lock()
+    files = DurableFiles(folder / SCRATCH / "next.zarr", folder / SCRATCH, check_lock)
     group = zarr.create_group(files, zarr_format=3)
     template = Template.of(attributes.config)
     arrays = _axes(group, layout, template) | _followers(group, layout, template)
@@ -38,8 +40,8 @@ def build(
         if old is not None and name in old.layout.variables:
             _copy(name, old, arrays[name], layout, discarded)
     publish(files, attributes, arrays)
-    swap_in(folder, files.root)
-    store = Store.open(folder, writable=True)
+    swap_in(folder, files.root, check_lock)
+    store = Store.open(folder, check_lock)
     assert store is not None
     return store
 

@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from pipeline._input.shell import python_command
-from pipeline._store.files import SCRATCH, current_store, remove, replace, write_file
+from pipeline._store.files import SCRATCH, Guard, current_store, remove, replace, write_file
 
 CONFIG = "config.yaml"
 FAILURES = "failures.jsonl"
@@ -72,11 +72,11 @@ def record_invocation(folder: Path, command: str, versions: Mapping[str, str]) -
     append_lines(folder / INVOCATIONS, [entry])
 
 
-def write_config(folder: Path, config: Mapping[str, Any]) -> None:
+def write_config(folder: Path, config: Mapping[str, Any], guard: Guard) -> None:
     """The file runs again as a sweep, so it leaves out what must not be repeated."""
     kept = {key: value for key, value in config.items() if key not in ("recompute", "dry_run")}
     text = yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    write_file(folder / CONFIG, text.encode(), folder / SCRATCH)
+    write_file(folder / CONFIG, text.encode(), folder / SCRATCH, guard=guard)
 
 
 def append_lines(path: Path, entries: Iterable[Mapping[str, Any]]) -> None:

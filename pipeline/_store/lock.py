@@ -6,13 +6,13 @@ machine. So a run also holds a lease, a file that it renews and that lapses with
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, SoftFileLease, Timeout
 
-from pipeline._store.files import SCRATCH, tidy
+from pipeline._store.files import SCRATCH, Guard, tidy
 from pipeline._store.folder import INVOCATIONS, read_lines, report_command
 from pipeline._study.task import RunError
 
@@ -20,7 +20,7 @@ LEASE_SECONDS = 6.0
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[Callable[[], None]]:
+def locked(folder: Path) -> Iterator[Guard]:
     """Yields a check to call before writing, which raises if another run has taken over."""
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -32,8 +32,15 @@ def locked(folder: Path) -> Iterator[Callable[[], None]]:
                 f"folder with output=DIR. To see its results so far: {report_command(folder)}"
             ) from None
 
+        token = lease.token
+
+        def is_ours() -> bool:
+            """From the file: after a suspension, the heartbeat notices a loss only later."""
+            owner = lease.owner
+            return lease.compromise is None and owner is not None and owner.token == token
+
         def check() -> None:
-            if lease.compromise is not None:
+            if not is_ours():
                 raise RunError(
                     f"This run has lost its lock on {folder}. The folder was moved, or another "
                     "run took it over while this one stood still."
@@ -43,7 +50,7 @@ def locked(folder: Path) -> Iterator[Callable[[], None]]:
             tidy(folder)
             yield check
         finally:
-            if lease.compromise is None:
+            if is_ours():
                 shutil.rmtree(folder / SCRATCH, ignore_errors=True)
 
 

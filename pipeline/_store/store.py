@@ -13,10 +13,17 @@ import zarr
 
 from pipeline._store.attributes import Attributes
 from pipeline._store.chunks import write_numbers
-from pipeline._store.files import SCRATCH, DurableFiles, FormatError, PinnedFiles, current_store
+from pipeline._store.files import (
+    SCRATCH,
+    DurableFiles,
+    FormatError,
+    Guard,
+    PinnedFiles,
+    current_store,
+)
 from pipeline._study.schema import Variable
 from pipeline._study.store_layout import Layout, boxes, spans
-from pipeline._study.task import Cells, Result
+from pipeline._study.task import Cells, Result, RunError
 from solvers import Status
 
 UNSOLVED = (Status.PENDING, Status.SKIPPED)
@@ -37,11 +44,18 @@ class Store:
             self.layout = self._read_layout()
 
     @staticmethod
-    def open(folder: Path, *, writable: bool = False) -> Store | None:
+    def open(folder: Path, check_lock: Guard | None = None) -> Store | None:
+        """For writing if the folder's lock is given, and otherwise for reading."""
         path = current_store(folder)
         if path is None:
             return None
-        return Store(DurableFiles(path, folder / SCRATCH) if writable else PinnedFiles(path))
+        if check_lock is None:
+            return Store(PinnedFiles(path))
+        return Store(DurableFiles(path, folder / SCRATCH, check_lock))
+
+    def guard(self) -> None:
+        """Call before changing a file beside the store. Raises RunError if it is another run's."""
+        self._files.guard()
 
     def written_between(self) -> tuple[int, int]:
         """When the store was built and when it last took results, in nanoseconds."""
@@ -55,7 +69,7 @@ class Store:
         publish(self._files, self.attributes, self.arrays)
 
     def read(self, name: str, selection: tuple[Any, ...]) -> np.ndarray:
-        with readable(self._files.root):
+        with self._readable():
             return self.arrays[name][selection]
 
     def tiles(
@@ -108,8 +122,19 @@ class Store:
             blank = [r.cells for r in results if r.failures and name not in r.values]
             given += [(cells, np.full(len(cells), variable.fill)) for cells in blank]
             if given:
-                with readable(self._files.root):
+                with self._readable():
                     write_numbers(self._files, self.arrays[name], given)
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        """A store that another run has replaced would otherwise seem to be damaged."""
+        try:
+            with readable(self._files.root):
+                yield
+        except FormatError:
+            if not self._files.read_only:
+                self.guard()
+            raise
 
     def _write_matrices(self, name: str, given: list[tuple[Cells, np.ndarray]]) -> None:
         array, variable = self.arrays[name], self.layout.variables[name]
@@ -169,7 +194,7 @@ def readable(path: Path) -> Iterator[None]:
     """Turn the many errors of a damaged store into one."""
     try:
         yield
-    except (FormatError, PermissionError):
+    except (FormatError, PermissionError, RunError):
         raise
     except (ValueError, KeyError, TypeError, RuntimeError, FileNotFoundError, FileExistsError) as e:
         raise FormatError(

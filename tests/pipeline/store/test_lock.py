@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from pipeline._store import lock
+from pipeline._store.files import SCRATCH
 from pipeline._study.task import RunError
-from tests.pipeline.support import wait_until
 
 FOLDER = Path("out")
 
@@ -53,14 +53,12 @@ def test_what_a_dead_run_on_another_host_left_does_not_block():
 
 
 def test_a_run_that_was_taken_for_dead_writes_no_more():
-    def has_noticed():
-        try:
-            check()
-        except RunError:
-            return True
-
     with lock.locked(FOLDER) as check:
-        (FOLDER / "other").write_text(from_another_host((FOLDER / ".lease").read_text()))
+        taken = re.sub(r"token=.*", "token=theirs", (FOLDER / ".lease").read_text())
+        (FOLDER / "other").write_text(from_another_host(taken))
         (FOLDER / "other").replace(FOLDER / ".lease")
-        wait_until(has_noticed)
+        (building := FOLDER / SCRATCH / "next.zarr").mkdir()
+        with pytest.raises(RunError, match="lost its lock"):
+            check()
     assert "far-away" in (FOLDER / ".lease").read_text()
+    assert building.exists()
