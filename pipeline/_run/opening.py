@@ -11,6 +11,7 @@ from pipeline._run.events import Accepted, Listener, Outdated, ShortOfSpace
 from pipeline._run.sweep import Sweep
 from pipeline._store import folder, records
 from pipeline._store.build import build
+from pipeline._store.code_copies import keep_code
 from pipeline._store.files import Guard
 from pipeline._store.lock import locked
 from pipeline._store.outputs import without_outputs
@@ -60,5 +61,6 @@ def _prepare(settings: Settings, old: Store | None, check_lock: Guard, listen: L
         store = build(settings.output, check_lock, layout, attributes, old, settings.recompute)
         store.guard()
         folder.keep_failures(settings.output, kept)
-    folder.write_config(settings.output, settings.config, store.guard)
+    remarks = keep_code(settings, store.guard)
+    folder.write_config(settings.output, settings.config, remarks, store.guard)
     return store

@@ -20,6 +20,9 @@ FAILURES = "failures.jsonl"
 INVOCATIONS = "invocations.jsonl"
 LOG = "run.log"
 _OVERWRITTEN = (CONFIG, FAILURES, "summary.*", "figure.*", "outage.*", "cdf.*")
+_LOSS_NOT_APPLIED = (
+    "channel.includes_loss is true, so the path losses under system were NOT applied."
+)
 _OUR_SUFFIXES = (".yaml", ".jsonl", ".csv", ".tex", ".mat", ".png", ".pdf")
 
 
@@ -72,10 +75,15 @@ def record_invocation(folder: Path, command: str, versions: Mapping[str, str]) -
     append_lines(folder / INVOCATIONS, [entry])
 
 
-def write_config(folder: Path, config: Mapping[str, Any], guard: Guard) -> None:
+def write_config(
+    folder: Path, config: Mapping[str, Any], remarks: Iterable[str], guard: Guard
+) -> None:
     """The file runs again as a sweep, so it leaves out what must not be repeated."""
     kept = {key: value for key, value in config.items() if key not in ("recompute", "dry_run")}
-    text = yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    if config["channel"].get("includes_loss"):
+        remarks = [_LOSS_NOT_APPLIED, *remarks]
+    text = "".join(f"# {remark}\n" for remark in remarks)
+    text += yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, default_flow_style=None)
     write_file(folder / CONFIG, text.encode(), folder / SCRATCH, guard=guard)
 
 
