@@ -1,28 +1,13 @@
-"""The rule by which `precision` stops a grid point.
+"""The running sums on which `precision` decides whether a grid point may stop."""
 
-It is tested only at fixed counts of realizations, on stored values. So a point stops at the same
-count however the work was shared out or interrupted.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from pipeline._store.store import Store
 from pipeline._study.intervals import half_width
+from pipeline._study.stopping import is_precise
 from solvers._internal import WITH_DESIGN
-
-FIRST_CHECK = 50
-MIN_DESIGNS = 30
-
-
-def checkpoints(cap: int) -> Iterator[int]:
-    """50, 60, 72 and so on, each a fifth more than the last, and then the cap."""
-    count = FIRST_CHECK
-    while count < cap:
-        yield count
-        count += count // 5
-    yield cap
 
 
 class Intervals:
@@ -42,7 +27,4 @@ class Intervals:
                     self._sums[power, row, ...][tile[:-2]] += term.sum(axis=(-2, -1))
 
     def within(self, precision: float) -> np.ndarray:
-        """Where every interval is narrow enough. A solver with no design at all has none."""
-        designs = self._sums[0]
-        is_narrow = (designs >= MIN_DESIGNS) & (half_width(*self._sums) < precision)
-        return (is_narrow | (designs == 0)).all(axis=0) & is_narrow.any(axis=0)
+        return is_precise(self._sums, precision)

@@ -15,8 +15,9 @@ from pipeline._run.batches import Backlog, Batcher
 from pipeline._run.costs import Costs
 from pipeline._run.driver import Driver, Target
 from pipeline._run.events import Listener, Started
-from pipeline._run.precision import Intervals, checkpoints
+from pipeline._run.precision import Intervals
 from pipeline._store.store import UNSOLVED
+from pipeline._study.stopping import checkpoints
 from solvers import Status
 
 log = logging.getLogger("pipeline")

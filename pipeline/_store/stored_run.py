@@ -101,6 +101,14 @@ class StoredRun:
         files = tuple(self._file(*named) for named in record.files.items())
         return Solver(label, method, options, function, files, phases, chooser, record.posterior)
 
+    def is_in_latest_grid(self, index: Index) -> bool:
+        """Whether the latest command asked for this point, of all that the folder holds."""
+        point, asked = self.grid.point(index), self._config["grid"]
+        return all(
+            point[key] in [unlimited(key) if value is None else value for value in asked[key]]
+            for key in point
+        )
+
     def index(self, point: dict[str, Any]) -> Index:
         """The position of the grid point with these values."""
         for key in point.keys() - set(self.grid.keys):

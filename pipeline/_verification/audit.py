@@ -54,6 +54,7 @@ def audit(
     scope = Scope(stored, min(stored, sample or stored), archive.has_matrices)
     report(scope)
     inspection = Inspection(archive)
+    inspection.check_skipped(census)
     with contained():
         for window in choose(census.extents, sample, seed):
             for count in inspection.check(window):

@@ -14,12 +14,21 @@ from pipeline._study.grid import describe_point
 from pipeline._study.older_formats import STOPPED_SHORT
 from pipeline._study.schema import VARIABLES
 from pipeline._study.store_layout import spans
-from pipeline._verification.case import Breach, Case, Judgements, Values, breaches, unproved
+from pipeline._verification.case import (
+    Breach,
+    Case,
+    Judgements,
+    Unproved,
+    Values,
+    breaches,
+    unproved,
+)
 from pipeline._verification.design_rules import design_rules, status_rules
 from pipeline._verification.evidence import Archive, SharedInputs
 from pipeline._verification.promise_rules import promise_rules
 from pipeline._verification.proof_rules import Proofs
-from pipeline._verification.windows import Window
+from pipeline._verification.stopping_rules import skip_rules
+from pipeline._verification.windows import Census, Window
 from solvers import Status
 from solvers._internal import has_design
 
@@ -62,6 +71,14 @@ class Inspection:
         for span in spans(window.start, window.stop, size):
             self._check_batch(Window(window.point, span.start, span.stop))
             yield span.stop - span.start
+
+    def check_skipped(self, census: Census) -> None:
+        for judgement in skip_rules(self._archive.run, census):
+            if isinstance(judgement, Unproved):
+                self.findings.unproved[judgement.text] += judgement.cells
+            else:
+                point, label, first, text = judgement
+                self._record(Window(point, first, first + 1), label, [Breach(0, text)])
 
     def _check_batch(self, window: Window) -> None:
         stored = self._archive.read(window)

@@ -27,18 +27,25 @@ class Census(NamedTuple):
     extents: np.ndarray  # at each grid point, one past the last realization with a result
     solves: int
     pending: int  # of those that a command asked for
+    skipped: np.ndarray  # (*grid, solver): how many realizations are skipped
+    first_skipped: np.ndarray  # and the first of them, where there are any
 
 
 def take_census(results: xr.Dataset) -> Census:
     extents, solves, pending = np.zeros(table_shape(results)[:-1], int), 0, 0
-    asked = requested(results)
+    asked, count = requested(results), results.sizes["realization"]
+    skipped, first = np.zeros(asked.shape, int), np.full(asked.shape, count)
     for block in blocks(results):
         stored = ~np.isin(block.status, UNSOLVED)
         ends = stored.any(axis=-2) * (block.data["realization"].to_numpy() + 1)
         extents[block.where] = np.maximum(extents[block.where], ends.max(axis=-1))
         solves += int(stored.sum())
         pending += int(((block.status == Status.PENDING) & block.is_within(asked)).sum())
-    return Census(extents, solves, pending)
+        is_skipped = block.status == Status.SKIPPED
+        skipped[block.where] += is_skipped.sum(axis=-1)
+        indices = np.where(is_skipped, block.data["realization"].to_numpy(), count)
+        first[block.where] = np.minimum(first[block.where], indices.min(axis=-1))
+    return Census(extents, solves, pending, skipped, first)
 
 
 def choose(extents: np.ndarray, sample: int | None, seed: int) -> Iterator[Window]:
