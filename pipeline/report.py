@@ -28,7 +28,7 @@ from pipeline._study.figure import KINDS, FigureSettings
 __all__: list[str] = []
 
 # Shortenings that argparse took for one flag, before another began with the same letters.
-_SHORTENINGS = {"--t": "--title"}
+_SHORTENINGS = {"--t": "--title", "--c": "--curves"}
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:
@@ -45,6 +45,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add = parser.add_argument_group("selection").add_argument
     add("--solvers", metavar="LABEL", help="only these solvers, in this order", **many)
     add("--where", metavar="KEY=V1,V2", help="only these values of a key; A..B is a range", **many)
+    add("--common", action="store_true", help="leave out draws in which only some have a design")
     add = parser.add_argument_group("further tables").add_argument
     add("--difference", nargs=2, metavar=("A", "B"), help="solver A's rate less B's, paired")
     add("--outage", nargs="+", type=float, metavar="RATE", help="outage at these bit/s/Hz")
@@ -105,6 +106,7 @@ def _request(options: argparse.Namespace) -> Request:
         notes=not options.no_notes,
         solvers=tuple(options.solvers),
         where=where,
+        common=options.common,
         difference=options.difference,
         thresholds=options.outage,
         output=options.output,

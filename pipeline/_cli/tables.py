@@ -62,14 +62,16 @@ def print_report(console: Console, report: Report) -> None:
     # What the figure averages comes first. Under a goal, the rates only repeat their target.
     averages = [stem for stem in report.tables if stem.startswith("summary-")]
     for stem in averages:
-        _print_table(console, report.tables[stem], f"{stem}.csv")
+        _print_table(console, report.tables[stem], report.file_name(stem, ".csv"))
         console.print()
-    _print_summary(console, report.tables["summary"])
+    _print_summary(console, report.tables["summary"], report.file_name("summary", ".csv"))
     for stem, table in report.tables.items():
         if stem not in ("summary", "beam", *averages):
             console.print()
             is_whole = stem == "outage" and report.request.thresholds
-            _print_table(console, table if is_whole else _abridged(table), f"{stem}.csv")
+            _print_table(
+                console, table if is_whole else _abridged(table), report.file_name(stem, ".csv")
+            )
     if report.written:
         say(console, f"Written to {report.destination}: {', '.join(report.written)}")
     if report.removed:
@@ -80,10 +82,15 @@ def print_report(console: Console, report: Report) -> None:
         say(console, f"For the latest command alone: {command}")
 
 
-def _print_summary(console: Console, summary: xr.Dataset) -> None:
-    _print_table(console, summary, "summary.csv")
+def _print_summary(console: Console, summary: xr.Dataset, file_name: str) -> None:
+    _print_table(console, summary, file_name)
     if summary["mean_distance"].notnull().any():
-        say(console, "A gap is the distance to the certified upper bound, in bit/s/Hz.", "dim")
+        which = " for these phases" if caveats.has_gap_for_phases(summary) else ""
+        say(
+            console,
+            f"A gap is the distance to the certified upper bound{which}, in bit/s/Hz.",
+            "dim",
+        )
     if "mean_shortfall" in _columns(summary):
         meaning = "The shortfall is the part of the mean gap that is the solver's own, where known."
         say(console, meaning, "dim")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting.statistics.quantities import ANSWERS
+from pipeline._reporting.statistics.quantities import ANSWERS, TIME_RULE
 from pipeline._reporting.statistics.recorded import described, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
@@ -40,7 +40,7 @@ CAVEATS = (
     Caveat("n_missed_rate", "t", "missed rate", "fell below the rate target"),
     Caveat("n_pending", "u", "pending", "still pending"),
 )
-_DROPPED = ("n_failed", "n_not_applicable")
+_DROPPED = ("n_failed", "n_not_applicable", "n_out_of_reach")
 
 
 def is_judged(table: xr.Dataset) -> bool:
@@ -113,6 +113,12 @@ def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] =
             sentences.append(
                 f"{named(label)}: of {counted(total['n_solved'], 'solve')}, {parts}.{rest}"
             )
+    designs = cells["n_designs"].values
+    if (survivors & (designs < designs.max(axis=-1, keepdims=True))).any():
+        sentences.append(
+            "These rest on different realizations, so a solver that drops the hard ones looks "
+            "better than it is. The report's option --common compares them on the same ones."
+        )
     if cells["n_stream_limited"].values.any():
         sentences.append(_stream_advice(cells))
     if cells["n_uncertified"].values.any():
@@ -127,6 +133,15 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
     """Sentences on the problem that the numbers answer."""
     cells, solvers = counts(table), described(table, "solvers")
     methods = {label: solvers.get(label, {}).get("method") for label in solver_labels(cells)}
+    if selection := table.attrs.get("selection"):
+        yield f"Selected from the sweep: {selection}."
+    infeasible = cells["n_infeasible"].values - cells["n_out_of_reach"].values
+    is_users = np.array(["." in str(method) for method in methods.values()])
+    if is_users.all() and infeasible.any():
+        yield (
+            "Infeasible also counts the realizations in which the user's function itself found no "
+            "design. Run capacity beside it to tell those in which none exists."
+        )
     # Wherever `capacity` has certified its designs or found the limit to bind, that is known.
     is_known = (cells["n_designs"].values > 0) & (cells["n_uncertified"].values == 0)
     is_known &= [method in CERTIFYING for method in methods.values()]
@@ -144,6 +159,8 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         yield "Designs are made for estimated channels and scored on the true ones."
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):
         yield "Tuned phases are a local optimum."
+    if has_gap_for_phases(table):
+        yield "With a surface, a bound and a gap hold only for these phases; others may do better."
     without = [
         named(label) for label, method in methods.items() if method in WITHOUT_ARTIFICIAL_NOISE
     ]
@@ -152,6 +169,15 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         yield from causes.values()
     elif unsaid and len(without) < len(methods):
         yield f"Without artificial noise: {'; '.join(unsaid)}."
+
+
+def has_gap_for_phases(table: xr.Dataset) -> bool:
+    """Whether a table shows a bound or a gap that a surface's phases are part of."""
+    has_phases = any(about.get("phases") for about in described(table, "solvers").values())
+    if table.attrs.get("quantity") == "upper_bound":
+        return has_phases
+    is_shown = "mean_distance" in table and "quantity" not in table.attrs
+    return has_phases and is_shown and bool(table["mean_distance"].notnull().any())
 
 
 def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
@@ -185,6 +211,7 @@ def all_notes(table: xr.Dataset, named: Named) -> list[str]:
         *warnings(table, named),
         *remarks(table, named),
         *(feasibility(table) if "feasible_share" not in table else ()),
+        *[TIME_RULE] * bool("mean_solve_time" in table and table["n_infeasible"].any()),
         *([] if unfinished(table) else [completeness(table)]),
     ]
 
@@ -198,7 +225,8 @@ def completeness(table: xr.Dataset) -> str:
         done = f"{solved:,} of {solved + pending:,} solves are done"
         return f"Unfinished: {done} ({percent(solved / (solved + pending))})."
     spared = f"; {skipped:,} more were not needed for the precision" if skipped else ""
-    return f"Complete: {counted(solved, 'solve')}{spared}."
+    part = " for this selection" if table.attrs.get("selection") else ""
+    return f"Complete{part}: {counted(solved, 'solve')}{spared}."
 
 
 def unfinished(table: xr.Dataset) -> list[str]:

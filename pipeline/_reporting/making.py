@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import re
 from collections.abc import Mapping, Sequence
@@ -23,10 +24,12 @@ from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
 from pipeline._reporting.statistics.quantities import ANSWERS, average
 from pipeline._reporting.statistics.recorded import solver_labels
+from pipeline._reporting.wording import listed, printable
 from pipeline._store import files, reading
 from pipeline._study.figure import FigureSettings
 
 _ATTEMPTS = 3
+_SELECTION_LETTERS = 60
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Report:
     figure_stem: str
     caption: str  # of a figure that has none of its own
     narrowing: tuple[str, ...]  # the arguments that select what the latest command asked for
+    ending: str  # of the files' stems, so that a selection never replaces the whole sweep's files
     written: tuple[str, ...] = ()
     removed: tuple[str, ...] = ()  # earlier files that the store has outgrown
 
@@ -57,6 +61,9 @@ class Report:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(caveats.warnings(self.tables["summary"], str))
+
+    def file_name(self, stem: str, suffix: str) -> str:
+        return stem + self.ending + suffix
 
     def write(self, attempts: int = _ATTEMPTS) -> Report:
         """Write the files, and return the report that they hold.
@@ -74,17 +81,17 @@ class Report:
         return replace(self, written=tuple(contents), removed=tuple(removed))
 
     def _contents(self) -> dict[str, bytes]:
-        contents = {}
+        contents, name = {}, self.file_name
         for suffix in ledger.FIGURE_SUFFIXES:
             self.figure.savefig(image := io.BytesIO(), format=suffix[1:])
-            contents[self.figure_stem + suffix] = image.getvalue()
+            contents[name(self.figure_stem, suffix)] = image.getvalue()
         if self.caption:
-            contents[f"{self.figure_stem}.txt"] = f"{self.caption}\n".encode()
+            contents[name(self.figure_stem, ".txt")] = f"{self.caption}\n".encode()
         for stem, table in self.tables.items():
-            contents |= {stem + suffix: FORMATS[suffix](table) for suffix in ledger.TABLE_SUFFIXES}
+            contents |= {name(stem, end): FORMATS[end](table) for end in ledger.TABLE_SUFFIXES}
         # Under a goal the rates repeat their target, and the table for a paper is the answer's.
         if answer := ANSWERS.get(self.tables["summary"].attrs["goal"]):
-            contents["summary.tex"] = contents[f"summary-{answer}.tex"]
+            contents[name("summary", ".tex")] = contents[name(f"summary-{answer}", ".tex")]
         return contents
 
     def _is_superseded(self) -> bool:
@@ -108,19 +115,25 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
     stored = {folder.resolve().name: frozen(reading.open_results(folder)) for folder in folders}
     sweeps = _selected(stored, request)
     settings = choice.settled(sweeps, request.figure)
-    drawn = choice.figure_table(sweeps, settings)
+    selection = _selection(stored, request)
+    drawn = choice.figure_table(sweeps, settings).assign_attrs(selection=selection)
     figure = choice.draw(sweeps, drawn, settings, request.notes)
     tables = _tables(sweeps, request, settings, drawn)
     whole = next(iter(stored.values()))
-    is_whole = len(folders) == 1 and not (request.solvers or request.where)
+    is_whole = len(folders) == 1 and not selection
+    is_kept_apart = output is not None and not _is_home(output, folders)
     return Report(
         request=request,
         source=Origin(folders, state_of(whole), earlier),
-        tables={stem: choice.labelled(table, settings.labels) for stem, table in tables.items()},
+        tables={
+            stem: choice.labelled(table, settings.labels).assign_attrs(selection=selection)
+            for stem, table in tables.items()
+        },
         figure=figure,
         figure_stem=_figure_stem(choice.own_settings(sweeps.first), request.figure, settings),
-        caption=getattr(figure, "caption", "") if settings.journal else "",
+        caption=getattr(figure, "caption", "") if settings.journal or not request.notes else "",
         narrowing=tuple(subset.latest_request(whole)) if is_whole else (),
+        ending=_ending(request) if selection and not is_kept_apart else "",
     )
 
 
@@ -134,8 +147,32 @@ def _selected(stored: dict[str, xr.Dataset], request: Request) -> Sweeps:
             raise ValueError(
                 f"{name} has none of the solvers {list(request.solvers)}. Leave it out."
             )
+        if request.common:
+            results = cells[name] = subset.on_common_draws(
+                results, labels or solver_labels(results)
+            )
         chosen[name] = results.sel(solver=labels) if labels else results
     return Sweeps(chosen, cells)
+
+
+def _selection(stored: dict[str, xr.Dataset], request: Request) -> str:
+    """What was selected, in words for every file. Empty for the whole of the sweeps."""
+    parts = [f"{key}={','.join(map(str.strip, texts))}" for key, texts in request.where.items()]
+    labels = {label for results in stored.values() for label in solver_labels(results)}
+    if 0 < len(chosen := set(request.solvers)) < len(labels):
+        parts.append(f"{len(chosen)} of the {len(labels)} solvers")
+    if request.common:
+        parts.append("the realizations in which either all solvers shown have a design or none has")
+    return printable(listed(parts)) if parts else ""
+
+
+def _ending(request: Request) -> str:
+    """Such as -power_dbm_20-gsvd. A hash tells those apart that are cut short or spelt otherwise."""
+    words = [f"{key}_{'_'.join(texts)}" for key, texts in request.where.items()]
+    exact = "-".join([*words, *request.solvers, *["common"] * request.common])
+    safe = re.sub(r"[^a-z0-9_.-]", "_", exact.lower())[:_SELECTION_LETTERS]
+    digest = hashlib.sha256(exact.encode(errors="replace")).hexdigest()[:6]
+    return f"-{exact}" if safe == exact else f"-{safe}-{digest}"
 
 
 def _tables(

@@ -13,6 +13,7 @@ class Request:
     notes: bool = True
     solvers: tuple[str, ...] = ()
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # values as they were typed
+    common: bool = False  # only the realizations in which all the solvers have a design, or none
     difference: tuple[str, str] | None = None
     thresholds: tuple[float, ...] | None = None
     output: Path | None = None

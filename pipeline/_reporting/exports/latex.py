@@ -34,6 +34,7 @@ _ESTIMATES = (
     ("average", "low", "high", "n_samples"),
     ("signal_power", "noise_power", "n_designs"),
 )
+_NOT_SHOWN = ["mean_solve_time"]  # so that the caption needs no word on it
 
 
 def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
@@ -97,7 +98,7 @@ def _caption(table: xr.Dataset, names: Names, shared_count: bool) -> str:
         if marks:
             key = "; ".join(f"{caveat.mark}, {caveat.full}" for caveat in marks)
             sentences.append(f"A letter marks a number that includes solves of these kinds: {key}.")
-        sentences += caveats.all_notes(table, names.solver)
+        sentences += caveats.all_notes(table.drop_vars(_NOT_SHOWN, errors="ignore"), names.solver)
     return " ".join(sentences)
 
 

@@ -81,12 +81,16 @@ def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
     """Rows with the same counts are many, so each such note is worded once."""
     causes = caveats.gap_causes(table, lambda label: "this solver")
     columns, solvers = [*COUNTS, "solver"], described(table, "solvers")
+    has_times = "mean_solve_time" in table or table.attrs.get("quantity") == "solve_time"
+    gap = "a bound or gap is for these phases" * caveats.has_gap_for_phases(table)
+    selection = table.attrs.get("selection") and f"selected: {table.attrs['selection']}"
 
     @cache
     def note(*values: Any) -> str:
         row = dict(zip(columns, values, strict=True))
         estimated = "designed for an estimate" * bool(row["n_estimated"])
         limit = "system.streams binds" * bool(row["n_stream_limited"])
+        times = "the time includes infeasible draws" * bool(has_times and row["n_infeasible"])
         cause = causes.get(row["solver"], "") if row["n_designs"] else ""
         is_tuned = solvers.get(row["solver"], {}).get("phases") == "tuned"
         tuned = "the phases are a local optimum" * is_tuned
@@ -95,7 +99,10 @@ def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
             limit,
             estimated,
             tuned,
+            gap,
             cause[:1].lower() + cause[1:-1],
+            times,
+            selection,
         ]
         return "; ".join(filter(None, parts))
 

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -113,10 +113,11 @@ def as_table(results: xr.Dataset, values: dict[str, NDArray], *extra_dims: str) 
     return table.assign_coords(coords).compute()
 
 
-def frozen(results: xr.Dataset) -> xr.Dataset:
+def frozen(results: xr.Dataset, left_out: Callable[[NDArray], NDArray] | None = None) -> xr.Dataset:
     """The dataset with its status as it is at this moment, whatever a running sweep adds.
 
     A cell's values are written before its status and never after, so this fixes every number.
+    `left_out` takes a block's statuses, and returns which of its cells are to count nowhere.
     """
     status = results["status"].transpose(*grid_dims(results), ..., "realization")
     if status.size <= _CELLS_IN_MEMORY:
@@ -127,6 +128,7 @@ def frozen(results: xr.Dataset) -> xr.Dataset:
     cells = copy.reshape(*table_shape(results), -1)
     for where in _boxes(results):
         codes = _read(_part(results, where), "status")
+        codes = codes if left_out is None else np.where(left_out(codes), _MASKED, codes)
         cells[(*where[:-1], slice(None), where[-1])] = np.nan_to_num(codes, nan=_MASKED)
     return results.assign(status=status.copy(data=copy))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 from pipeline._input import checks
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blockwise import grid_dims
+from pipeline._reporting.statistics.blockwise import SOLVED, frozen, grid_dims
 from pipeline._reporting.wording import grid_value
+from solvers._internal import WITH_DESIGN
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _ABSENT = ("none", "null")
@@ -30,6 +32,18 @@ def at_values(results: xr.Dataset, where: Mapping[str, Sequence[str]]) -> xr.Dat
         chosen = np.logical_or.reduce([_matches(key, stored, text) for text in texts])
         results = results.isel({results[key].dims[0]: _as_index(chosen)})
     return results
+
+
+def on_common_draws(results: xr.Dataset, labels: Sequence[str]) -> xr.Dataset:
+    """Without the realizations in which one of these solvers has a design and another has none."""
+    compared = [recorded.solver_labels(results).index(label) for label in labels]
+
+    def is_disputed(status: NDArray) -> Any:
+        has_design = np.isin(status[..., compared, :], WITH_DESIGN)
+        has_none = np.isin(status[..., compared, :], SOLVED) & ~has_design
+        return has_design.any(axis=-2, keepdims=True) & has_none.any(axis=-2, keepdims=True)
+
+    return frozen(results, is_disputed)
 
 
 def check_names(sweeps: Sequence[xr.Dataset], solvers: Sequence[str], keys: Sequence[str]) -> None:

@@ -71,6 +71,8 @@ def test_the_gallery_has_every_preset_and_every_image():
 def test_the_gallerys_longest_commands():
     entries = gallery.entries()
     gallery.make(entries["antennas"], "realizations=3", "cluster=inline", "solvers=[capacity,ibcd]")
-    assert gallery.make(entries["journal"]) == Path("antennas/figure-ergodic_rate.png")
-    assert Path("antennas/figure-ergodic_rate.txt").read_text().startswith("Means are over all")
+    assert gallery.make(entries["journal"]) == (
+        figure := Path("antennas/figure-ergodic_rate-n_tx_2..8-capacity-ibcd.png")
+    )
+    assert figure.with_suffix(".txt").read_text().startswith("Means are over all")
     assert gallery.make(entries["together"], "realizations=3", "cluster=inline").exists()

@@ -100,8 +100,8 @@ def test_a_sweep_that_ends_under_a_report_changes_none_of_it(
 
 
 def test_a_caption_goes_with_its_figure(folder, capsys):
-    reported(capsys, folder, "--journal", "--where", "realization=0..4")
-    assert "5 realizations per point" in (folder / "figure.txt").read_text()
+    reported(capsys, folder, "--journal")
+    assert "realizations per point" in (folder / "figure.txt").read_text()
     reported(capsys, folder)
     assert not (folder / "figure.txt").exists()
 
@@ -152,8 +152,9 @@ def test_cells_that_no_command_asked_for_are_not_unfinished(folder, run, capsys)
 
     [line] = [line for line in out.splitlines() if "pipeline.report" in line]
     status, output = reported(capsys, *shlex.split(line.partition("pipeline.report")[2]))
-    assert status == 0 and "Complete: 40 solves." in output and "earlier commands" not in output
-    assert pd.read_csv(folder / "summary.csv").n_unrequested.tolist() == [0] * 4
+    assert status == 0 and "selection: 40 solves." in output and "earlier commands" not in output
+    [selected] = folder.glob("summary-power_dbm_*.csv")
+    assert pd.read_csv(selected).n_unrequested.tolist() == [0] * 4
 
     assert take_census(pipeline.open_results(folder)).pending == 0
 

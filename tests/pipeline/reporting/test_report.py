@@ -8,7 +8,7 @@ import xarray as xr
 import pipeline
 from pipeline._store import reading
 from solvers import Status
-from tests.pipeline.reporting.looking import reported
+from tests.pipeline.reporting.looking import reported, written_words
 from tests.pipeline.reporting.runs import edit, sweep
 
 SWEEP = ("solvers=[capacity,waterfilling]", "realizations=20")
@@ -44,6 +44,46 @@ def test_the_table_matches_plain_xarray(folder, capsys):
     assert outages.tolist() == (~(rate >= 3)).sum("realization").values.ravel().tolist()
     differences = pd.read_csv(folder / "difference.csv").mean_difference
     np.testing.assert_allclose(differences, -rate.diff("solver").mean("realization").squeeze())
+
+
+def test_a_selection_has_files_of_its_own_that_say_what_it_is(folder, capsys):
+    before = {path.name: path.read_bytes() for path in folder.glob("[sf]*.*")}
+    assert len(before) == 5
+    output = reported(capsys, folder, "--where", "n_tx=4", "--solvers", "capacity", "--no-notes")[1]
+    assert {name: (folder / name).read_bytes() for name in before} == before
+    words = written_words(folder / "summary-n_tx_4-capacity")
+    caption = (folder / "figure-n_tx_4-capacity.txt").read_text()
+    for text in (output, caption, words["csv"], words["tex"], words["mat"]):
+        assert "n_tx=4 and 1 of the 2 solvers" in text.replace("\\_", "_")
+    assert "Complete for this selection: 20 solves." in words["tex"]
+
+
+@pytest.mark.parametrize("verdict", [Status.INFEASIBLE, Status.NOT_APPLICABLE, Status.FAILED])
+def test_solvers_can_be_compared_on_the_draws_that_all_have(folder, capsys, verdict):
+    rates = xr.open_zarr(folder / "results.zarr").secrecy_rate.sel(n_tx=4).load()
+    best = rates.sel(solver="capacity")
+    is_hard = (best < best.median()).values
+    edit(folder, "status", (1, 1), lambda status: np.where(is_hard, verdict, status))
+    output = reported(capsys, folder)[1]
+    assert "--common compares them" in output and "survivors only" in output
+    output = reported(capsys, folder, "--common")[1]
+    assert "--common compares" not in output and "all solvers shown have a design" in output
+    expected = rates.isel(realization=~is_hard).clip(0).mean("realization")
+    np.testing.assert_allclose(pd.read_csv(folder / "summary-common.csv").mean_rate[2:], expected)
+
+
+def test_the_files_say_that_times_include_infeasible_draws(original):
+    rows = pd.read_csv(original / "summary.csv", keep_default_na=False)
+    says = rows.notes.str.contains("the time includes infeasible draws")
+    assert says.any() and says.tolist() == (rows.n_infeasible > 0).tolist()
+    assert "the infeasible ones too" in written_words(original / "summary")["mat"]
+
+
+def test_a_surfaces_gap_is_said_to_be_for_its_phases(tmp_path, capsys):
+    folder = sweep(tmp_path, "+sweep=surface", "solvers=[random]", "grid.elements=[4]", SWEEP[1])
+    words = written_words(folder / "summary")
+    for text in (reported(capsys, folder)[1], words["csv"], words["mat"]):
+        assert "for these phases" in text
 
 
 def test_an_unfinished_sweep_says_how_complete_it_is(folder, capsys):
