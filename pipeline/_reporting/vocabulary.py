@@ -6,6 +6,7 @@ Names are *marked* text: `$...$` is mathematics, and `\\$` is a dollar sign.
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -96,6 +97,15 @@ class Names:
 def literal(text: str) -> str:
     """Any text as marked text that holds no mathematics."""
     return printable(text).replace("$", r"\$")
+
+
+def wrapped(marked: str, width: int | None = None) -> str:
+    """Marked text in lines of `width` letters. A formula stays in one piece."""
+    if width is None:
+        return marked
+    whole = MATHEMATICS.sub(lambda formula: formula[0].replace(" ", "\0"), marked)
+    lines = textwrap.wrap(whole, width, break_long_words="$" not in marked, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
 
 
 def _title(label: str) -> str:

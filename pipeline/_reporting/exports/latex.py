@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pipeline._reporting import caveats, wording
-from pipeline._reporting.vocabulary import Names, literal, value_of
+from pipeline._reporting.vocabulary import Names, literal, value_of, wrapped
 from pipeline._study.figure import MATHEMATICS, is_mathematics
 
 Row = dict[Any, Any]
@@ -26,6 +26,9 @@ _ESCAPES = str.maketrans(
         "]": "{]}",
     }
 )
+# In points: the page of IEEEtran less a margin, a letter of its tables, and a column's padding.
+_PAGE, _LETTER, _PADDING = 505, 4.2, 12
+_HEADING_LETTERS = 12
 _TEXT_IN_FORMULA = re.compile(r"\\text\s*\{((?:\\.|[^}\\])*)\}")
 _ESTIMATES = (
     ("mean_rate", "half_width", "n_designs"),
@@ -59,16 +62,53 @@ def as_latex(table: xr.Dataset, rows: pd.DataFrame) -> str:
         r"\begin{table*}",
         r"\centering",
         rf"\caption{{{_escape(_caption(table, names, shared))}}}",
-        rf"\begin{{tabular}}{{{'r' * len(heading)}}}",
-        r"\hline",
-        " & ".join(map(_escape, heading)) + r" \\",
-        r"\hline",
-        *(" & ".join(cells) + r" \\" for cells in body),
-        r"\hline",
-        r"\end{tabular}",
+        *_tabulars(heading, body, len(keys)),
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _tabulars(heading: list[str], body: list[list[str]], keys: int) -> list[str]:
+    """One tabular if it fits the page, perhaps with its headings broken, and otherwise several."""
+    columns = [[row[place] for row in body] for place in range(len(heading))]
+    letters = [max(map(_letters, column), default=0) for column in columns]
+    titles = [[text] for text in heading]
+    if sum(map(_width, titles, letters)) > _PAGE:
+        pairs = zip(heading, letters, strict=True)
+        titles = [wrapped(text, max(room, _HEADING_LETTERS)).split("\n") for text, room in pairs]
+    widths, parts = list(map(_width, titles, letters)), [[*range(keys + 1)]]
+    for place in range(keys + 1, len(heading)):
+        if sum(widths[column] for column in parts[-1]) + widths[place] > _PAGE:
+            parts.append([*range(keys)])
+        parts[-1].append(place)
+    lines: list[str] = []
+    for part in parts:
+        lines += [
+            *[r"\par\medskip"] * bool(lines),
+            rf"\begin{{tabular}}{{{'r' * len(part)}}}",
+            r"\hline",
+            " & ".join(_stacked(titles[place]) for place in part) + r" \\",
+            r"\hline",
+            *(" & ".join(row[place] for place in part) + r" \\" for row in body),
+            r"\hline",
+            r"\end{tabular}",
+        ]
+    return lines
+
+
+def _letters(cell: str) -> int:
+    """About how many letters wide a cell is, counting each command as one."""
+    return len(re.sub(r"[${}^\\]", "", re.sub(r"\\[A-Za-z]+", "x", cell)))
+
+
+def _width(title: list[str], letters: int) -> float:
+    return _PADDING + _LETTER * max(letters, *map(_letters, title))
+
+
+def _stacked(title: list[str]) -> str:
+    if len(title) == 1:
+        return _escape(title[0])
+    return r"\shortstack[r]{" + r"\\".join(rf"\strut {_escape(line)}" for line in title) + "}"
 
 
 def _escape(marked: str) -> str:

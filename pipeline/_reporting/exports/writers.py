@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pipeline._reporting import caveats
 from pipeline._reporting.exports.latex import as_latex
+from pipeline._reporting.exports.matlab_text import cell_variable, text_variable
 from pipeline._reporting.statistics.recorded import described, keys_along
 from pipeline._reporting.statistics.tally import COUNTS
 from pipeline._reporting.wording import printable, with_solver_dim
@@ -127,9 +127,10 @@ def _as_mat(table: xr.Dataset) -> bytes:
     texts = {"solver": table["solver"].to_numpy().tolist(), "dimensions": _dims(table)}
     if caveats.is_judged(table):
         texts["notes"] = caveats.all_notes(table, str)
-    content |= {name: np.array(values, dtype=object) for name, values in texts.items()}
-    savemat(file := io.BytesIO(), {**content, "rules": table.attrs["rules"]}, oned_as="column")
-    return file.getvalue()
+    numbers = {name: values for name, values in content.items() if name not in (*texts, "rules")}
+    savemat(file := io.BytesIO(), numbers, oned_as="column")
+    cells = b"".join(cell_variable(name, [*map(str, values)]) for name, values in texts.items())
+    return file.getvalue() + cells + text_variable("rules", table.attrs["rules"])
 
 
 FORMATS = {".csv": _as_csv, ".tex": _as_latex, ".mat": _as_mat}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,8 @@ from pipeline._reporting.vocabulary import Names, literal
 MAX_PANELS = 12
 MAX_CURVES = 8
 _MOST_VARIANTS = 4
+_DAGGER = "†"
+_JOURNAL_TAG_LETTERS = 50  # for all curves together: about one line of the legend
 
 Selection = dict[str, int]
 
@@ -37,16 +39,35 @@ class Arrangement:
     panel_titles: list[list[str]]
     curves: list[Curve]
     notes: list[str]
+    _tags: dict[tuple, str] = field(default_factory=dict, repr=False)  # each is worded once
 
     def tagged(self, curve: Curve, shown_elsewhere: tuple[str, ...] = ()) -> str:
-        """A curve's name with its caveats."""
-        tag = caveats.legend_tag(self.table.isel(curve.selection), shown_elsewhere)
-        return f"{curve.label} ({tag})" if tag else curve.label
+        """A curve's name with its caveats, or with a dagger that points to them."""
+        if not (tag := self._tag(curve, shown_elsewhere)):
+            return curve.label
+        return curve.label + (_DAGGER if self.footnotes(shown_elsewhere) else f" ({tag})")
+
+    def footnotes(self, shown_elsewhere: tuple[str, ...] = ()) -> list[str]:
+        """The caveats that would crowd a journal's figure, as sentences for its caption."""
+        if not self.table.attrs["for_journal"]:
+            return []
+        tags = [(curve.label, self._tag(curve, shown_elsewhere)) for curve in self.curves]
+        is_crowded = sum(len(tag) for _, tag in tags) > _JOURNAL_TAG_LETTERS
+        return [f"{_DAGGER}{label}: {tag}." for label, tag in tags if tag and is_crowded]
+
+    def _tag(self, curve: Curve, shown_elsewhere: tuple[str, ...]) -> str:
+        key = (*curve.selection.items(), shown_elsewhere)
+        if key not in self._tags:
+            self._tags[key] = caveats.legend_tag(self.table.isel(curve.selection), shown_elsewhere)
+        return self._tags[key]
 
     def legend(self, shown_elsewhere: tuple[str, ...] = ()) -> list[tuple[str, Style]]:
         return [(self.tagged(curve, shown_elsewhere), curve.style) for curve in self.curves]
 
-    def small_print(self, shown_elsewhere: tuple[str, ...] = ()) -> list[str]:
+    def small_print(
+        self, shown_elsewhere: tuple[str, ...] = (), untagged: tuple[str, ...] = ()
+    ) -> list[str]:
+        """`untagged` are further counts that stand here, but not beside the curves' names."""
         table, named = self.table, self.names.solver
         return [
             table.attrs["rules"],
@@ -55,6 +76,7 @@ class Arrangement:
             *(caveats.feasibility(table) if "n_infeasible" not in shown_elsewhere else ()),
             *caveats.remarks(table, named),
             *self.notes,
+            *self.footnotes((*shown_elsewhere, *untagged)),
         ]
 
 

@@ -4,8 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Surround, new_figure, wrapped
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.scales import axis_label
+from pipeline._reporting.figures.styles import open_end
+from pipeline._reporting.vocabulary import wrapped
 
 _LETTERS = 20
 _LINE_HEIGHT = 0.19  # inches
@@ -13,6 +15,8 @@ _LINE_HEIGHT = 0.19  # inches
 
 def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
     parts = [(c.label, plan.tagged(c).removeprefix(c.label).strip()) for c in plan.curves]
+    if plan.footnotes():
+        parts = [(plan.tagged(curve), "") for curve in plan.curves]
     labels = ["\n".join(wrapped(text, _LETTERS) for text in both if text) for both in parts]
     longest = max(len(line) for label in labels for line in label.splitlines())
     margin = 0.2 + 0.06 * min(longest, 1.5 * _LETTERS)
@@ -28,6 +32,10 @@ def bars_figure(plan: Arrangement, caption: Caption) -> Figure:
         if np.isfinite([low, high]).all():
             errors = np.maximum([[mean - low], [high - mean]], 0)
             axes.errorbar(mean, place, xerr=errors, color="black", capsize=2.5, elinewidth=0.8)
+        elif np.isfinite([mean, high]).all():  # In dBm, an interval that includes 0 mW is open.
+            axes.annotate(
+                "", (0, place), (high, place), ("axes fraction", "data"), "data", open_end("k")
+            )
         text = "no design" if np.isnan(mean) else f"{mean:.4g}"
         end = max(length, high if np.isfinite(high) else 0, 0)
         axes.annotate(text, (end, place), (4, 0), textcoords="offset points", va="center", size=7.5)

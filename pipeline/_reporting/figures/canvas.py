@@ -3,7 +3,6 @@
 import io
 import logging
 import math
-import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,8 +21,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pipeline._reporting.figures.styles import Style
-from pipeline._reporting.vocabulary import literal
-from pipeline._study.figure import MATHEMATICS
+from pipeline._reporting.vocabulary import literal, wrapped
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -108,15 +106,6 @@ def paper_style() -> Iterator[None]:
             yield
     finally:
         subsetter.setLevel(level)
-
-
-def wrapped(marked: str, width: int | None = None) -> str:
-    """Marked text in lines of `width` letters. A formula stays in one piece."""
-    if width is None:
-        return marked
-    whole = MATHEMATICS.sub(lambda formula: formula[0].replace(" ", "\0"), marked)
-    lines = textwrap.wrap(whole, width, break_long_words="$" not in marked, break_on_hyphens=False)
-    return "\n".join(lines).replace("\0", " ")
 
 
 def new_figure(frame: Surround) -> tuple[Figure, list[list[Axes]]]:

@@ -125,8 +125,8 @@ def figure_table(sweeps: Sweeps, settings: FigureSettings) -> xr.Dataset:
 
 
 def draw(sweeps: Sweeps, table: xr.Dataset, settings: FigureSettings, notes: bool) -> Figure:
-    table = labelled(table, settings.labels)
     is_journal = bool(settings.journal)
+    table = labelled(table, settings.labels).assign_attrs(for_journal=is_journal)
     caption = Caption(settings.title or "", notes and not is_journal, is_journal)
     with paper_style():
         if settings.kind == "convergence":

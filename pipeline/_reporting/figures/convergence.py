@@ -54,6 +54,7 @@ def convergence_figure(
         *caveats.remarks(table, named),
         *["Iterates are scored on the estimates."] * bool(table["n_estimated"].any()),
         *plan.notes,
+        *plan.footnotes(("n_infeasible",)),
     ]
     if table.sizes.get("start", 0) > MAX_STARTS:
         notes.append(f"Shown for the first {MAX_STARTS} initial points.")

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from pipeline._reporting import caveats
 from pipeline._reporting.figures.arrangement import Arrangement, Curve
-from pipeline._reporting.figures.canvas import Caption, Surround, new_figure, wrapped
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.scales import Scale, axis_label, fit_vertical, needs_factor
-from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style, companion
+from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style, companion, open_end
+from pipeline._reporting.vocabulary import wrapped
 from pipeline._reporting.wording import percent, with_solver_dim
 
 _MOST_MARKERS = 16
@@ -94,7 +95,14 @@ def _draw_average(axes: Axes, scale: Scale, row: xr.Dataset, style: Style, regio
     banded = scale.joined & (scale.joined.sum() > _MOST_MARKERS)
     if banded.any():
         axes.fill_between(x[banded], low[banded], high[banded], color=colour, alpha=0.2, lw=0)
-    if (barred := ~banded & np.isfinite(x)).any():
+    # In dBm, an interval that includes 0 mW has no lower end.
+    is_open = np.isneginf(low) & np.isfinite(x + mean + high)
+    for place, top in zip(x[is_open], high[is_open], strict=True):
+        axes.annotate(
+            "", (place, 0), (place, top), ("data", "axes fraction"), "data", open_end(colour)
+        )
+        axes.scatter(place, top, 9, colour, marker="_", linewidths=0.8)
+    if (barred := ~banded & ~is_open & np.isfinite(x)).any():
         errors = np.maximum([mean - low, high - mean], 0)[:, barred]
         errors[np.isinf(errors)] = np.nan
         axes.errorbar(

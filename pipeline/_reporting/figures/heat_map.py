@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pipeline._reporting import caveats
 from pipeline._reporting.caveats import NEARLY_ALL
 from pipeline._reporting.figures.arrangement import Arrangement
-from pipeline._reporting.figures.canvas import Caption, Surround, new_figure, wrapped
+from pipeline._reporting.figures.canvas import Caption, Surround, new_figure
 from pipeline._reporting.figures.scales import (
     axis_label,
     is_logarithmic,
@@ -19,6 +19,7 @@ from pipeline._reporting.figures.scales import (
     widened,
 )
 from pipeline._reporting.figures.styles import STAR, SURVIVORS, Style
+from pipeline._reporting.vocabulary import wrapped
 from pipeline._reporting.wording import percent
 
 _COLOURS = "viridis"  # It gets lighter steadily, so it also reads in greyscale.
@@ -42,7 +43,9 @@ def heat_map_figure(plan: Arrangement, x: str, y: str, caption: Caption) -> Figu
     legend += [_BLANK] * bool(table["average"].isnull().any())
     legend += [SURVIVORS] * bool(caveats.has_survivors(table, table).any())
     room = _BAR_ROOM + _LONG_TICKS * (table["average"].attrs.get("units") != "bit/s/Hz")
-    frame = Surround(caption, legend, plan.small_print(), titles, right_margin=room)
+    frame = Surround(
+        caption, legend, plan.small_print(untagged=("n_infeasible",)), titles, right_margin=room
+    )
     figure, panels = new_figure(frame)
     norm = _norm(table)
     for (curve, place), [axes] in zip(maps, panels, strict=True):

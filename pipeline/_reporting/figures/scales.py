@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 from numpy.typing import NDArray
 
-from pipeline._reporting.figures.canvas import wrapped
-from pipeline._reporting.vocabulary import Names, value_of
+from pipeline._reporting.vocabulary import Names, value_of, wrapped
 
 _MAX_TICKS = 9
 _LEAST_TICK_GAP = 0.07  # of the axis

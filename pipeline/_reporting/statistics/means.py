@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, table_shape
-from pipeline._reporting.statistics.quantities import quantity
+from pipeline._reporting.statistics.quantities import WITH_INTERVALS, as_applied, quantity
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP, Tally, ratio
 from pipeline._study.abilities import WITHOUT_ARTIFICIAL_NOISE
 from pipeline._study.intervals import half_width
@@ -92,7 +92,7 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
     for name, mean in means.items():
         column = f"mean_metric_{name}" if f"mean_{name}" in values else f"mean_{name}"
         values[column], units[column] = mean, quantities[name].unit
-    rules = quantity(results, "secrecy_rate").rules
+    rules = as_applied(quantity(results, "secrecy_rate").rules, values["half_width"])
     table = tally.table(values, title=f"Mean secrecy rate ({RATE_UNIT})", rules=rules)
     return _with_units(table, units)
 
@@ -143,8 +143,9 @@ def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Datase
     }
     rules = (
         "Differences are taken on the same channels, over the realizations in which both solvers "
-        "have a design, with negative rates counted as 0, and come with 95% confidence intervals."
+        f"have a design, with negative rates counted as 0{WITH_INTERVALS}."
     )
+    rules = as_applied(rules, values["half_width"])
     title, label = f"Mean difference in secrecy rate ({RATE_UNIT})", f"{first} - {second}"
     table = tally.table(values, title=title, rules=rules).isel(solver=0).assign_coords(solver=label)
     phases = [record["phases"] for record in tally.records.values()]

@@ -20,11 +20,10 @@ OUTAGE_RULES = (
     "An outage is a rate below the threshold or a realization without a design, such as an "
     "infeasible one. Negative rates count as 0. Probabilities come with 95% confidence intervals."
 )
-_MEAN_RULES = (
-    "Means are over the realizations that have a design{}, and come with 95% confidence intervals."
-)
+WITH_INTERVALS = ", and come with 95% confidence intervals"
+_MEAN_RULES = f"Means are over the realizations that have a design{{}}{WITH_INTERVALS}."
 _ERGODIC_RULES = (
-    "Means are over all realizations, and come with 95% confidence intervals. A negative rate "
+    f"Means are over all realizations{WITH_INTERVALS}. A negative rate "
     "counts as 0, and so does a realization without a design, such as an infeasible one."
 )
 TIME_RULE = "Times are means over all solves, the infeasible ones too, which are usually quick."
@@ -86,7 +85,8 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
         sums = tally.run(terms)
         values = _estimate(chosen, sums["count"], sums["sum"], sums["squares"])
     title = f"{chosen.words} ({chosen.unit})" if chosen.unit else chosen.words
-    about = {"title": title, "rules": chosen.rules, "over": chosen.over, "quantity": y}
+    rules = as_applied(chosen.rules, values["high"])
+    about = {"title": title, "rules": rules, "over": chosen.over, "quantity": y}
     table = tally.table(values, None, **about)
     for variable in ("average", "low", "high"):
         table.variables[variable].attrs["units"] = chosen.unit or "1"
@@ -117,6 +117,11 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
         words = "Least harvested power"
     stored = Quantity(words, unit, lambda block: block.of_designs(name))
     return replace(stored, interval="proportion") if variable.is_flag else stored
+
+
+def as_applied(rules: str, intervals: NDArray) -> str:
+    """The rules without their promise of intervals, where single draws leave none to give."""
+    return rules.replace(WITH_INTERVALS, "") if np.isnan(intervals).all() else rules
 
 
 def _estimate(chosen: Quantity, count: NDArray, total: NDArray, squares: NDArray) -> dict:

@@ -94,6 +94,44 @@ def test_every_table_compiles_without_a_package(tmp_path):
     assert done.returncode == 0, done.stdout.decode(errors="replace")
 
 
+@pytest.mark.skipif(not shutil.which("kpsewhich"), reason="needs LaTeX")
+@pytest.mark.parametrize(("solvers", "quantity"), [(5, None), (9, None), (6, "solve_time")])
+def test_a_table_of_many_solvers_fits_the_page_of_a_journal(tmp_path, solvers, quantity):
+    if subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode:
+        pytest.skip("needs IEEEtran")
+    labels = ["sdr_single", "isotropic_noise", "newton", "sdr_full", "waterfilling", *"wxyz"]
+    results = random_dataset(GRID, solvers).assign_coords(solver=labels[:solvers])
+    table = analysis.average(results, quantity) if quantity else analysis.summarize(results)
+    analysis.export(table, tmp_path / "t.tex")
+    document = r"\documentclass[journal]{IEEEtran}\begin{document}A\input{t}\end{document}"
+    (tmp_path / "paper.tex").write_text(document)
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
+    assert done.returncode == 0 and b"Overfull \\hbox" not in done.stdout, done.stdout.decode()
+
+
+def test_a_table_that_continues_below_has_every_solver_once(tmp_path):
+    text = exported(analysis.summarize(random_dataset(GRID, 9)), tmp_path / "t.tex").read_text()
+    assert text.count(r"\begin{tabular}") == text.count("\nnone & $2$ & ") > 1
+    assert [text.count(f"& s{index} ") for index in range(9)] == [1] * 9
+
+
+@pytest.mark.parametrize("reader", ["scipy", "octave"])
+def test_labels_beyond_ascii_arrive_whole(tmp_path, reader):
+    labels = ["naïve ρ=1", "方案一", "𝛼 beam"]
+    path = exported(
+        analysis.summarize(dataset(np.ones((3, 2)), solvers=labels)), tmp_path / "t.mat"
+    )
+    if reader == "scipy":
+        assert list(loadmat(path, simplify_cells=True)["solver"]) == labels
+        return
+    if not shutil.which("octave-cli"):
+        pytest.skip("needs Octave")
+    program = r'load t.mat; printf("%s\n", solver{:});'
+    done = subprocess.run(["octave-cli", "--eval", program], cwd=tmp_path, capture_output=True)
+    assert done.stdout.decode(errors="replace").splitlines() == labels
+
+
 @pytest.mark.parametrize(
     ("spoil", "name", "message"),
     [
