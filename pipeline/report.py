@@ -74,6 +74,10 @@ def _main(arguments: Sequence[str] | None = None, prog: str = "python -m pipelin
     console, errors = Console(), Console(stderr=True)
     try:
         request = _request(options)
+        if request.figure.labels:
+            from pipeline._reporting.making import check_labels
+
+            check_labels(options.folders, request.figure.labels)
     except ValueError as error:
         say(errors, f"Error: {error}")
         return 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline._channels import recorded_settings
@@ -13,10 +14,11 @@ from pipeline._config.identity import folder_of, identity_of
 from pipeline._config.sections import parse_study, top_level
 from pipeline._input import checks
 from pipeline._keys import unlimited
-from pipeline._study.figure import FigureSettings
+from pipeline._study.figure import FigureSettings, obstacle
+from pipeline._study.figure_labels import names_in, stray_labels
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
-from pipeline._study.store_layout import layout_of
+from pipeline._study.store_layout import Layout, layout_of
 
 if TYPE_CHECKING:
     from pipeline._channels import Source
@@ -57,11 +59,13 @@ def parse_settings(composed: Composed) -> Settings:
     points.check_problems(study, grid)
     points.check_solvers(study, grid, solvers)
     figure = FigureSettings.parse(config["figure"])
-    per_solve = [name for name, v in layout.variables.items() if v.is_one_number]
-    figure.check([*grid.keys, *study.template.followers(grid)], per_solve)
+    keys = [*grid.keys, *study.template.followers(grid)]
+    figure.check(keys, [name for name, v in layout.variables.items() if v.is_one_number])
     config = json.loads(json.dumps(config | {"figure": figure.plain()}))
     recorded = {k: v for k, v in config.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}
     identity = identity_of(recorded, grid, study)
+    output = folder_of(config, identity, study, metrics)
+    undrawn = _check_kind(figure, keys, layout, output, composed)
     return Settings(
         name=config["name"],
         study=study,
@@ -73,7 +77,7 @@ def parse_settings(composed: Composed) -> Settings:
         precision=config["precision"],
         solve_timeout=config["solve_timeout"],
         cluster=cluster,
-        output=folder_of(config, identity, study, metrics),
+        output=output,
         recompute=labels.parse_recompute(config["recompute"], config["solvers"]),
         dry_run=checks.flag("dry_run", config["dry_run"]),
         config=recorded,
@@ -85,6 +89,8 @@ def parse_settings(composed: Composed) -> Settings:
             *points.negative_losses(study, grid),
             *points.idle_axes(study.template, grid, solvers),
             *labels.unhashed_folders(solvers),
+            *undrawn,
+            *stray_labels(figure.labels, names_in(config)),
         ),
         from_python=composed.from_python,
         **store,
@@ -99,6 +105,19 @@ def _refuse_disabled_compiler() -> None:
             "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
             "Unset that variable. To debug your own function, use cluster=inline."
         )
+
+
+def _check_kind(
+    figure: FigureSettings, keys: list[str], layout: Layout, output: Path, composed: Composed
+) -> list[str]:
+    """Refuse a figure that cannot be drawn. For a preset's, or in a begun folder, only warn."""
+    is_begun = any(output.glob("*.zarr"))  # Its axes may be longer than this command's.
+    long_axes = sum(is_begun or size > 1 for size in layout.grid.shape)
+    if not (reason := obstacle(figure.kind or "auto", keys, layout.names, long_axes)):
+        return []
+    if "figure.kind" in composed.own and not is_begun:
+        raise ValueError(f"figure.kind is {figure.kind}. {reason} Or set figure.kind=auto.")
+    return [f"The figure will be of the kind auto, not {figure.kind}. {reason}"]
 
 
 def _store(config: Any) -> dict[str, bool]:

@@ -100,11 +100,25 @@ class Report:
 
 
 def make(folders: Sequence[Path], request: Request) -> Report:
-    homes = tuple(f.parent if f.name == files.RESULTS else f for f in map(Path.expanduser, folders))
+    homes = _homes(folders)
     # A running sweep swaps its store when an axis grows.
     with suppress(files.ReplacedError):
         return _make(homes, request)
     return _make(homes, request)
+
+
+def check_labels(folders: Sequence[Path], labels: Mapping[str, str]) -> None:
+    """Refuse a label that names nothing in any of the folders."""
+    try:
+        stored = {folder.resolve().name: reading.open_results(folder) for folder in _homes(folders)}
+    except (ValueError, OSError):
+        return  # That folder's own report says why it cannot be read.
+    if sentences := choice.unknown_labels(stored, labels):
+        raise ValueError(" ".join(sentences))
+
+
+def _homes(folders: Sequence[Path]) -> tuple[Path, ...]:
+    return tuple(f.parent if f.name == files.RESULTS else f for f in map(Path.expanduser, folders))
 
 
 def _make(folders: tuple[Path, ...], request: Request) -> Report:

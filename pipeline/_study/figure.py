@@ -84,6 +84,19 @@ class FigureSettings:
             check_quantity(self.y, self.threshold, variables)
 
 
+def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_axes: int) -> str:
+    """Why results cannot give this kind of figure, or nothing. A long axis has several values."""
+    if kind == "convergence" and "rate_history" not in variables:
+        return "A convergence figure needs the rate's history. Run with store.history=true."
+    if kind == "beam" and not {"beamformer", "noise_covariance"} <= set(variables):
+        return "A beam pattern needs the designs. Run with store.matrices=true."
+    if kind == "rate_energy" and "harvest_dbm" not in keys:
+        return "A rate-energy figure needs several targets. Run with grid.harvest_dbm=[...]."
+    if kind == "heatmap" and long_axes < 2:
+        return "A heat map needs two swept keys with several values each. Add one to grid."
+    return ""
+
+
 def check_quantity(name: str, threshold: float | None, variables: Collection[str]) -> None:
     known = [
         *(variable for variable in variables if variable != "status"),

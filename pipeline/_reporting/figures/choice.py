@@ -1,6 +1,7 @@
 """Chooses the figure for some sweeps, and the table that it draws."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -21,11 +22,12 @@ from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.beams import beam_pattern
 from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.distributions import DISTRIBUTIONS
-from pipeline._reporting.statistics.joining import Sweeps
+from pipeline._reporting.statistics.joining import Sweeps, joined_label
 from pipeline._reporting.statistics.means import as_average
 from pipeline._reporting.statistics.quantities import average, own_quantity
 from pipeline._reporting.vocabulary import literal
-from pipeline._study.figure import DERIVED, FigureSettings
+from pipeline._study.figure import DERIVED, FigureSettings, obstacle
+from pipeline._study.figure_labels import names_in, stray_labels
 
 
 def plot(
@@ -75,8 +77,21 @@ def plot(
     sweeps = Sweeps.of(results)
     choices = {"kind": kind, "x": x, "y": y, "threshold": threshold, "curves": curves}
     asked = FigureSettings.parse(choices | {"labels": labels, "title": title, "journal": journal})
+    for sentence in unknown_labels(sweeps.datasets, asked.labels):
+        warnings.warn(sentence, stacklevel=2)
     settings = settled(sweeps, asked)
     return draw(sweeps, figure_table(sweeps, settings), settings, notes)
+
+
+def unknown_labels(sweeps: Mapping[str, xr.Dataset], labels: Mapping[str, str]) -> list[str]:
+    """A sentence on each label that names nothing in any of these sweeps."""
+    known = [*sweeps]
+    for sweep, results in sweeps.items():
+        attributes = recorded.attributes(results)
+        solvers = [*recorded.solver_labels(results), *attributes.solvers]
+        known += [*solvers, *(joined_label(sweep, label) for label in solvers)]
+        known += [*map(str, results.variables), *names_in(attributes.config)]
+    return stray_labels(labels, known)
 
 
 def own_settings(results: xr.Dataset) -> FigureSettings:
@@ -99,8 +114,8 @@ def settled(sweeps: Sweeps, asked: FigureSettings) -> FigureSettings:
     own = own_settings(sweeps.first)
     settings = asked.over(own if len(sweeps.datasets) == 1 else replace(own, title=None))
     for results in sweeps.datasets.values():
-        if obstacle := _obstacle(results, str(settings.kind)):
-            raise ValueError(obstacle)
+        if reason := _obstacle(results, str(settings.kind)):
+            raise ValueError(reason)
         settings.check(recorded.axis_keys(results), recorded.cell_variables(results))
     return settings
 
@@ -177,12 +192,5 @@ def _by_length(data: xr.Dataset, taken: str | None = None) -> list[str]:
 
 
 def _obstacle(results: xr.Dataset, kind: str) -> str:
-    if kind == "convergence" and "rate_history" not in results:
-        return "A convergence figure needs the rate's history. Run with store.history=true."
-    if kind == "beam" and not {"beamformer", "noise_covariance"} <= set(results):
-        return "A beam pattern needs the designs. Run with store.matrices=true."
-    if kind == "rate_energy" and "harvest_dbm" not in recorded.axis_keys(results):
-        return "A rate-energy figure needs several targets. Run with grid.harvest_dbm=[...]."
-    if kind == "heatmap" and len(_by_length(results)) < 2:
-        return "A heat map needs two swept keys with several values each. Add one to grid."
-    return ""
+    variables = [str(name) for name in results.data_vars]
+    return obstacle(kind, recorded.axis_keys(results), variables, len(_by_length(results)))

@@ -63,7 +63,7 @@ class Sweeps:
     def by_label(self) -> dict[str, xr.Dataset]:
         """The cells behind each solver of a table."""
         return {
-            _label(name, label) if len(self.datasets) > 1 else label: (
+            joined_label(name, label) if len(self.datasets) > 1 else label: (
                 results.sel(solver=label) if "solver" in results.dims else results
             )
             for name, results in self.datasets.items()
@@ -87,7 +87,7 @@ def aligned(datasets: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     return reduced
 
 
-def _label(sweep: str, label: str) -> str:
+def joined_label(sweep: str, label: str) -> str:
     return f"{sweep}: {label}"
 
 
@@ -101,9 +101,9 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     labels: dict[str, str] = {}
     for name, table in tables.items():
         own, records = recorded.solver_labels(table), recorded.described(table, "solvers")
-        solvers |= {_label(name, s): records[s] | {"sweep": name, "label": s} for s in own}
+        solvers |= {joined_label(name, s): records[s] | {"sweep": name, "label": s} for s in own}
         labels = recorded.described(table, "labels") | labels
-        renamed = np.array([_label(name, label) for label in own], dtype=object)
+        renamed = np.array([joined_label(name, label) for label in own], dtype=object)
         parts.append(with_solver_dim(table).reset_coords(drop=True).assign_coords(solver=renamed))
     blanks = {
         name: 0 if variable.dtype.kind == "i" else np.nan

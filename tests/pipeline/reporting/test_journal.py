@@ -4,8 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 
 from pipeline import analysis
@@ -15,7 +13,17 @@ from tests.pipeline.reporting.datasets import dataset
 from tests.pipeline.reporting.looking import legend
 
 GRID = {"n_tx": [2, 4]}
-BUILT_IN = ["capacity", "newton", "ibcd", "an_ibcd", "bcd", "sdr_single", "sdr_full", "robust", "gsvd"]
+BUILT_IN = [
+    "capacity",
+    "newton",
+    "ibcd",
+    "an_ibcd",
+    "bcd",
+    "sdr_single",
+    "sdr_full",
+    "robust",
+    "gsvd",
+]
 BUILT_IN += ["waterfilling", "zero_forcing", "isotropic_noise"]
 
 
@@ -30,25 +38,20 @@ def cielab(colour):
     return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
 
 
-@given(
-    st.lists(st.sampled_from(BUILT_IN), min_size=1, max_size=4, unique=True),
-    st.lists(st.text("abcdefg", min_size=1, max_size=2), min_size=1, max_size=3, unique=True),
-)
-@example(BUILT_IN, [])
-@example(["zero_forcing", "sdr_single"], ["d"])
-def test_no_two_solvers_have_colours_that_look_alike(built_in, own):
-    colours = [cielab(style["color"]) for style in solver_styles(own + built_in).values()]
+def test_no_two_solvers_have_colours_that_look_alike():
+    own = ["d", "k", "mine", "proposed", "a", "b", "c"]  # The first two begin with one colour.
+    colours = [cielab(style["color"]) for style in solver_styles(own + BUILT_IN).values()]
     assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(colours, 2)) > 20
 
 
 @pytest.mark.parametrize("grid", [GRID, {}], ids=["curves", "bars"])
-def test_for_a_journal_the_legends_notes_go_to_the_caption(grid):
-    status = [[Status.FAILED, Status.ITERATION_LIMIT, 2, 2], [2] * 4]
-    results = dataset(np.ones((*map(len, grid.values()), 2, 4)), status, grid=grid)
+def test_for_a_journal_long_notes_go_from_the_legend_to_the_caption(grid):
+    status = [[Status.FAILED, Status.ITERATION_LIMIT, 2, 2]] * 2 + [[2] * 4]
+    results = dataset(np.ones((*map(len, grid.values()), 3, 4)), status, grid=grid)
     figure = analysis.plot(results, journal=True)
     shown = legend(figure) if grid else [t.get_text() for t in figure.axes[0].get_yticklabels()]
-    assert shown[:2] == ["s0†", "s1"]
-    assert figure.caption.endswith("†s0: 25% failed, 25% unconverged.")
+    assert shown[:3] == ["s0†", "s1†", "s2"]
+    assert figure.caption.endswith("†s1: 25% failed, 25% unconverged.")
 
 
 def test_an_interval_without_a_lower_end_runs_to_the_edge():

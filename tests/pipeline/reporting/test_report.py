@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import pipeline
+from pipeline import analysis
 from pipeline._store import reading
 from solvers import Status
 from tests.pipeline.reporting.looking import reported, written_words
@@ -135,6 +136,7 @@ def test_several_folders_go_to_their_own_outputs_past_a_bad_one(original, tmp_pa
     [
         (["--difference", "capacity", "gsvd"], "No solver is labelled 'gsvd'"),
         (["--outage", "nan"], "finite rates"),
+        (["--label", "capacty=Optimum"], "Did you mean capacity?"),
         (["--x", "power_dbm"], "swept key"),
         (["--figure", "convergence"], "store.history=true"),
     ],
@@ -142,6 +144,21 @@ def test_several_folders_go_to_their_own_outputs_past_a_bad_one(original, tmp_pa
 def test_a_bad_request_is_refused(original, capsys, arguments, message):
     status, output = reported(capsys, original, *arguments)
     assert status == 2 and message in output
+
+
+@pytest.mark.parametrize("kind", ["rate_energy", "heatmap", "beam", "convergence"])
+def test_a_figure_that_the_sweep_cannot_give_is_refused_before_it_runs(run, workplace, kind):
+    assert "figure.kind=auto" in run(*SWEEP, f"figure.kind={kind}", "output=out", status=2).err
+    assert not (workplace / "out").exists()
+
+
+def test_a_presets_figure_and_a_stray_label_get_a_warning(run, original):
+    stray = "+figure.labels.capacty=Optimum"
+    done = run("+sweep=convergence_single", "store.history=false", stray, "dry_run=true")
+    said = " ".join((done.out + done.err).split())
+    assert "kind auto, not convergence" in said and "Did you mean capacity?" in said
+    with pytest.warns(UserWarning, match="Did you mean n_tx"):
+        analysis.plot(pipeline.open_results(original), labels={"ntx": "Antennas"})
 
 
 @pytest.mark.parametrize("damage", [lambda path: path.write_bytes(b"junk"), lambda p: p.unlink()])
