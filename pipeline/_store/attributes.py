@@ -1,4 +1,4 @@
-"""The one reader of a store's attributes, all of which but `format_version` are JSON text."""
+"""The one reader of a store's attributes. Its records are JSON text."""
 
 from __future__ import annotations
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from pipeline._store.attributes import check_format
+from pipeline._store.attributes import Attributes, check_format
 from pipeline._store.files import RESULTS, FormatError, PinnedFiles, current_store
+from pipeline._store.receivers import RECEIVER_NAME, noise_powers, receiver_names
 from pipeline._store.store import readable
 
 _SWAP_SECONDS = 0.2
@@ -60,7 +61,17 @@ def _open(folder: Path) -> xr.Dataset:
         )
         if "status" not in results:
             raise FormatError(f"{path} is damaged: it has no status.")
+        results = _labelled(results)
     # A range takes no memory, however many realizations there are.
     indices = pd.RangeIndex(results.sizes["realization"])
     attributes = {"units": "1", "long_name": "realization"}
     return results.assign_coords(realization=("realization", indices, attributes))
+
+
+def _labelled(results: xr.Dataset) -> xr.Dataset:
+    """With what makes a store of any format easy to use in xarray."""
+    # NumPy's own string type cannot hold the NaN that idxmax and reindex put among the labels.
+    results = results.assign_coords(solver=results["solver"].astype(object))
+    if "receiver" in results.dims and RECEIVER_NAME not in results.variables:
+        results = results.assign_coords({RECEIVER_NAME: receiver_names(results)})
+    return results.assign_attrs(noise_powers(Attributes(results.attrs).config))

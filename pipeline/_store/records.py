@@ -15,6 +15,7 @@ import solvers
 from pipeline._input.shell import command_line
 from pipeline._input.user_code import with_digests
 from pipeline._store.attributes import Attributes, SolverRecord
+from pipeline._store.receivers import noise_powers
 from pipeline._store.store import Store
 from pipeline._study import older_formats
 from pipeline._study.plan import Plan
@@ -54,7 +55,7 @@ def attributes(plan: Plan, old: Store | None) -> Attributes:
     sample = {"point": point, "values": _sample(plan.study, point)} if old is None else None
     folders = [Path.cwd(), *plan.folders]
     variables = plan.stored_layout(old.layout if old else None).names
-    return Attributes.of_records(
+    recorded = Attributes.of_records(
         1 if older_formats.fits_format_1(variables) else FORMAT_VERSION,
         config=plan.config,
         versions=old.attributes.versions if old else versions(),
@@ -65,6 +66,7 @@ def attributes(plan: Plan, old: Store | None) -> Attributes:
         channel_sample=old.attributes.channel_sample if old else sample,
         source_folders=list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
     )
+    return Attributes(recorded.stored | noise_powers(plan.config))
 
 
 def check_continues(plan: Plan, store: Store) -> None:

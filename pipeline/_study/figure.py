@@ -84,6 +84,10 @@ class FigureSettings:
             check_quantity(self.y, self.threshold, variables)
 
 
+def receiver_name(group: str, member: int) -> str:
+    return f"{group}.{member}"
+
+
 def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_axes: int) -> str:
     """Why results cannot give this kind of figure, or nothing. A long axis has several values."""
     if kind == "convergence" and "rate_history" not in variables:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pipeline._store.receivers import RECEIVER_NAME
 from solvers import Status
 from solvers._internal import WITH_DESIGN
 
@@ -99,13 +100,18 @@ def blocks(results: xr.Dataset) -> Iterator[Block]:
         yield Block(data, where[:-1], _read(data, "status"))
 
 
+def is_receiver_name(coordinate: xr.DataArray) -> bool:
+    """Once one receiver is selected, its name would pass for a key of the grid."""
+    return coordinate.name == RECEIVER_NAME and coordinate.dtype == object
+
+
 def as_table(results: xr.Dataset, values: dict[str, NDArray], *extra_dims: str) -> xr.Dataset:
     """Label arrays of shape `(*grid, solver, *extra)` with the coordinates of `results`."""
     dims = [*grid_dims(results), "solver"]
     coords = {
         name: coord.variable
         for name, coord in results.coords.items()
-        if set(coord.dims) <= set(dims)
+        if set(coord.dims) <= set(dims) and not is_receiver_name(coord)
     }
     table = xr.Dataset({name: ([*dims, *extra_dims], array) for name, array in values.items()})
     if "solver" not in results.dims:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline._reporting.statistics.blockwise import grid_dims, table_shape
+from pipeline._reporting.statistics.blockwise import grid_dims, is_receiver_name, table_shape
 from pipeline._store.attributes import Attributes
 from pipeline._study import schema
 
@@ -107,7 +107,7 @@ def requested(results: xr.Dataset) -> NDArray[np.float64]:
 def keys_along(data: xr.Dataset, dim: str) -> list[str]:
     """The dimension's own key, then those that are zipped with it or follow it."""
     moving = [str(name) for name, coord in data.coords.items() if coord.dims == (dim,)]
-    return [dim, *(name for name in moving if name != dim)]
+    return [dim, *(name for name in moving if name != dim and not is_receiver_name(data[name]))]
 
 
 def swept_along(data: xr.Dataset, dim: str) -> list[str]:
