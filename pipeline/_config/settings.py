@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pipeline._channels import recorded_settings
 from pipeline._config import labels, names, points
 from pipeline._config.cluster import Cluster
@@ -14,7 +16,7 @@ from pipeline._config.identity import folder_of, identity_of
 from pipeline._config.sections import parse_study, top_level
 from pipeline._input import checks
 from pipeline._keys import unlimited
-from pipeline._study.figure import FigureSettings, obstacle
+from pipeline._study.figure import FigureSettings, obstacle, receiver_name
 from pipeline._study.figure_labels import names_in, stray_labels
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
@@ -60,7 +62,8 @@ def parse_settings(composed: Composed) -> Settings:
     points.check_solvers(study, grid, solvers)
     figure = FigureSettings.parse(config["figure"])
     keys = [*grid.keys, *study.template.followers(grid)]
-    figure.check(keys, [name for name, v in layout.variables.items() if v.is_one_number])
+    per_solve = [name for name, variable in layout.variables.items() if variable.is_one_number]
+    figure.check(keys, per_solve, _receivers(study, grid) if "receiver" in layout.sizes else ())
     config = json.loads(json.dumps(config | {"figure": figure.plain()}))
     recorded = {k: v for k, v in config.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}
     identity = identity_of(recorded, grid, study)
@@ -105,6 +108,15 @@ def _refuse_disabled_compiler() -> None:
             "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
             "Unset that variable. To debug your own function, use cluster=inline."
         )
+
+
+def _receivers(study: Study, grid: Grid) -> list[str]:
+    counts = {"er": "receivers"} | {group: f"{group}_count" for group in study.template.groups}
+    return [
+        receiver_name(group, member)
+        for group, key in counts.items()
+        for member in range(int(np.nanmax(study.template.over(grid, key))))
+    ]
 
 
 def _check_kind(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline._reporting.statistics.quantities import ANSWERS, TIME_RULE
+from pipeline._reporting.statistics.quantities import TIME_RULE
 from pipeline._reporting.statistics.recorded import described, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
@@ -153,8 +153,11 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         )
     if (goal := table.attrs.get("goal")) == "mixed":
         yield "The sweeps differ in their goal."
-    elif goal in ANSWERS and ANSWERS[goal] != table.attrs.get("quantity"):
+    elif goal not in (None, "rate") and table.attrs["answer"] != table.attrs.get("quantity"):
         yield f"Designs seek the {goal.replace('_', ' ')} at the rate target, not the highest rate."
+    if (raised := described(table, "raised_groups")) and raised != ["er"]:
+        together = " together, in the ratio of their targets" * (len(raised) > 1)
+        yield f"Designs raise the energy of the receivers {listed(raised)}{together}."
     if cells["n_estimated"].values.any():
         yield "Designs are made for estimated channels and scored on the true ones."
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):

@@ -22,7 +22,7 @@ from pipeline._reporting.statistics.blockwise import frozen, state_of
 from pipeline._reporting.statistics.distributions import outage_probability
 from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
-from pipeline._reporting.statistics.quantities import ANSWERS, average
+from pipeline._reporting.statistics.quantities import average
 from pipeline._reporting.statistics.recorded import solver_labels
 from pipeline._reporting.wording import listed, printable
 from pipeline._store import files, reading
@@ -90,7 +90,7 @@ class Report:
         for stem, table in self.tables.items():
             contents |= {name(stem, end): FORMATS[end](table) for end in ledger.TABLE_SUFFIXES}
         # Under a goal the rates repeat their target, and the table for a paper is the answer's.
-        if answer := ANSWERS.get(self.tables["summary"].attrs["goal"]):
+        if (answer := self.tables["summary"].attrs["answer"]) != "secrecy_rate":
             contents[name("summary", ".tex")] = contents[name(f"summary-{answer}", ".tex")]
         return contents
 
@@ -181,7 +181,7 @@ def _selection(stored: dict[str, xr.Dataset], request: Request) -> str:
 
 
 def _ending(request: Request) -> str:
-    """Such as -power_dbm_20-gsvd. A hash tells those apart that are cut short or spelt otherwise."""
+    """Such as -power_dbm_20-gsvd. A hash follows where that had to be cut short or respelt."""
     words = [f"{key}_{'_'.join(texts)}" for key, texts in request.where.items()]
     exact = "-".join([*words, *request.solvers, *["common"] * request.common])
     safe = re.sub(r"[^a-z0-9_.-]", "_", exact.lower())[:_SELECTION_LETTERS]
@@ -197,8 +197,8 @@ def _tables(
         tables[str(settings.kind)] = drawn
     elif drawn.attrs["quantity"] != "secrecy_rate":
         tables[_file_name("summary", _of_y(drawn.attrs["quantity"], settings))] = drawn
-    answer = ANSWERS.get(sweeps.summary.attrs["goal"])
-    if answer and f"summary-{answer}" not in tables:
+    answer = sweeps.summary.attrs["answer"]
+    if answer != "secrecy_rate" and f"summary-{answer}" not in tables:
         tables[f"summary-{answer}"] = sweeps.table(lambda results: average(results, answer))
     if pair := request.difference:
         everything = Sweeps(sweeps.unselected, sweeps.unselected)

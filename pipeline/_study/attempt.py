@@ -60,6 +60,20 @@ class Attempt:
         return self.system.received_mw(self.scored.receiver_energy)
 
     @property
+    def reached_target_mw(self) -> np.ndarray:
+        """What most_energy maximises: the first target, once all are raised by a common factor.
+
+        Without any target, the receivers that have no cap count as having equal ones.
+        """
+        receivers = self.true[0].receivers
+        targets = np.array([receiver.energy_target for receiver in receivers])
+        if not targets.any():
+            targets = np.isinf([receiver.energy_cap for receiver in receivers]).astype(float)
+        aimed = np.flatnonzero(targets)
+        factor = (self.scored.receiver_energy[:, aimed] / targets[aimed]).min(axis=1)
+        return self.system.harvested_by_each(factor[:, None] * targets)[:, aimed[0]]
+
+    @property
     def repaired(self) -> np.ndarray | None:
         """Only a user's designs are ever repaired."""
         return None if self.solver.function is None else self.solution.repaired

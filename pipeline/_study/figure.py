@@ -12,12 +12,14 @@ from pipeline._study.schema import VARIABLES
 
 KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy", "heatmap", "beam")
 AVERAGING_KINDS = ("auto", "heatmap")
+RECEIVED = "received_power"  # drawn for a group or a receiver, as in received_power.eves.0
 POWERS = tuple(name for name, v in VARIABLES.items() if v.units == "mW" and v.is_one_number)
 # What can be drawn without being stored.
 DERIVED = ("outage", "ergodic_rate", *(f"{name}_dbm" for name in POWERS))
 MATHEMATICS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 MAX_LABEL_LENGTH = 200
 _MAX_THRESHOLD = 1e4
+_LISTED_RECEIVERS = 30
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,10 @@ class FigureSettings:
         chosen |= {"kind": kind, "labels": {**own.labels, **self.labels}}
         return replace(own, **chosen)
 
-    def check(self, keys: Collection[str], variables: Collection[str]) -> None:
-        """Refuse axes that results with these swept `keys` and stored `variables` do not have."""
+    def check(
+        self, keys: Collection[str], variables: Collection[str], receivers: Collection[str]
+    ) -> None:
+        """Refuse axes that results with these swept keys, variables and receivers do not have."""
         kind = self.kind or "auto"
         for name, key in (("x", self.x), ("y", self.y)):
             if key is not None and kind not in AVERAGING_KINDS:
@@ -81,7 +85,7 @@ class FigureSettings:
         if self.x is not None and self.x == self.curves:
             raise ValueError(f"{self.x} cannot be both the figure's x and its curves. Drop one.")
         if self.y is not None:
-            check_quantity(self.y, self.threshold, variables)
+            check_quantity(self.y, self.threshold, variables, receivers)
 
 
 def receiver_name(group: str, member: int) -> str:
@@ -101,13 +105,21 @@ def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_
     return ""
 
 
-def check_quantity(name: str, threshold: float | None, variables: Collection[str]) -> None:
+def check_quantity(
+    name: str, threshold: float | None, variables: Collection[str], receivers: Collection[str]
+) -> None:
+    """`variables` have one number for each solve. `receivers` are those whose power is stored."""
+    power, dot, whose = name.partition(".")
+    if power.removesuffix("_dbm") == RECEIVED and name not in variables:
+        _check_receiver(whose if dot else "er", receivers)
+        return
     known = [
         *(variable for variable in variables if variable != "status"),
         "outage",
         "ergodic_rate",
     ]
     known += [f"{power}_dbm" for power in POWERS if power in variables]
+    known += [RECEIVED, f"{RECEIVED}_dbm"] * bool(receivers)
     is_ours = name != "status" and name in VARIABLES and VARIABLES[name].is_one_number
     if is_ours and name not in known:
         raise ValueError(f"These results have no {name}. {_why_absent(name)}")
@@ -120,6 +132,17 @@ def check_quantity(name: str, threshold: float | None, variables: Collection[str
         raise ValueError(
             "The outage probability needs a rate in bit/s/Hz to compare with: figure.threshold=2 "
             "in a sweep, --threshold 2 in a report, or threshold=2 in Python."
+        )
+
+
+def _check_receiver(whose: str, receivers: Collection[str]) -> None:
+    known = list(dict.fromkeys([*(name.partition(".")[0] for name in receivers), *receivers]))
+    if not known:
+        raise ValueError(f"These results have no {RECEIVED}. {_why_absent(RECEIVED)}")
+    if whose not in known:
+        raise ValueError(
+            f"There is no receiver {whose!r}.{checks.suggestion(whose, known)} After {RECEIVED}. "
+            f"comes a group or one of its members: {', '.join(known[:_LISTED_RECEIVERS])}."
         )
 
 

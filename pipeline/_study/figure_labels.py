@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pipeline._input import checks
-from pipeline._study.figure import DERIVED
+from pipeline._study.figure import DERIVED, RECEIVED
 from pipeline._study.schema import VARIABLES
 from pipeline._study.template import Template
 from solvers._internal import METHODS
@@ -25,5 +25,5 @@ def stray_labels(labels: Iterable[str], known: list[str]) -> list[str]:
         f"The label for {name!r} names no solver, key, variable, group or folder."
         f"{checks.suggestion(name, known)}"
         for name in labels
-        if name not in known and not name.startswith("received_power")
+        if name not in known and not name.startswith(RECEIVED)
     ]

@@ -26,8 +26,9 @@ FORMAT_2_NAMES = FORMAT_1_NAMES.union(
     ("surface_in", "surface_ir", "surface_er", "phases", "certificate_weights"),
     (f"certificate_chain_{part}" for part in ("rate", "nodes", "links", "duals", "multipliers")),
 )
-# Format 2 stores these in sweeps that format 1 could run too, and stored without them.
-_ABSENT_FROM_FORMAT_1 = frozenset({"ir_rate", "leaked_rate", "repaired", "missed_target"})
+# These are stored today in sweeps that a release could run too, and stored without them.
+_ADDED_BY_FORMAT_2 = ("ir_rate", "leaked_rate", "repaired", "missed_target")
+_ADDED_LATER = frozenset({*_ADDED_BY_FORMAT_2, "reached_target"})
 LACKING_ADVICE = "A folder begun in format 1 lacks it: run the sweep into another with output=DIR."
 
 # The releases recorded these options even at their defaults, and a label's record must still match
@@ -55,7 +56,7 @@ def never_computed(stored: Collection[str], *, adds_a_users_solver: bool) -> fro
 
     `repaired` joins with a user's solver: format 1 repaired nothing, so its cells are rightly 0.
     """
-    return _ABSENT_FROM_FORMAT_1.difference(stored, ["repaired"] if adds_a_users_solver else [])
+    return _ADDED_LATER.difference(stored, ["repaired"] if adds_a_users_solver else [])
 
 
 def may_label_another_method(name: str) -> bool:

@@ -24,6 +24,9 @@ class When(Enum):
     ESTIMATION = "It is stored only under estimation error."
     PROMISE = "Only the method robust promises a rate."
     GENERAL = "It is stored only with several receivers, trusted ones or antenna limits."
+    RAISED_TARGETS = (
+        "It is stored only under goal=most_energy, with groups of receivers, since 0.3.0."
+    )
     SURFACE = "It is stored only with a reflecting surface."
 
 
@@ -101,6 +104,9 @@ _TABLE = (
              when=(When.PROMISE,)),
     Variable("received_power", "mW", "received power", ("receiver",),
              value=lambda made: made.received_mw, when=_GENERAL),
+    Variable("reached_target", "mW", "first harvesting target, raised as far as the design allows",
+             title="Harvesting target reached", value=lambda made: made.reached_target_mw,
+             when=(When.RAISED_TARGETS,)),
     Variable("rate_history", RATE_UNIT, "rate by iteration", ("iteration",), when=(When.HISTORY,)),
 
     _channel("h_ir", "channel to the information receiver", "ir", "tx"),

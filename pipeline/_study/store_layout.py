@@ -114,6 +114,7 @@ def layout_of(
         When.ESTIMATION: any(study.template.is_set(grid, key) for key in ("error_ir", "error_er")),
         When.PROMISE: any(solver.method in DESIGNING_FOR_ERRORS for solver in solvers),
         When.GENERAL: study.template.is_general(grid),
+        When.RAISED_TARGETS: study.goal == "most_energy" and bool(study.template.groups),
         When.SURFACE: study.source.kind == "surface",
     }
     variables = variables_of([feature for feature in When if uses[feature]], metrics)

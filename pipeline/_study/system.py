@@ -111,6 +111,11 @@ class System(SystemKeys):
         """The RF input for noise-normalised energies, with a last axis over the receivers."""
         return receiver_energy * [_milliwatts(group.noise_dbm) for group in self.members]
 
+    def harvested_by_each(self, receiver_energy: np.ndarray) -> np.ndarray:
+        """The harvester's output in mW, with a last axis over the receivers like the energies."""
+        inputs = self.received_mw(receiver_energy)
+        return self._harvester.harvested_mw(inputs.ravel()).reshape(inputs.shape)
+
     def harvested_mw(self, received_energy: Any) -> np.ndarray:
         """An energy receiver's output for a noise-normalised input."""
         input_mw = np.asarray(received_energy) * _milliwatts(self.noise_er_dbm)

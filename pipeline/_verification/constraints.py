@@ -111,6 +111,24 @@ class PlainProblem:
             problem = problem.with_levels(constraint.field, levels * factor)
         return problem
 
+    def with_some_target(self) -> PlainProblem:
+        """Without any target, most_energy gives equal ones to the receivers that have no cap."""
+        targets = np.hstack([levels for kind, levels in self.constraints() if kind.is_target])
+        uncapped = np.isinf(self.of_receivers("energy_cap"))
+        uncapped |= ~uncapped.any(axis=1, keepdims=True)
+        own, has_target = self.of_receivers("energy_target"), targets.any(axis=1, keepdims=True)
+        return self.with_levels("energy_target", np.where(has_target, own, uncapped))
+
+    def target_factor(self, design: Design) -> np.ndarray:
+        """The largest factor by which all targets can be raised, and the design still meet them."""
+        factors = np.full(len(self.h_ir), np.inf)
+        for kind, levels in self.constraints():
+            if kind.is_target:
+                shares = np.full(levels.shape, np.inf)
+                np.divide(kind.achieved(self, design), levels, out=shares, where=levels > 0)
+                factors = np.minimum(factors, shares.min(axis=1))
+        return factors
+
     def missed(self, design: Design, margin: float) -> np.ndarray:
         """(count, constraint): which of those on received energy are missed by a relative margin.
 

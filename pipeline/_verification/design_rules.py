@@ -108,7 +108,9 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     energy, rounding = true.energies(design), true.energy_rounding() + 100 * case.drift
     harvested = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
     floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1))
+    reached = _reached_target(case) if "reached_target" in case.stored else harvested
     return {
+        "reached_target": (reached, share * reached + floor),
         "secrecy_rate": (ir_rate - leaked, rates + (loose if case.is_estimate else case.drift)),
         "ir_rate": (ir_rate, rates + loose),
         "leaked_rate": (leaked, rates + loose),
@@ -120,6 +122,13 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             system.received_mw(share * energy + rounding),
         ),
     }
+
+
+def _reached_target(case: Case) -> np.ndarray:
+    aimed = case.true.with_some_target()
+    targets = aimed.of_receivers("energy_target")
+    raised = case.system.harvested_by_each(aimed.target_factor(case.design)[:, None] * targets)
+    return raised[:, np.argmax(targets[0] > 0)]
 
 
 def _flags(case: Case) -> Iterator[Breach]:

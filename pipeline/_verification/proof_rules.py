@@ -141,25 +141,9 @@ class Proofs:
         if case.goal == "least_power":
             less = case.design.transmit_power() * (1 - PROOF_MARGIN)
             return replace(given, power_budget=np.where(case.designed, less, given.power_budget))
-        aimed = _with_some_target(given)
-        factors = np.full(len(case.status), np.inf)
-        for kind, levels in aimed.constraints():
-            if kind.is_target:
-                shares = np.full(levels.shape, np.inf)
-                np.divide(kind.achieved(aimed, case.design), levels, out=shares, where=levels > 0)
-                factors = np.minimum(factors, shares.min(axis=1))
-        return aimed.scaled(targets=np.where(case.designed, factors * (1 + PROOF_MARGIN), 0))
-
-
-def _with_some_target(problem: PlainProblem) -> PlainProblem:
-    """Without any target, most_energy raises the least energy of the receivers that have no cap."""
-    targets = np.hstack([levels for kind, levels in problem.constraints() if kind.is_target])
-    uncapped = np.isinf(problem.of_receivers("energy_cap"))
-    uncapped |= ~uncapped.any(axis=1, keepdims=True)
-    own = problem.of_receivers("energy_target")
-    return problem.with_levels(
-        "energy_target", np.where(targets.any(axis=1, keepdims=True), own, uncapped)
-    )
+        aimed = given.with_some_target()
+        factors = aimed.target_factor(case.design) * (1 + PROOF_MARGIN)
+        return aimed.scaled(targets=np.where(case.designed, factors, 0))
 
 
 def _one_target(case: Case, most: np.ndarray) -> Iterator[Breach]:

@@ -24,7 +24,7 @@ from pipeline._reporting.statistics.blockwise import grid_dims
 from pipeline._reporting.statistics.distributions import DISTRIBUTIONS
 from pipeline._reporting.statistics.joining import Sweeps, joined_label
 from pipeline._reporting.statistics.means import as_average
-from pipeline._reporting.statistics.quantities import average, own_quantity
+from pipeline._reporting.statistics.quantities import average
 from pipeline._reporting.vocabulary import literal
 from pipeline._study.figure import DERIVED, FigureSettings, obstacle
 from pipeline._study.figure_labels import names_in, stray_labels
@@ -102,7 +102,8 @@ def own_settings(results: xr.Dataset) -> FigureSettings:
         own = replace(own, x=None)
     if own.curves not in keys or results[own.curves].size > len(DASHES):
         own = replace(own, curves=None)
-    if own.y not in (None, *DERIVED, *results.data_vars):
+    stored = (own.y or "").partition(".")[0].removesuffix("_dbm")
+    if own.y not in (None, *DERIVED, *results.data_vars) and stored not in results:
         own = replace(own, y=None, title=None)
     if own.kind is None or _obstacle(results, own.kind):
         own = replace(own, kind="auto", title=None if own.kind else own.title)
@@ -116,7 +117,11 @@ def settled(sweeps: Sweeps, asked: FigureSettings) -> FigureSettings:
     for results in sweeps.datasets.values():
         if reason := _obstacle(results, str(settings.kind)):
             raise ValueError(reason)
-        settings.check(recorded.axis_keys(results), recorded.cell_variables(results))
+        settings.check(
+            recorded.axis_keys(results),
+            recorded.cell_variables(results),
+            recorded.receivers(results),
+        )
     return settings
 
 
@@ -124,7 +129,7 @@ def drawn_quantity(sweeps: Sweeps, settings: FigureSettings) -> str:
     """A region's curves count infeasible draws as 0, so that all points rest on the same ones."""
     if settings.kind == "rate_energy":
         return "ergodic_rate"
-    return settings.y or own_quantity(sweeps.first)
+    return settings.y or recorded.answer(sweeps.first)
 
 
 def figure_table(sweeps: Sweeps, settings: FigureSettings) -> xr.Dataset:

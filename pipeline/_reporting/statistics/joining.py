@@ -112,8 +112,8 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     }
     table = xr.concat(parts, "solver", data_vars="all", join="outer", fill_value=blanks)
     table = table.transpose(*parts[0]["n_solved"].dims).assign_coords(_shared_keys(tables, table))
-    is_mixed = len({part.attrs["goal"] for part in parts}) > 1
-    about = first.attrs | ({"goal": "mixed"} if is_mixed else {})
+    is_mixed = len({part.attrs["answer"] for part in parts}) > 1
+    about = first.attrs | ({"goal": "mixed", "answer": "secrecy_rate"} if is_mixed else {})
     return table.assign_attrs(about, solvers=json.dumps(solvers), labels=json.dumps(labels))
 
 

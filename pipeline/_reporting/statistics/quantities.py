@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
-from pipeline._reporting.statistics.blockwise import Block, table_shape
+from pipeline._reporting.statistics.blockwise import Block, grid_dims, table_shape
 from pipeline._reporting.statistics.tally import Tally, ratio
-from pipeline._study.figure import DERIVED, FigureSettings, check_quantity
+from pipeline._store.receivers import receiver_names
+from pipeline._study.figure import DERIVED, RECEIVED, FigureSettings, check_quantity
 from pipeline._study.intervals import half_width, proportion_interval
 from pipeline._study.schema import RATE_UNIT, Variable
 
@@ -27,7 +28,6 @@ _ERGODIC_RULES = (
     "counts as 0, and so does a realization without a design, such as an infeasible one."
 )
 TIME_RULE = "Times are means over all solves, the infeasible ones too, which are usually quick."
-ANSWERS = {"least_power": "transmit_power_dbm", "most_energy": "harvested_power_dbm"}
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,6 @@ class Quantity:
     interval: Literal["mean", "proportion", "none"] = "mean"
 
 
-def own_quantity(results: xr.Dataset) -> str:
-    """What the sweep's solvers optimise."""
-    return ANSWERS.get(recorded.goal(results), "secrecy_rate")
-
-
 def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.Dataset:
     """The mean of a stored variable or metric, or of a derived one, at every grid point.
 
@@ -54,8 +49,9 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
         y: A variable or metric with one number for each solve, such as `leaked_rate`. It is
             averaged over the realizations that have a design. A power's name with the ending
             `_dbm`, such as `transmit_power_dbm`, gives its mean in mW converted to dBm.
-            `ergodic_rate` and `outage` are over all solved realizations, with a rate of 0 and an
-            outage for those that have no design.
+            `received_power.eves` is the least in that group, and `received_power.eves.0` one
+            member's. `ergodic_rate` and `outage` are over all solved realizations, with a rate of
+            0 and an outage for those that have no design.
         threshold: For `outage`, the secrecy rate in bit/s/Hz below which there is one.
 
     Returns:
@@ -73,7 +69,7 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
     """
     table_shape(results)
     threshold = FigureSettings.parse({"threshold": threshold}).threshold
-    check_quantity(y, threshold, recorded.cell_variables(results))
+    check_quantity(y, threshold, recorded.cell_variables(results), recorded.receivers(results))
     chosen, tally = quantity(results, y, threshold), Tally(results)
 
     def terms(block: Block) -> Iterator[tuple[str, NDArray]]:
@@ -101,8 +97,11 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
         )
     if name == "ergodic_rate":
         return Quantity("Ergodic secrecy rate", RATE_UNIT, _ergodic, _ERGODIC_RULES, "solves")
-    if name in DERIVED:
-        power = quantity(results, name.removesuffix("_dbm"))
+    head, dot, whose = name.partition(".")
+    if head == RECEIVED and "receiver" in results.dims:
+        return _received(results, whose or "er")
+    if head in (*DERIVED, f"{RECEIVED}_dbm") and name not in results:
+        power = quantity(results, head.removesuffix("_dbm") + dot + whose)
         return replace(power, unit="dBm", rules=f"{power.rules} Powers are averaged in mW.")
     variable = recorded.built_in_variables(results).get(name) or Variable(name, "1", "", title=name)
     words = variable.title or variable.long_name.capitalize()
@@ -117,6 +116,19 @@ def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> 
         words = "Least harvested power"
     stored = Quantity(words, unit, lambda block: block.of_designs(name))
     return replace(stored, interval="proportion") if variable.is_flag else stored
+
+
+def _received(results: xr.Dataset, whose: str) -> Quantity:
+    """The RF input of one receiver, or the least among a group's."""
+    chosen = [name for name in recorded.receivers(results) if f"{name}.".startswith(f"{whose}.")]
+
+    def sample(block: Block) -> NDArray:
+        powers = block.data[RECEIVED].where(receiver_names(block.data).isin(chosen)).variable
+        cells = powers.set_dims([*grid_dims(block.data), "solver", "realization", "receiver"])
+        return np.where(block.has_design, np.fmin.reduce(cells.to_numpy(), axis=-1), np.nan)
+
+    words = "Least received power" if len(chosen) > 1 else "Received power"
+    return Quantity(f"{words}, {'ER' if whose == 'er' else whose}", "mW", sample)
 
 
 def as_applied(rules: str, intervals: NDArray) -> str:

@@ -1,6 +1,7 @@
 """What a dataset, or a selection from one, says of the sweep that made it."""
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 
 from pipeline._reporting.statistics.blockwise import grid_dims, is_receiver_name, table_shape
 from pipeline._store.attributes import Attributes
+from pipeline._store.receivers import group_setting, groups_of, receiver_names
 from pipeline._study import schema
+from pipeline._study.figure import RECEIVED
 
 
 def attributes(results: xr.Dataset) -> Attributes:
@@ -17,7 +20,7 @@ def attributes(results: xr.Dataset) -> Attributes:
 
 
 def described(table: xr.Dataset, name: str) -> Any:
-    """What a table keeps of its sweep: its `solvers`, `labels`, `groups` or `own_names`."""
+    """What a table keeps of its sweep: a record such as `solvers`, `labels` or `groups`."""
     return json.loads(table.attrs.get(name, "{}"))
 
 
@@ -53,6 +56,37 @@ def cell_variables(results: xr.Dataset) -> list[str]:
         if set(variable.dims) == dims and variable.dtype.kind in "biuf"
         if name != "status" and not str(name).startswith("certificate_")
     ]
+
+
+def receivers(results: xr.Dataset) -> list[str]:
+    """The names of those whose received power is stored, at any grid point."""
+    if "receiver" not in results.dims or RECEIVED not in results:
+        return []
+    return [name for name in dict.fromkeys(receiver_names(results).values.ravel()) if name]
+
+
+def raised_groups(results: xr.Dataset) -> list[str]:
+    """Whose energy most_energy raises: those with a target, or if none has one, without a cap."""
+    has_target, is_uncapped = {}, {}
+    for group in groups_of(results):
+        setting = partial(group_setting, results, group)
+        is_present = setting("count", 1) > 0
+        has_target[group] = is_present & (setting("harvest_dbm", -np.inf) > -np.inf)
+        is_uncapped[group] = is_present & (setting("cap_dbm", np.inf) == np.inf)
+    no_target = sum(has_target.values()) == 0
+    return [g for g in has_target if (has_target[g] | (no_target & is_uncapped[g])).any()]
+
+
+def answer(results: xr.Dataset) -> str:
+    """The quantity that the sweep's solvers optimise."""
+    if goal(results) != "most_energy":
+        return "transmit_power_dbm" if goal(results) == "least_power" else "secrecy_rate"
+    if (raised := raised_groups(results)) == ["er"]:
+        return "harvested_power_dbm"
+    if "reached_target" in results and "reached_target" in built_in_variables(results):
+        return "reached_target_dbm"
+    # Folders begun before 0.3.0 lack that, but have the input of the receivers that it is about.
+    return f"{RECEIVED}_dbm.{raised[0]}" if receivers(results) else "harvested_power_dbm"
 
 
 def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) -> NDArray:

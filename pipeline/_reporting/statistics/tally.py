@@ -91,7 +91,9 @@ class Tally:
             "groups": list(config.get("system", {}).get("groups") or ()),
             "own_names": sorted(Template.of(config).own_names),
         }
-        about["goal"] = recorded.goal(self.results)
+        about |= {"goal": recorded.goal(self.results), "answer": recorded.answer(self.results)}
+        if about["goal"] == "most_energy":
+            records["raised_groups"] = recorded.raised_groups(self.results)
         return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})
 
     def _counts(self, block: Block) -> Iterator[tuple[str, NDArray]]:
