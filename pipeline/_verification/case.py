@@ -94,6 +94,16 @@ class Case:
         return certifies and at_hand
 
     @property
+    def infeasible_is_the_problems(self) -> bool:
+        """Whether INFEASIBLE claims that no design exists, and not only that this method has none.
+
+        A user's function may give that verdict for its own scheme. So may a robust method, and
+        under a goal any method that does not certify.
+        """
+        is_proof = self.goal == "rate" or self.method in CERTIFYING
+        return is_proof and not (self.is_users or self.is_robust)
+
+    @property
     def binding(self) -> PlainProblem:
         """The given problem without the targets of most_energy, which may scale them down to 0."""
         return self.given.scaled(targets=float(self.goal != "most_energy"))

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline._study.abilities import CERTIFYING
 from pipeline._verification.case import (
     CONSTRAINT_SLACK,
     Breach,
@@ -120,8 +119,7 @@ class Proofs:
         bound[rows] = _check(PlainProblem.of(easiest), solution.certificate)
         refuted = self._refutes(bound)[rows]
         reached = has_design(solution.status) & (solution.secrecy_rate > self._needed + 1e-5)
-        # Under a goal, or under errors, a method says only that it found no design itself.
-        is_claim = not case.is_robust and (case.goal == "rate" or case.method in CERTIFYING)
+        is_claim = case.infeasible_is_the_problems
         what = "constraints can be met" if case.goal == "rate" else "rate can be reached"
         for row in rows[reached & is_claim].tolist():
             yield Breach(row, f"is stored as infeasible, but its {what}")
@@ -150,7 +148,9 @@ def _one_target(case: Case, most: np.ndarray) -> Iterator[Breach]:
     """One receiver under one budget: an eigenvalue decides."""
     status, target = case.status, case.given.energy_target
     yield from breaches(
-        (status == Status.INFEASIBLE) & (most >= target * (1 + 1e-12)),
+        (status == Status.INFEASIBLE)
+        & (most >= target * (1 + 1e-12))
+        & case.infeasible_is_the_problems,
         "is stored as infeasible, but the energy target {} can be met: {} is possible",
         target,
         most,
