@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from solvers._lanes import activity
 from solvers._methods.table import METHODS, check_size, resolve_options
 from solvers._methods.user import bind, describe_error, is_batched, split_design
@@ -16,14 +18,13 @@ from solvers._model.checks import (
     MAX_TRANSMIT_ANTENNAS,
     MAX_USERS,
 )
+from solvers._model.constraints import Constraints
 from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._solve import prepare
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from solvers import Problem, Solution
     from solvers._model.scoring import Score
 
@@ -47,6 +48,8 @@ __all__ = [
     "describe_error",
     "has_design",
     "is_batched",
+    "misses_on",
+    "multiplier_count",
     "prepare",
     "rescore",
     "resolve_options",
@@ -60,6 +63,25 @@ def rescore(problem: Problem, solution: Solution) -> Score:
     from solvers._model import scoring  # Loads numba, which a sweep's driver does without.
 
     return scoring.rescore(problem, solution)
+
+
+def misses_on(problem: Problem, solution: Solution, margin: float) -> np.ndarray:
+    """Where a flat batch's designs miss a constraint by a relative margin, on these channels.
+
+    No beam is exactly silent, so a ceiling also allows that share of the noise's power.
+    """
+    from solvers._model.scoring import loads_of, score
+
+    flat, designs = problem._flattened(), (solution._signal_factor, solution._noise_factor)
+    table = Constraints(flat)
+    loads, levels = loads_of(table, flat, designs, score(flat, *designs)), table.levels
+    short, over = loads < levels * (1 - margin), loads > levels * (1 + margin) + margin
+    return np.where(table.signs < 0, short, over).any(axis=1) & has_design(solution.status)
+
+
+def multiplier_count(problem: Problem) -> int:
+    """How many constraints a certificate of this problem has multipliers for."""
+    return len(Constraints(problem._flattened()))
 
 
 def solve_time(solution: Solution) -> np.ndarray:

@@ -20,7 +20,14 @@ from pipeline._study.scenario import Scenario, surface
 from pipeline._study.solver import Solver
 from pipeline._study.system import System
 from solvers import Problem, Solution
-from solvers._internal import activity, describe_error, rescore, resolve_options, solve_time
+from solvers._internal import (
+    activity,
+    describe_error,
+    misses_on,
+    rescore,
+    resolve_options,
+    solve_time,
+)
 
 _MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
 
@@ -83,14 +90,7 @@ class Attempt:
         """Where a design for an estimate misses a target or a cap on the true channels."""
         if not self.is_for_an_estimate:
             return None
-        missed = np.zeros(self.true.shape, bool)
-        for receiver, energy in zip(
-            self.true.receivers, self.scored.receiver_energy.T, strict=True
-        ):
-            missed |= energy < receiver.energy_target * (1 - _MISS)
-            # No beam is exactly silent, so a cap of zero allows a little of the noise's power.
-            missed |= energy > receiver.energy_cap * (1 + _MISS) + _MISS
-        return missed
+        return misses_on(self.true, self.solution, _MISS)
 
     @cached_property
     def certificate_parts(self) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers import Certificate, Problem
-from solvers._internal import CHAIN_NODES, certificate_of
+from solvers._internal import CHAIN_NODES, certificate_of, multiplier_count
 
 _PREFIX = "certificate_"
 
@@ -16,15 +16,11 @@ def lengths(most: Mapping[str, int]) -> dict[str, int]:
     """The dimensions that only certificates have, given the largest sizes on the grid."""
     return {
         "eavesdropper": most["receivers"],
-        "limit": _multiplier_count(most["receivers"], most["n_tx"]),
+        # A multiplier for each receiver's target, for its cap, and for each antenna's limit.
+        "limit": 2 * most["receivers"] + most["n_tx"],
         "node": CHAIN_NODES,
         "dual": most["squares"],
     }
-
-
-def _multiplier_count(receivers: int, antenna_limits: int) -> int:
-    """One for each receiver's target, one for its cap, and one for each antenna's limit."""
-    return 2 * receivers + antenna_limits
 
 
 def stored(certificate: Certificate) -> dict[str, np.ndarray]:
@@ -39,7 +35,7 @@ def stored(certificate: Certificate) -> dict[str, np.ndarray]:
 def restored(values: Mapping[str, np.ndarray], problem: Problem) -> Certificate:
     """The certificates of a flat batch, NaN where there is none."""
     n, heard = problem.n_tx, [r.h.shape[-2] for r in problem.receivers if r.eavesdrops]
-    count = _multiplier_count(len(problem.receivers), 0 if problem.antenna_power is None else n)
+    count = multiplier_count(problem)
     non_colluding = len(heard) > 1 and not problem.colluding
     gram, multiplier = values["certificate_gram"][..., :n, :n], values["certificate_multiplier"]
     if gram.ndim == 4:
@@ -64,5 +60,5 @@ def restored(values: Mapping[str, np.ndarray], problem: Problem) -> Certificate:
 
 def _is_papers(problem: Problem) -> bool:
     """Then the multiplier is one number. A sweep's first receiver never has a cap to look for."""
-    is_alone = len(problem.receivers) == 1 and problem.receivers[0].eavesdrops
-    return is_alone and problem.antenna_power is None
+    has_target_and_cap_alone = multiplier_count(problem) == 2 and len(problem.receivers) == 1
+    return has_target_and_cap_alone and problem.receivers[0].eavesdrops

@@ -205,11 +205,7 @@ def _tests(
     yield power > budget * (1 + tolerance.relative), _BUDGET, "", power, budget
     yield ~np.isfinite(scores.secrecy_rate), _BROKEN, "", power, budget
     table = Constraints(flat)
-    spent = None if flat.antenna_power is None else row_powers(designs[0]) + row_powers(designs[1])
-    energies = at_links(flat, scores.receiver_energy)
-    if flat._splitting:
-        energies[:, : flat._user_count] = _at_users(flat, *designs)
-    loads = table.loads(energies, spent)
+    loads = loads_of(table, flat, designs, scores)
     for j, (kind, owner, level, *_) in enumerate(table.entries):
         load = loads[:, j]
         if kind.sign < 0:
@@ -217,6 +213,17 @@ def _tests(
         elif (load > level).any():
             most = budget * squared_norm(table.rows(j))
             yield tolerance.passed(load, level, most), kind, owner, load, level
+
+
+def loads_of(
+    table: Constraints, flat: Problem, designs: tuple[np.ndarray, np.ndarray], scores: Score
+) -> np.ndarray:
+    """What each of the table's constraints compares with its level, (count, constraints)."""
+    spent = None if flat.antenna_power is None else row_powers(designs[0]) + row_powers(designs[1])
+    energies = at_links(flat, scores.receiver_energy)
+    if flat._splitting:
+        energies[:, : flat._user_count] = _at_users(flat, *designs)
+    return table.loads(energies, spent)
 
 
 def rescore(problem: Problem, solution: Solution) -> Score:
