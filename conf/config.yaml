@@ -13,6 +13,7 @@ system:
   streams: 2  # null: no limit
   power_dbm: 20
   harvest_dbm: -30  # null: no harvesting target
+  total_harvest_dbm: null  # a target for all the energy receivers together
   noise_ir_dbm: -50
   noise_er_dbm: -50
   loss_ir_db: 50

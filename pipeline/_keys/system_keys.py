@@ -11,6 +11,7 @@ from pipeline._keys.row import (
     FLAG,
     Check,
     count,
+    key,
     number,
     one_or_each,
     optional,
@@ -87,6 +88,9 @@ class SystemKeys:
     )
     rate_target: float | None = reserved(
         None, optional(number(0, MAX_RATE)), "Secrecy rate target", unit="bit/s/Hz"
+    )
+    total_harvest_dbm: float | None = key(
+        None, optional(DECIBELS), "Total harvesting target", null=-math.inf
     )
     groups: Any = reserved({}, CHECKED_IN_USE)
 

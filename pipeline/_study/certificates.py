@@ -16,8 +16,8 @@ def lengths(most: Mapping[str, int]) -> dict[str, int]:
     """The dimensions that only certificates have, given the largest sizes on the grid."""
     return {
         "eavesdropper": most["receivers"],
-        # A multiplier for each receiver's target, for its cap, and for each antenna's limit.
-        "limit": 2 * most["receivers"] + most["n_tx"],
+        # A multiplier for each receiver's target, its cap, each antenna's limit and any total.
+        "limit": 2 * most["receivers"] + most["n_tx"] + most["totals"],
         "node": CHAIN_NODES,
         "dual": most["squares"],
     }

@@ -44,6 +44,7 @@ class System(SystemKeys):
         system = System(**values, _harvester=Harvester.from_system(SystemKeys(**values), harvester))
         system._check_antennas()
         system._check_receivers()
+        system._check_total()
         return system
 
     @cached_property
@@ -103,6 +104,7 @@ class System(SystemKeys):
             energy_target=first.energy_target if is_plain else 0.0,
             streams=self.streams,
             antenna_power=None if self.antenna_dbm is None else _milliwatts(self.antenna_dbm),
+            total_energy=self._total_energy,
             colluding=self.colluding,
             ir_error=ir_error / _milliwatts(self.noise_ir_dbm),
         )
@@ -129,7 +131,22 @@ class System(SystemKeys):
             energy_cap=math.inf if group.cap_dbm is None else _milliwatts(group.cap_dbm) / noise,
             eavesdrops=group.eavesdrops,
             error=error / noise,
+            weight=float(group is self.all_groups[0]),  # only the energy receivers make the total
         )
+
+    @property
+    def _total_energy(self) -> float | None:
+        if self.total_harvest_dbm is None:
+            return None
+        return self._harvester.required_mw(self.total_harvest_dbm) / _milliwatts(self.noise_er_dbm)
+
+    def _check_total(self) -> None:
+        if self.total_harvest_dbm is not None and self.harvester != "linear":
+            raise ValueError(
+                "system.total_harvest_dbm needs system.harvester=linear: with any other, the sum "
+                "of the harvests does not follow from the sum of the inputs. system.harvest_dbm "
+                "gives each energy receiver a target of its own."
+            )
 
     def _check_antennas(self) -> None:
         if isinstance(self.antenna_dbm, tuple) and len(self.antenna_dbm) != self.n_tx:

@@ -153,6 +153,7 @@ class Template:
             "streams": np.minimum(sizes["streams"], sizes["n_tx"]),
             "receivers": np.asarray(sum(count for count, _ in parts)),
             "n_er": np.asarray(sum(count * antennas for count, antennas in parts)),
+            "totals": np.asarray(self.is_set(grid, "system.total_harvest_dbm"), int),
             "squares": np.asarray(sum(count * antennas**2 for count, antennas in parts)),
         }
 
@@ -162,7 +163,7 @@ class Template:
 
     def is_general(self, grid: Grid) -> bool:
         """Whether any point may be more than one eavesdropping receiver under one budget."""
-        keys = ("groups", "receivers", "eavesdrops", "antenna_dbm")
+        keys = ("groups", "receivers", "eavesdrops", "antenna_dbm", "total_harvest_dbm")
         return any(self.is_set(grid, f"system.{key}") for key in keys)
 
     def recorded_system(self, grid: Grid, system: System) -> dict[str, Any]:

@@ -21,6 +21,7 @@ class PlainReceiver(NamedTuple):
     energy_target: np.ndarray
     energy_cap: np.ndarray
     eavesdrops: bool
+    weight: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class PlainProblem:
     receivers: tuple[PlainReceiver, ...]
     power_budget: np.ndarray
     antenna_power: np.ndarray | None
+    total_energy: np.ndarray | None
     colluding: bool
 
     @staticmethod
@@ -41,11 +43,14 @@ class PlainProblem:
         return PlainProblem(
             h_ir=problem.h_ir,
             receivers=tuple(
-                PlainReceiver(r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops)
+                PlainReceiver(
+                    r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops, each(r.weight)
+                )
                 for r in problem.receivers
             ),
             power_budget=each(problem.power_budget),
             antenna_power=problem.antenna_power,
+            total_energy=None if problem.total_energy is None else each(problem.total_energy),
             colluding=problem.colluding,
         )
 
@@ -79,6 +84,10 @@ class PlainProblem:
         """(count, receiver)."""
         gains = np.column_stack([squared_norm(receiver.h) for receiver in self.receivers])
         return ROUNDING * self.power_budget[:, None] * gains
+
+    def weighted_sum(self, at_receivers: np.ndarray) -> np.ndarray:
+        """(count, 1)."""
+        return (self.of_receivers("weight") * at_receivers).sum(axis=1, keepdims=True)
 
     def constraints(self) -> Iterator[tuple[Constraint, np.ndarray]]:
         """The kinds of constraint that the problem has, each with its levels as (count, any)."""
@@ -194,5 +203,13 @@ _CONSTRAINTS = (
         lambda problem, design: design.antenna_powers(),
         lambda problem: ROUNDING * problem.power_budget[:, None],
         "its design spends {} mW on antenna {}, whose limit is {}",
+    ),
+    Constraint(
+        "total_energy",
+        lambda problem, design: problem.weighted_sum(problem.energies(design)),
+        lambda problem: problem.weighted_sum(problem.energy_rounding()),
+        "its design delivers the total energy {0}, whose target is {2}",
+        is_target=True,
+        depends_on_channels=True,
     ),
 )

@@ -37,6 +37,11 @@ CAP = Kind(
     "The design delivers {load}{owner}; the cap is {level}.",
     "Add the constraint Tr(H (V V^H + Z) H^H) <= energy_cap, or solve it more accurately.",
 )
+TOTAL_ENERGY = Kind(
+    -1,
+    "The design delivers a weighted sum of {load}{owner}; total_energy is {level}.",
+    "Add the constraint Σ weight × Tr(H (V V^H + Z) H^H) >= total_energy.",
+)
 # What is left of the energy goes to the user's decoder.
 USER_TARGET = TARGET._replace(fault="The design delivers {load}{owner}, who must harvest {level}.")
 ANTENNA = Kind(
@@ -67,11 +72,14 @@ def _entries(flat: Problem) -> list[Constraint]:
         for k, receiver in enumerate(flat.receivers)
     ]
     antennas = () if flat.antenna_power is None else flat.antenna_power.T
+    total = () if flat.total_energy is None else (flat.total_energy,)
+    weights = {link: r.weight for _, r, link in receivers}
     users = enumerate(flat.users if flat._splitting else ())
     return [
         *(Constraint(TARGET, name, r.energy_target, {link: 1.0}) for name, r, link in receivers),
         *(Constraint(CAP, name, r.energy_cap, {link: 1.0}) for name, r, link in receivers),
         *(Constraint(ANTENNA, f" on antenna {i}", x, {}, i) for i, x in enumerate(antennas)),
+        *(Constraint(TOTAL_ENERGY, " to the receivers", level, weights) for level in total),
         *(Constraint(USER_TARGET, f" to users[{k}]", u.energy_target, {k: 1.0}) for k, u in users),
     ]
 
@@ -82,6 +90,8 @@ def with_levels(flat: Problem, levels: np.ndarray) -> Problem:
     targets, caps, antennas = (levels[:, table.of_kind(kind)] for kind in (TARGET, CAP, ANTENNA))
     if flat.antenna_power is not None:
         flat = flat._with(antenna_power=antennas)
+    if flat.total_energy is not None:
+        flat = flat._with(total_energy=levels[:, table.of_kind(TOTAL_ENERGY)][:, 0])
     if flat._splitting:
         pairs = zip(flat.users, levels[:, table.of_kind(USER_TARGET)].T.copy(), strict=True)
         flat = flat._with_users([user._with(energy_target=target) for user, target in pairs])

@@ -45,6 +45,8 @@ class Problem(Frozen):
         streams: The most columns of V, for each user if there are several. None sets no limit.
         antenna_power: Per-antenna power constraints on the diagonal of S: one number, or one for
             each antenna along a last axis.
+        total_energy: The least of Σ weight × Tr(H S H^H) over the receivers, beside their own
+            targets. None sets no such target.
         colluding: Whether the receivers that eavesdrop pool their antennas.
         ir_error: For each user's channel what `Receiver.error` is for a receiver's.
         objective: "sum" for Σ weight × rate over the users' secrecy rates, or "min" for the least
@@ -72,6 +74,7 @@ class Problem(Frozen):
     ir_error: Any = 0.0
     objective: str = "sum"
     cancelling: bool = False
+    total_energy: Any = None
     _listed: tuple[Receiver, ...] | None = None  # None if h_er was given as an array
     _users: tuple[User, ...] | None = None  # None if h_ir says all that there is to say of them
     # Whether a user had a target anywhere in the batch as it was built. Its parts keep this, so
@@ -91,6 +94,7 @@ class Problem(Frozen):
         ir_error: ArrayLike = 0.0,
         objective: str = "sum",
         cancelling: bool = False,
+        total_energy: ArrayLike | None = None,
         _listed: tuple[Receiver, ...] | None = None,  # these two are passed by dataclasses.replace
         _users: tuple[User, ...] | None = None,
     ) -> None:
@@ -111,6 +115,10 @@ class Problem(Frozen):
             "energy_target": reals("energy_target", 0 if listed else energy_target, 0, math.inf),
             "ir_error": reals("ir_error", ir_error, 0, MAX_ERROR),
         }
+        if total_energy is not None:
+            if listed == ():
+                raise ValueError("total_energy was given without any receiver. Add a Receiver.")
+            numbers["total_energy"] = reals("total_energy", total_energy, 0, math.inf)
         antennas = _antenna_limits(antenna_power, ir.shape[-1])
         batch = batch_shape(
             {name: h.shape[:-2] for name, h in links.items()}
@@ -229,7 +237,8 @@ class Problem(Frozen):
     @property
     def _plain(self) -> bool:
         """Whether it was given as two channels, with no constraint but budget and target."""
-        return self._listed is None and self._users is None and self.antenna_power is None
+        further = self._listed, self._users, self.antenna_power, self.total_energy
+        return all(part is None for part in further)
 
     @property
     def _non_colluding(self) -> int:
@@ -280,6 +289,7 @@ class Problem(Frozen):
         further = "" if self._users is None else f", users={len(self._users)}"
         further += "" if self._listed is None else f", receivers={len(self._listed)}"
         further += "" if self.antenna_power is None else ", antenna_power=<array>"
+        further += "" if self.total_energy is None else f", total_energy={brief(self.total_energy)}"
         further += ", colluding=True" if self.colluding else ""
         further += ", cancelling=True" if self.cancelling else ""
         further += "" if self.objective == "sum" else f", objective={self.objective!r}"
@@ -318,6 +328,7 @@ class Problem(Frozen):
             "power_budget": change(self.power_budget, 0),
             "antenna_power": None if limits is None else change(limits, 1),
             "ir_error": change(self.ir_error, 0),
+            "total_energy": None if self.total_energy is None else change(self.total_energy, 0),
         }
         if self._listed is None:
             target = change(self.energy_target, 0)

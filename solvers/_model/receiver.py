@@ -78,6 +78,7 @@ class Receiver(_Antennas):
             the method `robust` designs for it.
         radius: For bounded errors, the Frobenius distance from `h` within which the true channel
             lies.
+        weight: The factor on its energy in the problem's `total_energy`. 0 leaves it out.
 
     The numbers may be arrays, which broadcast with the leading axes of `h` to a batch.
 
@@ -94,6 +95,7 @@ class Receiver(_Antennas):
     eavesdrops: bool = True
     error: Any = 0.0
     radius: Any = 0.0
+    weight: Any = 1.0
 
     def __init__(
         self,
@@ -103,6 +105,7 @@ class Receiver(_Antennas):
         eavesdrops: bool = True,
         error: ArrayLike = 0.0,
         radius: ArrayLike = 0.0,
+        weight: ArrayLike = 1.0,
     ) -> None:
         link = channel("h", h)
         numbers = {
@@ -110,6 +113,7 @@ class Receiver(_Antennas):
             "energy_cap": reals("energy_cap", _or_none(energy_cap), 0, math.inf),
             "error": reals("error", error, 0, MAX_ERROR),
             "radius": reals("radius", radius, 0, MAX_ERROR),
+            "weight": reals("weight", weight, 0, MAX_WEIGHT),
         }
         self._set(link, eavesdrops, numbers)
         target, cap = np.broadcast_arrays(numbers["energy_target"], numbers["energy_cap"])

@@ -90,6 +90,7 @@ class _Receiver(NamedTuple):
     energy_target: Any
     energy_cap: float = np.inf
     eavesdrops: bool = True
+    weight: float = 1.0
 
 
 def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
@@ -109,6 +110,9 @@ def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
         unit, antennas = link(np.eye(n_tx)), flat(antennas, (n_tx,))
         constraints += [(unit[:, [i]], 1, antennas[:, i]) for i in range(n_tx)]
 
+    if (total := getattr(problem, "total_energy", None)) is not None:
+        weighted = [link(r.h) * np.sqrt(flat(r.weight))[:, None, None] for r in receivers]
+        constraints.append((np.concatenate(weighted, axis=1), -1, flat(total)))
     users: Any = getattr(problem, "users", ())
     if splitting := any(np.any(user.energy_target) for user in users):
         constraints += [(link(user.h), -1, flat(user.energy_target)) for user in users]

@@ -92,6 +92,9 @@ def quadratic_constraints(problem):
         for level, sign in (r.energy_target, -1), (r.energy_cap, 1):
             if 0 < level < np.inf:
                 yield r.h.conj().T @ r.h * (power / level), sign
+    if problem.total_energy:
+        gram = sum(r.weight * r.h.conj().T @ r.h for r in problem.receivers)
+        yield gram * (power / problem.total_energy), -1
     if problem.antenna_power is not None:
         for row, level in zip(unit, problem.antenna_power, strict=True):
             if level:

@@ -25,6 +25,7 @@ SWEEPS = {
     ),
     "apart": SEVERAL,
     "chain": (*SEVERAL, "system.n_ir=1"),
+    "total": (*SEVERAL, PRIMARY, "system.harvest_dbm=null", "system.total_harvest_dbm=-26"),
     "least_power": ("goal=least_power", "system.rate_target=10", "system.harvest_dbm=-31"),
     "most_energy": (*SEVERAL, "goal=most_energy", "system.rate_target=8", "system.colluding=true"),
     "robust": ("solvers=[robust,capacity]", "channel.error_er=0.01", "channel.error_ir=0.01"),
