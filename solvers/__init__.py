@@ -1,7 +1,8 @@
-"""Secrecy-rate beamforming under a power budget and a harvesting target.
+"""Secure beamforming for simultaneous wireless information and power transfer (SWIPT).
 
-The model and the methods are described in docs/solvers.md. Importing this package loads only
-NumPy: numba and CVXPY are loaded by the first solve that needs them.
+Build a `Problem`, and give it to `solve`, `least_power`, `most_energy` or `tune_surface`. Each has
+an example in its `help()`. Importing this package loads only NumPy: numba and CVXPY are loaded by
+the first solve that needs them.
 """
 
 from solvers._methods.user import batched

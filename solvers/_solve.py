@@ -31,8 +31,42 @@ def solve(
 ) -> Solution:
     """Solve every problem of the batch with a built-in method, or with a function of your own.
 
-    `history=True` keeps the rate after each iteration. The methods and their options are listed
-    in docs/solvers.md. Bad input raises ValueError; a hard or infeasible problem gets a status.
+    Args:
+        problem: A `Problem`.
+        method: One of the names below, or a function. That gets each feasible problem and returns
+            a beamformer V of shape (n_tx, streams), or a pair of V and the artificial noise's
+            covariance. It may instead yield its iterates. See also `batched`.
+        history: Whether to keep the rate after each iteration, in `rate_history`.
+        **options: Those of the method, or keywords for your function. Every method takes `seed`
+            and `start`, both 0, which choose its random initial point.
+
+    Methods, with their options' defaults. A tolerance is in bit/s/Hz.
+        capacity: The best design with artificial noise, an upper bound, and its certificate.
+            tolerance=1e-6, max_iterations=1000. For several users or power splitting also
+            gap_tolerance=1e-3, and max_nodes for branch and bound, where 0 is a local search.
+        newton: A local optimum without artificial noise. tolerance=1e-6, max_iterations=1000,
+            starts=1.
+        robust: A design for channels with Gaussian errors, and its `promised_rate`. outage=0.05.
+        mrt, rzf: Maximum ratio transmission, and regularised zero forcing, for any users.
+        zero_forcing: Beams that neither eavesdroppers nor other users hear.
+            energy_beam="strongest", or "nulled" for one that no user hears.
+        waterfilling, gsvd: One user's eigenmodes, or its generalised singular vectors.
+        isotropic_noise: The former, with artificial noise in its null space. signal_share=0.5.
+
+    These take only the paper's problem, with one user and one energy receiver that eavesdrops:
+        ibcd, an_ibcd, bcd: Block coordinate descents; an_ibcd has artificial noise.
+            tolerance=1e-6, max_iterations=50000, init="random" (or "warm", or a design).
+        sdr_single: The optimum with one stream and no artificial noise. backend="dual" or "cvxpy".
+        sdr_full: The optimum without artificial noise for a degraded channel, by CVXPY.
+
+    Returns:
+        A `Solution` of the problem's batch shape. Bad input raises ValueError; a hard or
+        infeasible problem gets a status and a reason.
+
+    >>> from solvers import Problem, solve
+    >>> problem = Problem([[2, 0], [0, 1]], [[0, 1]], power_budget=[10, 100], energy_target=5)
+    >>> print(solve(problem).secrecy_rate.round(3))
+    [4.392 8.574]
     """
     propose, settings = _bind(require_problem(problem), method, options, history)
     if callable(method):

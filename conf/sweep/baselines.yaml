@@ -5,8 +5,11 @@ name: baselines
 system: {n_tx: 3, harvest_dbm: -30}
 grid:
   power_dbm: [18, 20, 22, 24, 26, 28, 30, 32]
-solvers: [capacity, newton, gsvd, zero_forcing, isotropic_noise, waterfilling]
+solvers: [capacity, newton, gsvd, zero_forcing, nulled, isotropic_noise, waterfilling]
+options:
+  nulled: {method: zero_forcing, energy_beam: nulled}
 realizations: 500
 figure:
   kind: auto
   title: Baselines against the optimum
+  labels: {nulled: 'Zero forcing, nulled energy beam'}

@@ -15,12 +15,28 @@ CHAIN_NODES = 64
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The proof of an upper bound, for `check_certificate`. NaN where there is none."""
+    """The proof of an upper bound or of infeasibility, for `check_certificate`.
 
-    enhanced_gram: np.ndarray  # Ã, (..., n_tx, n_tx)
-    covariance: np.ndarray  # S₀, (..., n_tx, n_tx)
-    # In nats for each unit of energy. For the paper's problem it is the target's μ. Otherwise a
-    # last axis runs over each receiver's target, then each one's cap, then any antenna limits.
+    The bound is a tangent to the secrecy rate that a better channel than both receivers' would
+    give. Each field has the batch's shape first, and is NaN where there is no proof. Certificates
+    for non-colluding eavesdroppers have further fields.
+
+    Attributes:
+        enhanced_gram: That channel's Gram matrix Ã, (..., n_tx, n_tx).
+        covariance: The transmit covariance S₀ at which the tangent is taken, (..., n_tx, n_tx).
+        multiplier: The Lagrange multipliers, in nats for each unit of energy. The paper's problem
+            has one, for its target. Otherwise a last axis runs over each receiver's target, each
+            one's cap, any antenna limits, any `total_energy`, and each user's target if some user
+            splits its power.
+
+    >>> from solvers import Problem, solve
+    >>> certificate = solve(Problem([[1, 0]], [[0, 1]], 10, energy_target=3)).certificate
+    >>> print(certificate.covariance.real.diagonal().round(3), f"{certificate.multiplier:.3f}")
+    [7. 3.] 0.125
+    """
+
+    enhanced_gram: np.ndarray
+    covariance: np.ndarray
     multiplier: np.ndarray
 
 

@@ -222,6 +222,7 @@ class Problem(Frozen):
 
     @property
     def n_tx(self) -> int:
+        """The transmit antennas."""
         return self.h_ir.shape[-1]
 
     @property

@@ -17,17 +17,38 @@ ZERO_RATE = 1e-12  # bit/s/Hz; up to this, a rate is rounding
 
 
 class Status(IntEnum):
-    """How a solve ended. The numbers are stored in datasets and never change."""
+    """How a solve ended. The numbers are stored in datasets and never change.
 
-    PENDING = 0  # not computed
-    OPTIMAL = 1  # the global optimum of the method's own problem
-    CONVERGED = 2  # the method's stopping rule was met
-    FEASIBLE = 3  # a valid design, with no claim to optimality
-    ITERATION_LIMIT = 4  # a valid design; the limit came first
-    INFEASIBLE = 5  # the constraints cannot all be met
-    NOT_APPLICABLE = 6  # the method's assumptions do not hold
-    FAILED = 7  # an error or an invalid design
-    SKIPPED = 8  # not needed for the precision that a sweep asked for
+    These come with a valid design:
+        OPTIMAL: The global optimum of the method's own problem, confirmed by a bound.
+        CONVERGED: The method's stopping rule was met.
+        FEASIBLE: No claim to optimality is made.
+        ITERATION_LIMIT: The limit on the iterations came before the stopping rule.
+
+    These come without one, and the solution's `reason` says why:
+        INFEASIBLE: The constraints cannot all be met.
+        NOT_APPLICABLE: The method's assumptions do not hold.
+        FAILED: The method raised an error, or gave an invalid design.
+
+    These occur only in a sweep's dataset:
+        PENDING: Not computed yet.
+        SKIPPED: Not needed for the precision that the sweep asked for.
+
+    >>> from solvers import Problem, Status, solve
+    >>> solution = solve(Problem([[2, 0]], [[0, 1]], power_budget=10, energy_target=[5, 50]))
+    >>> [Status(number).name for number in solution.status]
+    ['OPTIMAL', 'INFEASIBLE']
+    """
+
+    PENDING = 0
+    OPTIMAL = 1
+    CONVERGED = 2
+    FEASIBLE = 3
+    ITERATION_LIMIT = 4
+    INFEASIBLE = 5
+    NOT_APPLICABLE = 6
+    FAILED = 7
+    SKIPPED = 8
 
 
 WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
@@ -63,7 +84,7 @@ class Proposal:
 
     @property
     def noise(self) -> np.ndarray:
-        """The noise's factor, with no columns where there is none."""
+        """The artificial noise's factor, with no columns where there is none."""
         return self.beamformer[..., :0] if self.noise_factor is None else self.noise_factor
 
 
@@ -78,31 +99,62 @@ class Gradient:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Scored designs. Every field has the problem's batch shape first, and is NaN without a design.
+    """Designs, scored on the problem's channels. `solution[i]` indexes the batch.
 
-    Rates are in bit/s/Hz, and powers in the units of the problem's budget and target.
+    Every field has the problem's batch shape first, written `...`, and is NaN without a design.
+    Rates are in bit/s/Hz, powers in the unit of the budget, and energies in units of their
+    receiver's noise power.
+
+    Attributes:
+        secrecy_rate: The problem's objective. For one user it may be negative.
+        status: A `Status` for a single problem, and its numbers for a batch.
+        reason: Why there is no design, or else "".
+        beamformer: V, (..., n_tx, streams). With several users it has min(antennas, streams)
+            columns for each in turn.
+        noise_covariance: The artificial noise's Z, (..., n_tx, n_tx).
+        iterations: How many the method took.
+        upper_bound: A bound on every design of the problem, or NaN if the method proves none.
+        certificate: The proof of that bound or of infeasibility, for `check_certificate`.
+        transmit_power: Tr(V V^H + Z).
+        artificial_noise_power: Tr Z.
+        receiver_energy: What each receiver gets, (..., receivers).
+        received_energy: The sum of that over the receivers, without weights.
+        user_rate: What each user decodes of its message, (..., users).
+        user_leaked_rate: What the best eavesdropper decodes of each message, (..., users).
+        user_secrecy_rate: The difference of those two, which may be negative, (..., users).
+        ir_rate: The sum of `user_rate` over the users.
+        leaked_rate: The sum of `user_leaked_rate`.
+        power_split: The share of its received power that each user decodes, (..., users).
+        repaired: Whether your own solver's near miss was moved onto the constraints.
+        promised_rate: The rate that a design for uncertain channels promises, or else NaN.
+        rate_history: With `history=True`, the rate at the start and after each iteration, and
+            then NaN, (..., iterations). Otherwise None.
+        gradient: The optimum's slope in the channels.
+
+    >>> from solvers import Problem, solve
+    >>> solution = solve(Problem([[1, 0]], [[0, 1]], power_budget=10, energy_target=3))
+    >>> print(solution.status.name, f"{solution.secrecy_rate:.3f} {solution.received_energy:.3f}")
+    OPTIMAL 3.000 3.000
     """
 
-    secrecy_rate: np.ndarray  # signed
-    status: np.ndarray  # a Status for a single problem, its numbers for a batch
+    secrecy_rate: np.ndarray
+    status: np.ndarray
     iterations: np.ndarray
-    upper_bound: np.ndarray  # on every design of the problem; NaN where the method proves none
-    transmit_power: np.ndarray  # signal and artificial noise
+    upper_bound: np.ndarray
+    transmit_power: np.ndarray
     artificial_noise_power: np.ndarray
-    received_energy: np.ndarray  # what energy_target bounds from below: the sum over the receivers
+    received_energy: np.ndarray
     ir_rate: np.ndarray
-    leaked_rate: np.ndarray  # what the best eavesdropper can decode, or all of them if colluding
-    receiver_energy: np.ndarray  # (..., receiver)
+    leaked_rate: np.ndarray
+    receiver_energy: np.ndarray
     user_secrecy_rate: np.ndarray = field(repr=False)
     user_rate: np.ndarray = field(repr=False)
     user_leaked_rate: np.ndarray = field(repr=False)
     power_split: np.ndarray = field(repr=False)
-    repaired: np.ndarray = field(
-        repr=False
-    )  # where a user's near miss was moved onto its constraints
-    promised_rate: np.ndarray = field(repr=False)  # from `robust`, and otherwise NaN
-    reason: np.ndarray = field(repr=False)  # why there is no design, or ""
-    rate_history: np.ndarray | None = field(repr=False)  # (..., iteration); entry 0 is the start
+    repaired: np.ndarray = field(repr=False)
+    promised_rate: np.ndarray = field(repr=False)
+    reason: np.ndarray = field(repr=False)
+    rate_history: np.ndarray | None = field(repr=False)
     _signal_factor: np.ndarray = field(repr=False)
     _noise_factor: np.ndarray = field(repr=False)
     _multipliers: np.ndarray = field(repr=False)  # see Proposal; NaN if there are none
@@ -132,7 +184,11 @@ class Solution:
 
     @cached_property
     def gradient(self) -> Gradient:
-        """The optimum's slope in the channels. NaN where there is none; see docs/questions.md."""
+        """The optimum's slope in the channels, with the fields `h_ir`, `h_er` and `receivers`.
+
+        A small change dH of a channel changes the rate by Re Σ conj(gradient) dH. It is NaN for a
+        design that is no optimum, at a rate of zero or a kink, and for several users.
+        """
         return self._gradient_of(self)
 
     __iter__ = None  # or a single solution would pass for an empty sequence

@@ -36,11 +36,24 @@ def least_power(
     method: str | Callable[..., Any] = "capacity",
     **options: Any,
 ) -> Solution:
-    """The design of least `transmit_power` that has the secrecy rate `rate`, in bit/s/Hz.
+    """Find the design of least transmit power that meets a quality-of-service (QoS) target.
 
-    The problem's budget is a ceiling, and its other constraints stay as they are. `method` and
-    `options` are as for `solve`. The status is OPTIMAL where the certificate proves that a budget
-    smaller by a relative 1e-5 cannot reach the rate, and INFEASIBLE where the rate is out of reach.
+    Args:
+        problem: A `Problem`. Its budget is a ceiling, and its other constraints stay as they are.
+        rate: The secrecy rate to reach, in bit/s/Hz, for a problem with one user. It broadcasts
+            with the batch.
+        method: A method's name or your own function, as for `solve`.
+        **options: As for `solve`.
+
+    Returns:
+        A `Solution`, whose `transmit_power` is the answer. It is OPTIMAL where the certificate
+        proves that a budget smaller by a relative 1e-5 cannot reach the rate, and INFEASIBLE where
+        the rate is out of the method's reach.
+
+    >>> from solvers import Problem, least_power
+    >>> solution = least_power(Problem([[1, 0]], [[0, 1]], power_budget=100), rate=3)
+    >>> print(solution.status.name, f"{solution.transmit_power:.3f}")
+    OPTIMAL 7.000
     """
     return _answer("least_power", problem, rate, method, options)
 
@@ -51,10 +64,26 @@ def most_energy(
     method: str | Callable[..., Any] = "capacity",
     **options: Any,
 ) -> Solution:
-    """The design with the secrecy rate `rate` that meets the largest multiple of all the targets.
+    """Find the design that meets the largest multiple of all the energy targets, at a given rate.
 
-    The factor may be below 1. Without any target, it raises the least `receiver_energy` among the
-    receivers that have no cap. The rest is as for `least_power`.
+    Args:
+        problem: A `Problem`. Its targets, `total_energy` among them, give the proportions, and the
+            factor on them may be below 1. Without any target, the least energy among the receivers
+            that have no cap is raised.
+        rate: The secrecy rate to keep, in bit/s/Hz, for a problem with one user. It broadcasts
+            with the batch.
+        method: A method's name or your own function, as for `solve`.
+        **options: As for `solve`.
+
+    Returns:
+        A `Solution`, whose `receiver_energy` is the answer. It is OPTIMAL where the certificate
+        proves that targets larger by a relative 1e-5 rule the rate out, and INFEASIBLE where the
+        rate is out of the method's reach even without a target.
+
+    >>> from solvers import Problem, most_energy
+    >>> solution = most_energy(Problem([[1, 0]], [[0, 1]], power_budget=10), rate=3)
+    >>> print(solution.status.name, f"{solution.received_energy:.3f}")
+    OPTIMAL 3.000
     """
     return _answer("most_energy", problem, rate, method, options)
 

@@ -20,13 +20,23 @@ __all__ = ["check_certificate"]
 
 
 def check_certificate(problem: Any, certificate: Any) -> np.ndarray:
-    """Return the bound, in bit/s/Hz, that `certificate` proves on every design of `problem`.
+    """Compute anew the bound that a certificate proves on every design of a problem.
 
-    The result has the problem's batch shape. It is -inf where the certificate proves that the
-    constraints cannot all be met, NaN where there is no certificate (None, or NaN throughout), and
-    inf where there is a negative multiplier or weight, or an entry that is not finite. Of a tangent
-    and a chain, the lower bound counts. The arithmetic is double precision: expect a rounding error
-    of up to 1e-15 P ‖Ã‖ bit.
+    Args:
+        problem: The `Problem` that was solved.
+        certificate: Its solution's `certificate`, or None.
+
+    Returns:
+        The bound in bit/s/Hz, with the problem's batch shape. It is -inf where the certificate
+        proves that the constraints cannot all be met, and NaN where there is no certificate (None,
+        or NaN throughout). It is inf where the certificate proves nothing, as with a negative
+        multiplier or an entry that is not finite. Of several proofs, the lowest bound counts. The
+        arithmetic is double precision: expect a rounding error of up to 1e-15 P ‖Ã‖ bit.
+
+    >>> from solvers import Problem, check_certificate, solve
+    >>> problem = Problem([[1, 0]], [[0, 1]], power_budget=10, energy_target=[3, 30])
+    >>> print(check_certificate(problem, solve(problem).certificate).round(3))
+    [  3. -inf]
     """
     is_proof = certificate is None or hasattr(certificate, "multiplier")
     if not (hasattr(problem, "h_ir") and is_proof):

@@ -7,7 +7,7 @@ With X = [V, W], it is
 
 W only helps to meet the targets, and the objective treats it as a beam that both receivers can
 cancel. That loses nothing and promises nothing false: the best design within S = X X^H has at
-least this rate, and every S has a part V V^H with the rate C(S). See docs/capacity.md.
+least this rate, and every S has a part V V^H with the rate C(S). See docs/theory/capacity.md.
 """
 
 from __future__ import annotations

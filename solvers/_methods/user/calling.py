@@ -34,9 +34,23 @@ Result = TypeVar("Result")
 
 
 def batched(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Mark a solver that takes many problems at once, as a neural network does.
+    """Mark a solver of your own that takes many problems at once, as a neural network does.
 
-    It gets a flat batch of feasible problems, and returns or yields designs with that leading axis.
+    Args:
+        function: It gets a `Problem` with a flat batch of feasible problems, and returns or yields
+            designs with that leading axis: V of shape (count, n_tx, streams), or a pair of V and
+            the artificial noise's covariance, (count, n_tx, n_tx).
+
+    Returns:
+        The same function, marked for `solve`, the goals and sweeps.
+
+    >>> import numpy as np
+    >>> from solvers import Problem, batched, solve
+    >>> @batched
+    ... def first_antenna(problem):
+    ...     return np.sqrt(problem.power_budget)[:, None] * [1, 0]
+    >>> print(solve(Problem([[1, 0]], [[0, 1]], [3, 7]), first_antenna).secrecy_rate.round(3))
+    [2. 3.]
     """
     if not callable(function):
         raise ValueError(f"batched was given {function!r:.60}; write @batched above a function.")
