@@ -19,9 +19,11 @@ from solvers._model.checks import (
     MAX_USERS,
 )
 from solvers._model.constraints import Constraints
+from solvers._model.nulls import depends_on_rank
 from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
+from solvers._questions.tuning import MAX_BITS, tuned_phases
 from solvers._solve import prepare
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CHAIN_NODES",
     "MAX_ANTENNAS_OF_ALL_RECEIVERS",
+    "MAX_BITS",
     "MAX_EAVESDROPPERS",
     "MAX_ELEMENTS",
     "MAX_RECEIVERS",
@@ -45,6 +48,7 @@ __all__ = [
     "bind",
     "certificate_of",
     "check_size",
+    "depends_on_rank",
     "describe_error",
     "has_design",
     "is_batched",
@@ -55,6 +59,7 @@ __all__ = [
     "resolve_options",
     "solve_time",
     "split_design",
+    "tuned_phases",
 ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from solvers._methods.table import (
     find_method,
     method_of,
 )
+from solvers._model.nulls import RANK_CAVEAT, depends_on_rank
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status
 from solvers._model.timing import Stopwatch
@@ -70,14 +72,14 @@ def solve(
     """
     propose, settings = _bind(require_problem(problem), method, options, history)
     if callable(method):
-        return _solved(problem, method, propose, settings)
+        return _with_caveats(_solved(problem, method, propose, settings))
     watch = Stopwatch()
     with watch:
         if METHODS[method].layered:
             solution = _layered(problem, METHODS[method], propose, settings)
         else:
             solution = _solved(problem, method, propose, settings)
-    return solution._timed(watch.seconds)
+    return _with_caveats(solution)._timed(watch.seconds)
 
 
 def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
@@ -129,6 +131,7 @@ def _solved(
 ) -> Solution:
     from solvers._methods.proofs import gathered
     from solvers._methods.spaces import spaces_of
+    from solvers._model.gradient import gradient_of
     from solvers._model.judging import judged, solution_of
 
     spaces = spaces_of(problem)
@@ -145,4 +148,25 @@ def _solved(
     certificate = None
     if method_of(method).certifies:
         certificate = partial(gathered, problem, spaces, [p.certificate for p in proposals])
-    return solution_of(problem, parts, _certificate=certificate)
+    again = partial(_solve_finely, method, settings) if stationary else None
+    gradient = partial(gradient_of, solve_again=again)
+    return solution_of(problem, parts, _certificate=certificate, _gradient_of=gradient)
+
+
+def _solve_finely(method: Any, settings: Any, problem: Problem) -> Solution:
+    """With the same options, but accurately enough to tell designs apart that nearly tie."""
+    options = {name: getattr(settings, name) for name in settings.names()}
+    if "tolerance" in options:
+        options["tolerance"] = 1e-10
+    return solve(problem, method, **options)
+
+
+def _with_caveats(solution: Solution) -> Solution:
+    if solution._problem._plain or not (doubtful := depends_on_rank(solution._problem)).any():
+        return solution
+    reasons = np.array(solution.reason, object)
+    reasons[doubtful] = [
+        reason if RANK_CAVEAT in reason else f"{reason} {RANK_CAVEAT}".strip()
+        for reason in reasons[doubtful]
+    ]
+    return replace(solution, reason=reasons[()])

@@ -29,6 +29,34 @@ def largest_factor_of(constraints: Rows) -> np.ndarray:
     return _raised(constraints)[0]
 
 
+def largest_factor_and_slopes(flat: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """For feasible problems with a target: that factor, and its logarithm's slope in the channels.
+
+    By the envelope theorem, the factor changes as the Lagrangian of its program does.
+    """
+    from solvers._model.gradient import slopes_of_loads
+
+    factor, slopes = np.empty(flat.shape), np.zeros_like(flat._stacked())
+    for group in alike_in_constraints(flat):
+        part = flat[group]
+        if is_papers(part):
+            left, values, right = np.linalg.svd(part.h_er, full_matrices=False)
+            factor[group] = part.power_budget * values[:, 0] ** 2 / part.energy_target
+            slopes[group, part.n_ir :] = 2 * left[..., :1] * right[:, :1] / values[:, :1, None]
+            continue
+        basis, (rows, slots, levels, _) = normalised_in_basis(part)
+        harder, unit = _out_of_reach(rows)
+        found, targets = raised(harder, np.inf), rows.signs < 0
+        factor[group] = unit * found.bound
+        y = found.multipliers / found.multipliers[:, targets].sum(axis=1, keepdims=True)
+        y *= np.where(targets, 1 / unit[:, None], -1) / found.bound[:, None]
+        weights = np.zeros((len(group), len(Constraints(part))))
+        weights[:, slots] = y[:, 1:] / levels
+        beams = basis @ found.beams * np.sqrt(part.power_budget)[:, None, None]
+        slopes[group] = slopes_of_loads(part, beams, weights)
+    return factor, slopes
+
+
 def least_budget(flat: Problem) -> np.ndarray:
     """For feasible problems. It is 0 without a target."""
     shares, aimed = np.zeros(flat.shape), np.flatnonzero(Constraints(flat).has_target)

@@ -152,6 +152,17 @@ def find_method(name: object) -> Method:
     return METHODS[name]
 
 
+def with_gradient(name: object, caller: str) -> Method:
+    """The method of that name, for a `caller` that follows the optimum's gradient."""
+    if not (method := find_method(name)).stationary:
+        names = ", ".join(other for other, entry in METHODS.items() if entry.stationary)
+        raise ValueError(
+            f"{caller} needs a method whose rate has a gradient, and {name} has none. Choose from "
+            f"{names}."
+        )
+    return method
+
+
 def resolve_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The method's options, checked, with the defaults filled in."""
     resolved = find_method(name).options.of(name, options)

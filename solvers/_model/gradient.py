@@ -7,17 +7,21 @@ are fitted to that condition, so one formula serves every shape of problem and e
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers._model.batch import alike
+from solvers._model.checks import squared_norm
 from solvers._model.constraints import Constraints
 from solvers._model.link_rates import as_reals, rates_and_slopes
+from solvers._model.nulls import HEARD
 from solvers._model.problem import Problem
 from solvers._model.rows import row_powers
 from solvers._model.solution import ZERO_RATE, Gradient, Solution, adjoint
+from solvers._model.symmetry import distorted, may_be_symmetric
 
 _RIDGE = 1e-11  # forces that are this close to dependent do not fix their multipliers
 _STIFFNESS = 10.0  # of "multiplier × slack = 0" beside stationarity
@@ -39,7 +43,10 @@ class _Link(NamedTuple):
     group: int  # which eavesdropper it is part of
 
 
-def gradient_of(solution: Solution) -> Gradient:
+def gradient_of(
+    solution: Solution, solve_again: Callable[[Problem], Solution] | None = None
+) -> Gradient:
+    """`solve_again` is the solution's method, with which symmetric channels are tested."""
     problem, flat = solution._problem, solution._problem._flattened()
     sizes = [flat.n_ir, *flat._heights[flat._user_count :]]
     rows = np.full((*flat.shape, sum(sizes), flat.n_tx), complex(np.nan, np.nan))
@@ -47,11 +54,31 @@ def gradient_of(solution: Solution) -> Gradient:
     if len(at):
         designs = solution._signal_factor, solution._noise_factor
         found = slopes(flat[at], *(x.reshape(*flat.shape, *x.shape[-2:])[at] for x in designs))
+        suspects = np.flatnonzero(found.unique & may_be_symmetric(flat[at]))
+        if solve_again is not None and len(suspects):
+            found.unique[suspects] = _hold_nearby(flat[at[suspects]], solve_again)
         rows[at[found.unique]] = found.rows[found.unique]
     rows = rows.reshape(problem.shape + rows.shape[1:])
     h_ir, *others = np.split(rows, np.cumsum(sizes)[:-1], axis=-2)
     heard = [h for h, receiver in zip(others, flat.receivers, strict=True) if receiver.eavesdrops]
     return Gradient(h_ir, np.concatenate([h_ir[..., :0, :], *heard], axis=-2), tuple(others))
+
+
+def _hold_nearby(flat: Problem, solve_again: Callable[[Problem], Solution]) -> np.ndarray:
+    """Where the optimum has the same slopes on either side of these channels."""
+    sizes = np.sqrt([squared_norm(h) for h in flat._channels]).T
+    sizes = np.repeat(sizes, flat._heights, axis=1)[:, :, None]
+    one, other = (sizes * slopes_or_zeros(solve_again(distorted(flat, sign))) for sign in (1, -1))
+    return squared_norm(one - other) <= _UNFIXED**2 * squared_norm(one + other)
+
+
+def slopes_or_zeros(solution: Solution) -> np.ndarray:
+    """`any_slopes` for a flat batch, and zeros where there is no design or the rate is zero."""
+    usable = np.abs(solution.secrecy_rate) > ZERO_RATE
+    rows = np.zeros_like(solution._problem._stacked())
+    if usable.any():
+        rows[usable] = any_slopes(solution if usable.all() else solution[usable])
+    return np.where(np.isfinite(rows).all(axis=(1, 2), keepdims=True), rows, 0)
 
 
 def any_slopes(solution: Solution) -> np.ndarray:
@@ -168,6 +195,20 @@ def _factors(table: Constraints, links: list[_Link], fit: np.ndarray) -> np.ndar
     return np.concatenate(factors, axis=1) if factors else 0.0
 
 
+def slopes_of_loads(flat: Problem, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The slope in the stacked channels of Σ weight × load, at beams x that make it stationary.
+
+    `weights` is (count, constraints). As the channels change, x follows the caps of zero.
+    """
+    table, rows = Constraints(flat), flat._stacked()
+    factors = np.repeat(table.on_links(weights), flat._heights, axis=1)[:, :, None] * (rows @ x)
+    pull = adjoint(rows) @ factors + table.on_antennas(weights)[:, :, None] * x
+    factors[:, flat.n_ir :] -= _Silenced(flat, table).factors(
+        pull, pull[:, None][:, :0], weights[:, :0]
+    )
+    return 2 * factors @ adjoint(x)
+
+
 class _Silenced:
     """Caps of zero say C X = 0, which has a matrix Λ for its multiplier, and the force C^H Λ."""
 
@@ -185,7 +226,7 @@ class _Silenced:
                 blocks.append(unit)
                 used = np.concatenate([used, table.on_antennas(nulls)[self.at] > 0], axis=1)
             self.c = np.concatenate(blocks, axis=1) * used[:, :, None]
-            self.inverse = np.linalg.pinv(self.c, 1e-13)
+            self.inverse = np.linalg.pinv(self.c, HEARD)
             rank = np.trace(self.inverse @ self.c, axis1=1, axis2=2).real
             self.firm[self.at] = rank > used.sum(axis=1) - 0.5
 

@@ -56,7 +56,11 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
     if options.history:
         history = proposal.rate_history
         rates = scores.secrecy_rate[:, None] if history is None else history
-        fields["rate_history"] = np.where(valid[:, None], rates, np.nan)
+        # The iterates before a failure show how far a method came.
+        kept = valid | (
+            (np.asarray(proposal.status) == Status.FAILED.value) & (history is not None)
+        )
+        fields["rate_history"] = np.where(kept[:, None], rates, np.nan)
     return fields
 
 
@@ -81,11 +85,15 @@ def solution_of(
         "_seconds": 0.0,
         "_stationary": False,
     }
-    fields: dict[str, Any] = {"rate_history": None, "_certificate": None}
+    fields: dict[str, Any] = {
+        "rate_history": None,
+        "_certificate": None,
+        "_gradient_of": gradient_of,
+    }
     for name in parts[0][1]:
         values = [(places, found[name]) for places, found in parts]
         padding = np.nan if name == "rate_history" else 0
         fields[name] = spread(values, problem.shape, infeasible.get(name, np.nan), padding)
     if not problem.shape:
         fields["status"] = Status(int(fields["status"]))
-    return Solution(**fields | further, _gradient_of=gradient_of, _problem=problem)
+    return Solution(**fields | further, _problem=problem)

@@ -8,16 +8,16 @@ import numpy as np
 
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import ANTENNA, Constraints
+from solvers._model.nulls import allowed_directions
 from solvers._model.problem import Problem
 from solvers._model.rows import Rows, row_powers
 from solvers._model.solution import adjoint
 
-# A zero cap forbids the directions that its receiver hears at this share of its amplitude.
-_HEARD = 1e-13
 # Smaller levels are raised to these shares of the most energy possible, so that nothing overflows.
 _LEAST_TARGET, _LEAST_CAP = 1e-30, 1e-26
 _ROUNDING = 1e-13
 _MAX_STEPS = 40
+_FEW_ENTRIES = 2**16
 
 
 class Normalised(NamedTuple):
@@ -32,13 +32,13 @@ class Normalised(NamedTuple):
 def normalised(flat: Problem) -> Normalised:
     """For beams on the antennas."""
     table = Constraints(flat)
-    return _normalised(flat, table, None, _allowed(table))
+    return _normalised(flat, table, None, allowed_directions(table))
 
 
 def normalised_in_basis(flat: Problem) -> tuple[np.ndarray, Normalised]:
     """A basis of the directions that matter, (count, n_tx, n), and the constraints in it."""
     table, heard = Constraints(flat), flat._stacked()
-    allowed = basis = _allowed(table)
+    allowed = basis = allowed_directions(table)
     if heard.shape[1] < flat.n_tx and not table.active[:, table.of_kind(ANTENNA)].any():
         basis = np.linalg.qr(adjoint(heard if allowed is None else heard @ allowed)).Q
         basis = basis if allowed is None else allowed @ basis
@@ -64,18 +64,6 @@ def _unit(flat: Problem, n: int) -> np.ndarray:
     return np.broadcast_to(np.eye(n, dtype=complex), (flat.shape[0], n, n))
 
 
-def _allowed(table: Constraints) -> np.ndarray | None:
-    """The projector on the directions that no receiver or antenna with a cap of zero hears."""
-    silenced = [table.rows(slot) for slot in np.flatnonzero(table.nulls[:1]).tolist()]
-    if not silenced:
-        return None
-    sizes = [np.sqrt(squared_norm(h))[:, None, None] for h in silenced]
-    rows = [h / np.where(size > 0, size, 1) for h, size in zip(silenced, sizes, strict=True)]
-    _, values, right = np.linalg.svd(np.concatenate(rows, axis=1))
-    right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
-    return adjoint(right) @ right
-
-
 def moved_onto(constraints: Rows, x: np.ndarray) -> np.ndarray:
     """Beams near `x` that keep the constraints, by Gauss-Newton steps of least norm.
 
@@ -96,9 +84,7 @@ def _step_onto(constraints: Rows, x: np.ndarray, held: np.ndarray) -> tuple[np.n
     starts, heard = constraints.edges[:-1], constraints.h @ x
     amplitude = np.sqrt(np.add.reduceat(row_powers(heard), starts, axis=1))
     active = (held | (constraints.signs * (amplitude - 1) > 0)) & (amplitude > 0)
-    # The gradients are h_j^H h_j X, and `overlap` is their Gram matrix.
-    overlap = ((constraints.h @ adjoint(constraints.h)) * (heard @ adjoint(heard)).conj()).real
-    overlap = np.add.reduceat(np.add.reduceat(overlap, starts, axis=1), starts, axis=2)
+    overlap = _overlap(constraints, heard)
     size = np.sqrt(overlap.diagonal(axis1=1, axis2=2))
     scale = np.divide(1, size, out=np.zeros_like(size), where=active & (size > 0))
     system = scale[:, :, None] * overlap * scale[:, None] + 1e-12 * np.eye(len(starts))
@@ -106,3 +92,15 @@ def _step_onto(constraints: Rows, x: np.ndarray, held: np.ndarray) -> tuple[np.n
     weights = scale * np.linalg.solve(system, wanted[..., None])[..., 0]
     step = adjoint(constraints.h) @ (constraints.per_row(weights)[:, :, None] * heard)
     return x + step, constraints.signs * weights < 0
+
+
+def _overlap(constraints: Rows, heard: np.ndarray) -> np.ndarray:
+    """The Gram matrix of the gradients h_j^H h_j X, in the way that takes less memory."""
+    (count, rows, n), starts = constraints.h.shape, constraints.edges[:-1]
+    if rows**2 <= max(len(starts) * n * heard.shape[2], _FEW_ENTRIES):
+        products = ((constraints.h @ adjoint(constraints.h)) * (heard @ adjoint(heard)).conj()).real
+        return np.add.reduceat(np.add.reduceat(products, starts, axis=1), starts, axis=2)
+    blocks = enumerate(np.split(heard, starts[1:], axis=1))
+    gradients = np.stack([adjoint(constraints.block(j)) @ t for j, t in blocks], axis=1)
+    parts = gradients.reshape(count, len(starts), -1).view(float)
+    return parts @ parts.mT

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solvers._lanes.numbers import LANES
 from solvers._model.problem import Problem
 from solvers._model.reduction import Reduced, reduce
 from solvers._model.rows import row_powers
@@ -52,8 +53,12 @@ class RowSpace(Space):
         return Reduced(self.h_ir, self.gains, self.target, self.problem.n_er)
 
     def workspace(self, newton_unknowns: int = 0) -> int:
-        """Matrix entries that are enough for any kernel. Only those in use take up memory."""
-        return 200 * (self.n + self.problem.n_ir + 2) * (self.n + 2) + newton_unknowns**2
+        """Matrix entries that are enough for any kernel. Only those in use take up memory.
+
+        Newton's system is real, so it takes half of its entries, and LAPACK a copy of one lane.
+        """
+        system = newton_unknowns * (newton_unknowns + newton_unknowns // LANES + 1) // 2 + 1
+        return 200 * (self.n + self.problem.n_ir + 2) * (self.n + 2) + system
 
     def __getitem__(self, index: np.ndarray) -> RowSpace:
         names = ("problem", "h_ir", "basis", "places", "gains", "target")

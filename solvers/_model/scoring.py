@@ -12,6 +12,7 @@ from solvers._model.checks import squared_norm
 from solvers._model.constraints import Constraints, Kind, at_links
 from solvers._model.listeners import listeners
 from solvers._model.measures import Hearing, Measures, evaluate
+from solvers._model.nulls import HEARD, forbidden_power
 from solvers._model.problem import Problem
 from solvers._model.rows import row_powers
 from solvers._model.solution import Solution, has_design
@@ -54,9 +55,10 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     rates, powers = np.empty((2, count, users)), np.empty((2, count))
     found = Measures(rates[0], rates[1], powers[0], powers[1], np.empty(h_others.shape[:2]))
     receive, width = flat.n_ir + h_others.shape[1], signal.shape[2] + noise.shape[2]
+    pair = min(receive, 2 * max(flat._heights[:users]) + flat.n_er)
     evaluate(
         # The channels, the design, their products, and the factors for a user and an eavesdropper.
-        (flat.n_tx + 7 * receive) * (width + receive) + flat.n_tx * width + 16,
+        flat.n_tx * (width + receive) + receive * (width + 2) + 6 * pair * (width + pair) + 16,
         (_read_only(h_users), _read_only(h_others)),
         _hearing(flat, edges, signal.shape[2]),
         (np.require(signal, complex, "W"), np.require(noise, complex, "W")),
@@ -160,6 +162,7 @@ def _read_only(h: np.ndarray) -> np.ndarray:
 class Tolerance(NamedTuple):
     relative: float = CONSTRAINT_TOLERANCE
     faint: float = 0.0  # an energy up to this share of the most possible passes no cap
+    stray: float = 0.0  # the share of the budget that may go where caps of zero forbid
 
     def passed(self, energy: np.ndarray, cap: np.ndarray, most: np.ndarray) -> np.ndarray:
         allowed = np.sqrt(cap * (1 + self.relative)) + SILENCE * np.sqrt(most)
@@ -173,6 +176,11 @@ class Fault(NamedTuple):
 
 _STRICTLY = Tolerance()
 _BROKEN = Kind(1, "The design has entries that are not finite.", "Look for a division by zero.")
+_FORBIDDEN = Kind(
+    1,
+    "The design sends the power {load} in directions that a cap of zero forbids.",
+    f"Project it on those receivers' null space, with a relative rank tolerance of {HEARD:g}.",
+)
 _BUDGET = Kind(
     1,
     "The design spends {load}; the budget is {level}.",
@@ -210,9 +218,17 @@ def _tests(
         load = loads[:, j]
         if kind.sign < 0:
             yield load < level * (1 - tolerance.relative), kind, owner, load, level
-        elif (load > level).any():
+        elif ((load > level) & (level > 0)).any():
             most = budget * squared_norm(table.rows(j))
-            yield tolerance.passed(load, level, most), kind, owner, load, level
+            yield tolerance.passed(load, level, most) & (level > 0), kind, owner, load, level
+    if table.nulls.any():
+        sent, rounding = forbidden_power(flat, np.concatenate(designs, axis=2))
+        allowed = np.maximum(rounding, max(SILENCE**2, tolerance.stray) * budget)
+        for j in np.flatnonzero(table.nulls.any(axis=0)).tolist():
+            kind, owner, *_ = table.entries[j]
+            heard = loads[:, j] > HEARD * budget * squared_norm(table.rows(j))
+            yield (sent > allowed) & table.nulls[:, j] & heard, kind, owner, loads[:, j], 0 * sent
+        yield sent > allowed, _FORBIDDEN, "", sent, 0 * sent
 
 
 def loads_of(

@@ -108,7 +108,7 @@ class Solution:
     Attributes:
         secrecy_rate: The problem's objective. For one user it may be negative.
         status: A `Status` for a single problem, and its numbers for a batch.
-        reason: Why there is no design, or else "".
+        reason: Why there is no design, or a caveat about the one there is, or else "".
         beamformer: V, (..., n_tx, streams). With several users it has min(antennas, streams)
             columns for each in turn.
         noise_covariance: The artificial noise's Z, (..., n_tx, n_tx).

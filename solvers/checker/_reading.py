@@ -12,7 +12,7 @@ import numpy as np
 
 EPSILON = np.finfo(float).eps
 LARGEST_ENTRY = 1e100  # products of entries below this cannot overflow
-_HEARD = 1e-13  # a cap of zero forbids what its receiver hears at this share of its amplitude
+_HEARD = 1e-8  # a cap of zero forbids what its receiver hears at this share of its amplitude
 
 
 class Reading(NamedTuple):

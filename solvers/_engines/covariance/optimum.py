@@ -70,20 +70,19 @@ def _with_equalities(frame: Frame) -> tuple[Rows, np.ndarray]:
 
 
 def _entries(batch: Batch) -> int:
-    """Enough workspace. Only what is used takes up memory."""
-    n, eavesdroppers, heard = batch.starts.shape[1], len(batch.pairs.signs), batch.pairs.h.shape[1]
-    constraints = eavesdroppers + len(batch.constraints.signs)
-    rows = (
-        heard
-        + batch.constraints.h.shape[1]
-        + n * (constraints + eavesdroppers * min(batch.n_ir, n))
-    )
-    return (
-        60 * (rows + 8) * (n + 2)
-        + n**4
-        + 2 * constraints**2
-        + 4 * eavesdroppers * (heard + 2 * n) ** 2
-    )
+    """The workspace of `follow`, by the arrays that it holds at once. A real entry counts half."""
+    n, eavesdroppers = batch.starts.shape[1], len(batch.pairs.signs)
+    multipliers = eavesdroppers + len(batch.constraints.signs)
+    channels = (batch.pairs.h.shape[1] + 4 * batch.constraints.h.shape[1]) * n
+    # For each multiplier: its slope at the start and now, and three real copies in Newton's system.
+    slopes = 4 * multipliers * (n * n + 8)
+    # For each eavesdropper: both sides of each stream's curvature, its pencils and its design.
+    curvatures = eavesdroppers * (2 * min(batch.n_ir, n) + 8) * n * n
+    hessian, schur_complement = n**4, 2 * multipliers**2
+    # The end of the path keeps the temporaries of each pair [H_I; H_E], stacked on an identity.
+    tall = np.diff(batch.pairs.edges) + n + 2
+    temporaries = int((tall * (tall + 30 * n)).sum()) + 100 * (n + 2) ** 2
+    return channels + slopes + curvatures + hessian + schur_complement + temporaries
 
 
 def proposal_at(frame: Frame, options: IterativeOptions, end: PathEnd) -> Proposal:

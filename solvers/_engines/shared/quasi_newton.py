@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MEMORY = 10
-_SUFFICIENT = 1e-4  # of the gain that the slope predicts
+SUFFICIENT_GAIN = 1e-4  # of the gain that the slope predicts
 _PATIENCE = 2  # steps in a row whose predicted gain is below the tolerance
 
 
@@ -62,7 +62,7 @@ def maximise(
     start: np.ndarray,
     *,
     tolerance: float,
-    evaluations: int,
+    evaluations: np.ndarray | int,
     largest_step: float,
 ) -> Result:
     """Maximise from each row of `start`. No step moves an unknown by more than `largest_step`."""
@@ -71,13 +71,15 @@ def maximise(
     if not count:
         return result
     at = _begin(objective, start, largest_step)
-    for used in range(1, evaluations + 1):
+    most = np.broadcast_to(evaluations, count)
+    for used in range(1, most.max() + 1):
         step = _step(at, largest_step)
         at.idle = np.where(np.vecdot(step, at.gradient) > tolerance, 0, at.idle + 1)
         done = at.idle >= _PATIENCE
         result.x[at.places], result.evaluations[at.places] = at.x, used
         result.converged[at.places] = done
-        if done.all() or used == evaluations:
+        done |= used >= most[at.places]
+        if done.all():
             break
         if done.any():
             at, step = at[~done], step[~done]
@@ -118,7 +120,7 @@ def _try(objective: Objective, at: _Running, step: np.ndarray) -> None:
     """Move where the step gains enough. Its curvature is worth keeping either way."""
     trial = at.x + step
     value, gradient, inverse_curvature = objective(trial, at.places)
-    better = value > at.value + _SUFFICIENT * np.vecdot(step, at.gradient)
+    better = value > at.value + SUFFICIENT_GAIN * np.vecdot(step, at.gradient)
     fall = np.where(np.isfinite(value)[:, None], at.gradient - gradient, 0)
     for old, new in (
         (at.x, trial),

@@ -68,7 +68,7 @@ def _run(
     )
     streams = Streams(min(n_ir, n) if relaxed else allowed, allowed)
     stop = Stop(options.tolerance * np.log(2), options.max_iterations, lapack_for(n * n))
-    maximise(space.workspace(n * n) + 2 * n**3, space.reduced, streams, stop, end, progress)
+    maximise(space.workspace() + n**4 + 2 * n**3, space.reduced, streams, stop, end, progress)
     return end, progress
 
 

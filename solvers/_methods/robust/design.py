@@ -36,7 +36,7 @@ def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustO
     """The designs for problems that share their constraints' pattern and their uncertain links."""
     key, limits = (options.seed, options.start), normalised(flat)
     allowed = np.eye(flat.n_tx) if limits.allowed is None else limits.allowed
-    chances, links = _chances(flat, limits, options.outage), uncertain_channels(flat)
+    chances, links = chances_of(flat, limits, options.outage), uncertain_channels(flat)
     low_rate = LowRate(links, streams, options.outage, key)
 
     stir = gaussians(trusting.shape[1:], *key, _START)
@@ -53,7 +53,7 @@ def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustO
     return Designs(best, np.where(highest > -np.inf, promised, np.nan))
 
 
-def _chances(flat: Problem, constraints: Normalised, outage: float) -> Chances:
+def chances_of(flat: Problem, constraints: Normalised, outage: float) -> Chances:
     entries, heights = Constraints(flat).entries, flat._heights
     of_links, errors = link_errors(flat), np.zeros(constraints.rows.h.shape[:2])
     links: list[list[slice]] = [[] for _ in constraints.rows.signs]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._model.link_rates import rates_and_slopes
+from solvers._model.options import RobustOptions
 from solvers._model.problem import Problem
 from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
@@ -22,7 +23,7 @@ DESIGN_DRAWS = 128
 _EXPECTED, _RANK = 200, 157
 _DRAWS_AT_A_TIME = 1000
 _SOFTNESS = 0.02  # nats; eavesdroppers this close to the best one count as well
-_DESIGN, _PROMISE = range(2)
+_DESIGN, _PROMISE, _COMPARISON = 0, 1, 3  # keys of independent draws; 2 is for the start
 
 
 class UncertainChannel(NamedTuple):
@@ -101,18 +102,47 @@ def promise(
 ) -> np.ndarray:
     """The rate in bit/s/Hz that the beams `x` reach on all but a share `outage` of channels."""
     # E X has the law of G R, for X = Q R and a standard G with as many columns as R has rows.
-    root, total = np.linalg.qr(x).R, math.ceil(_EXPECTED / outage)
+    total = math.ceil(_EXPECTED / outage)
+    return _lowest_rates(links, x, np.linalg.qr(x).R, streams, total, _RANK, (*key, _PROMISE))[
+        :, -1
+    ]
+
+
+def outage_rate(
+    links: list[UncertainChannel], x: np.ndarray, streams: int, options: RobustOptions, outages: int
+) -> np.ndarray:
+    """An estimate of the rate's quantile, from draws that hold so many `outages` on average.
+
+    All designs meet the same draws, which are independent of those of the promise.
+    """
+    if not len(x):
+        return np.zeros(0)
+    total, key = math.ceil(outages / options.outage), (options.seed, options.start, _COMPARISON)
+    lowest = _lowest_rates(links, x, x, streams, total, outages * 5 // 4, (*key, outages))
+    return lowest[:, outages * 3 // 4 :].mean(axis=1)
+
+
+def _lowest_rates(
+    links: list[UncertainChannel],
+    x: np.ndarray,
+    root: np.ndarray,
+    streams: int,
+    total: int,
+    kept: int,
+    key: tuple[int, ...],
+) -> np.ndarray:
+    """The lowest of `total` drawn rates, ascending, in bit/s/Hz. E X is drawn as G `root`."""
     lowest = np.empty((len(x), 0))
     for first in range(0, total, _DRAWS_AT_A_TIME):
         size, rates = min(_DRAWS_AT_A_TIME, total - first), []
         for number, (h, deviations) in enumerate(links):
             received = (h @ x)[:, None]
             if deviations.any():
-                g = gaussians((size * h.shape[1], root.shape[1]), *key, _PROMISE, number, first)
+                g = gaussians((size * h.shape[1], root.shape[1]), *key, number, first)
                 errors = (g @ root).reshape(len(x), size, *received.shape[2:])
                 received = received + deviations[:, None] * errors
             rates.append(rates_and_slopes(received, streams, slopes=False)[0])
         leaked = np.max(np.broadcast_arrays(0.0, *rates[1:]), axis=0)
         secrecy = np.broadcast_to(rates[0] - leaked, (len(x), size))
-        lowest = np.sort(np.concatenate([lowest, secrecy], axis=1))[:, :_RANK]
-    return lowest[:, -1] / np.log(2)
+        lowest = np.sort(np.concatenate([lowest, secrecy], axis=1))[:, :kept]
+    return lowest / np.log(2)

@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers._engines.shared.history import MAX_HISTORY_ENTRIES
 from solvers._lanes import activity
-from solvers._methods.user.designs import Beams, Given, beams_of, copied
+from solvers._methods.user.designs import Beams, Given, Verdict, beams_of, copied, verdicts_of
 from solvers._methods.user.errors import describe_error
 from solvers._model.batch import padded_together
 from solvers._model.options import Options
@@ -104,8 +104,21 @@ class _Call:
     last: Given | None = None
     iterations: int = 0
     status: Status = Status.FEASIBLE
-    reason: str = ""
     rates: list[np.ndarray] = field(default_factory=list)  # each (count, some iterations)
+    pending: list[Given] = field(default_factory=list)  # iterates that wait to be scored
+
+    def move_to(self, design: Given, problem: Problem, history: bool) -> None:
+        """With `history`, the iterates before the last are scored, some at a time."""
+        if history and self.last is not None:
+            self.pending.append(self.last)
+        self.last = design
+        if len(self.pending) * self.count * problem.n_tx**2 >= _PENDING_ENTRIES:
+            self.score_pending(problem)
+
+    def score_pending(self, problem: Problem) -> None:
+        if self.pending:
+            self.rates.append(_rates(problem, self.pending))
+            self.pending = []
 
 
 @dataclass(frozen=True)
@@ -123,20 +136,23 @@ class _Solver:
         return _proposal(flat, calls, options.history)
 
     def _calls(self, problem: Problem, options: Options) -> list[_Call]:
-        """A batch that raises is halved, until the problems that are to blame fail alone."""
+        """A batch that raises or returns one status is halved, to find the problems concerned."""
         call = _Call(problem.shape[0] if problem.shape else 1)
         try:
             with activity.calling(problem):
                 self._run(call, problem, options)
-            return [call]
+            halve = call.last is not None and call.last.is_one_status
         except _NoDesign as error:
-            reason = str(error)
+            halve = False
+            _fail(call, problem, str(error), options.history)
         except (Exception, SystemExit) as error:
-            reason = describe_error(error)
-            if call.count > 1:
-                halves = problem[: call.count // 2], problem[call.count // 2 :]
-                return [part for half in halves for part in self._calls(half, options)]
-        return [_Call(call.count, call.watch, None, call.iterations, Status.FAILED, reason)]
+            halve = True
+            _fail(call, problem, describe_error(error), options.history)
+        if halve and call.count > 1:
+            halves = problem[: call.count // 2], problem[call.count // 2 :]
+            return [part for half in halves for part in self._calls(half, options)]
+        call.score_pending(problem)
+        return [call]
 
     def _run(self, call: _Call, problem: Problem, options: Options) -> None:
         # A function that edits a list among its options must not affect the next problem.
@@ -149,6 +165,14 @@ class _Solver:
             _follow(call, problem, result, options.history)
         else:
             call.last = _design(problem, result)
+
+
+def _fail(call: _Call, problem: Problem, reason: str, history: bool) -> None:
+    """The iterates so far stay in the history, and the reason says how many there were."""
+    if call.last is not None:
+        reason += f" The generator had reached iteration {call.iterations}."
+    failure = Given.none(problem, Verdict(Status.FAILED, reason))
+    call.move_to(failure, problem, history)
 
 
 def _generator(problem: Problem, options: Options) -> np.random.Generator:
@@ -168,23 +192,15 @@ def _design(problem: Problem, result: Any) -> Given:
 
 
 def _follow(call: _Call, problem: Problem, results: Iterator[Any], history: bool) -> None:
-    """Run through the iterates. With `history`, score all but the last, some at a time."""
-    pending: list[Given] = []
+    """Run through the iterates."""
     most = min(MAX_ITERATIONS, MAX_HISTORY_ENTRIES // call.count) if history else MAX_ITERATIONS
     for call.iterations, design in enumerate(_iterates(call, problem, results)):  # noqa: B020
-        if history and call.last is not None:
-            pending.append(call.last)
-        call.last = design
-        if len(pending) * call.count * problem.n_tx**2 >= _PENDING_ENTRIES:
-            call.rates.append(_rates(problem, pending))
-            pending = []
+        call.move_to(design, problem, history)
         if call.iterations >= most:
             call.status = Status.ITERATION_LIMIT
             break
     if call.last is None:
         raise _NoDesign("The generator ended without a design. Yield the starting point first.")
-    if pending:
-        call.rates.append(_rates(problem, pending))
 
 
 def _iterates(call: _Call, problem: Problem, results: Iterator[Any]) -> Iterator[Given]:
@@ -212,6 +228,7 @@ def _rates(problem: Problem, iterates: list[Given]) -> np.ndarray:
     flat = problem._flattened()
     repeated = flat[np.tile(np.arange(flat.shape[0]), len(iterates))]
     rates = _secrecy(repeated, repaired(repeated, beams_of(repeated, iterates)))
+    rates[list(verdicts_of(iterates))] = np.nan
     return rates.reshape(len(iterates), -1).T
 
 
@@ -221,8 +238,10 @@ def _secrecy(flat: Problem, beams: Beams) -> np.ndarray:
     return score(flat, beams.signal, beams.noise).secrecy_rate
 
 
-def _history(calls: list[_Call], results: np.ndarray) -> np.ndarray:
-    """Each call's rates, and then those of its result."""
+def _history(calls: list[_Call], flat: Problem, beams: Beams) -> np.ndarray:
+    """Each call's rates, and then that of its result if it is a valid design."""
+    results = _secrecy(flat, beams)
+    results[list(beams.reasons)] = np.nan
     lasts = np.split(results[:, None], np.cumsum([call.count for call in calls[:-1]], dtype=int))
     rates = [np.hstack([*call.rates, last]) for call, last in zip(calls, lasts, strict=True)]
     return padded_together(rates, np.nan)
@@ -234,19 +253,17 @@ def _proposal(flat: Problem, calls: list[_Call], history: bool) -> Proposal:
     def each(values: list[Any]) -> np.ndarray:
         return np.repeat(values, [call.count for call in calls])
 
-    width = 0 if flat._user_count == 1 else sum(flat._stream_counts)
-    designs = [c.last or Given(np.zeros((c.count, flat.n_tx, width), complex), None) for c in calls]
-    beams, status = beams_of(flat, designs), each([call.status for call in calls])
-    own = [call.reason for call in calls for _ in range(call.count)]
-    beams.reasons.update((index, reason) for index, reason in enumerate(own) if reason)
-    beams = repaired(flat, beams)
+    designs = [call.last for call in calls if call.last is not None]
+    beams, status = repaired(flat, beams_of(flat, designs)), each([call.status for call in calls])
     status[list(beams.reasons)] = Status.FAILED
+    for index, verdict in verdicts_of(designs).items():
+        status[index] = verdict.status
     return Proposal(
         beams.signal,
         status,
         beams.noise,
         each([call.iterations for call in calls]),
-        rate_history=_history(calls, _secrecy(flat, beams)) if history else None,
+        rate_history=_history(calls, flat, beams) if history else None,
         reasons=beams.reasons,
         repaired=beams.altered,
         seconds=each([call.watch.seconds / call.count for call in calls]),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,24 @@ import numpy as np
 from solvers._model.batch import padded_together
 from solvers._model.checks import as_numbers
 from solvers._model.problem import Problem
-from solvers._model.solution import adjoint
+from solvers._model.solution import Solution, Status, adjoint, has_design
 
 NEAR = 1e-3  # a design that misses its constraints by this share is moved onto them
 _OVERFLOW = 1e150
 _ROUNDING = 1e-8  # of the power budget
+# A function is called only where the constraints can be met, so its verdict is about its scheme.
+_VERDICTS = {
+    Status.INFEASIBLE: "The scheme found no design, though the constraints can be met.",
+    Status.NOT_APPLICABLE: "The scheme does not apply to this problem.",
+    Status.FAILED: "The scheme reported a failure.",
+}
+
+
+class Verdict(NamedTuple):
+    """Why a problem has no design."""
+
+    status: Status
+    reason: str
 
 
 class Given(NamedTuple):
@@ -22,9 +36,19 @@ class Given(NamedTuple):
 
     beamformer: np.ndarray
     covariance: np.ndarray | None
+    verdicts: dict[int, Verdict]  # by place in the batch
+    is_one_status: bool = False  # whether one verdict was returned for the whole batch
+
+    @classmethod
+    def none(cls, problem: Problem, verdict: Verdict) -> Given:
+        count = problem.shape[0] if problem.shape else 1
+        width = 0 if problem._user_count == 1 else sum(problem._stream_counts)
+        nothing = np.zeros((count, problem.n_tx, width), complex)
+        return cls(nothing, None, dict.fromkeys(range(count), verdict))
 
     def same_as(self, other: Given) -> bool:
-        return all(map(np.array_equal, self, other))  # type: ignore[arg-type]
+        matrices = map(np.array_equal, self[:2], other[:2])  # type: ignore[arg-type]
+        return self.verdicts == other.verdicts and all(matrices)
 
 
 class Beams(NamedTuple):
@@ -52,6 +76,9 @@ def _axes(value: Any) -> int:
 def copied(problem: Problem, result: Any) -> Given:
     """The design for one problem, or for a flat batch. Raises ValueError."""
     batch, n_tx, counts = problem.shape, problem.n_tx, problem._stream_counts
+    if isinstance(result, Status):
+        return Given.none(problem, _verdict(result))._replace(is_one_status=True)
+    verdicts = _verdicts_of(result) if isinstance(result, Solution) else {}
     if hasattr(result, "beamformer"):
         result = (result.beamformer, getattr(result, "noise_covariance", None))
     beamformer, covariance = split_design(result, len(batch) + 2)
@@ -67,13 +94,39 @@ def copied(problem: Problem, result: Any) -> Given:
             "for the users in turn. Give a column of zeros for a stream that is not sent."
         )
     if covariance is None:
-        return Given(v if batch else v[None], None)
+        return Given(v if batch else v[None], None, verdicts)
     z = as_numbers("The noise covariance", covariance, complex)
     if z.shape != (*batch, n_tx, n_tx):
         raise ValueError(
             f"The noise covariance has shape {z.shape}; expected {(*batch, n_tx, n_tx)}."
         )
-    return Given(v, z) if batch else Given(v[None], z[None])
+    return Given(v, z, verdicts) if batch else Given(v[None], z[None], verdicts)
+
+
+def _verdict(status: Status, detail: str = "") -> Verdict:
+    if status not in _VERDICTS:
+        raise ValueError(
+            f"The function returned Status.{status.name} and no design. Return the design itself, "
+            "or Status.INFEASIBLE or Status.NOT_APPLICABLE where the scheme has none."
+        )
+    quoted = f" Its own solve said: {detail}" if detail else ""
+    return Verdict(status, _VERDICTS[status] + quoted)
+
+
+def _verdicts_of(solution: Solution) -> dict[int, Verdict]:
+    status, reasons = np.ravel(solution.status), np.ravel(solution.reason)
+    without = np.flatnonzero(~has_design(status)).tolist()
+    return {index: _verdict(Status(status[index]), reasons[index]) for index in without}
+
+
+def verdicts_of(designs: Sequence[Given]) -> dict[int, Verdict]:
+    """By place, for the designs one after the other."""
+    firsts = accumulate((len(design.beamformer) for design in designs), initial=0)
+    return {
+        first + index: verdict
+        for first, design in zip(firsts, designs, strict=False)
+        for index, verdict in design.verdicts.items()
+    }
 
 
 def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
@@ -89,6 +142,7 @@ def beams_of(flat: Problem, designs: Sequence[Given]) -> Beams:
         noise[at], flaws, wrong = _factored(name, z, flat.power_budget[at], NEAR)
         altered[at] |= flaws > _ROUNDING
         reasons |= {int(at[index]): reason for index, reason in wrong.items()}
+    reasons |= {index: verdict.reason for index, verdict in verdicts_of(designs).items()}
     return Beams(signal, noise, altered, reasons)
 
 

@@ -17,7 +17,7 @@ from solvers._model.scoring import Fault, Tolerance, faults, score
 from solvers._model.seeded import gaussians
 
 # A conic solver's error is a share of the budget, and not of a cap that is zero or nearly so.
-_NEARLY = Tolerance(NEAR, faint=1e-4)
+_NEARLY = Tolerance(NEAR, faint=1e-4, stray=NEAR)
 _NUDGES = (0.0, 0.03, 0.1)  # for beams at which an energy is stationary, such as an eigenvector
 _ENTRIES = 2**22  # of the constraints' matrices, at a time
 

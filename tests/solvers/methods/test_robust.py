@@ -102,3 +102,21 @@ def test_least_power_searches_on_the_promise():
 def test_a_bad_outage_is_refused(outage):
     with pytest.raises(ValueError, match=r"expected a probability from 0\.0001 to 0\.5"):
         solve(PROBLEMS["apart"], "robust", outage=outage)
+
+
+@pytest.mark.parametrize("n_tx", [8, 16, 200])
+def test_an_eavesdropper_known_by_its_statistics_gets_the_best_isotropic_noise(n_tx):
+    """With the share s on the signal, P(SINR > t) = exp(-t / (s P)) (1 + t c / (s P))^(1 - n_tx),
+    where c is the noise's power in each of its n_tx - 1 directions."""
+    h_ir, power, outage = gaussian(np.random.default_rng(0), 1, n_tx), 100, 0.01
+    problem = Problem(h_ir, [Receiver(np.zeros((1, n_tx)), error=1)], power)
+    signal, t = power * np.linspace(0.01, 0.99, 99)[:, None], np.geomspace(1e-2, 1e3, 5000)
+    tail = np.exp(-t / signal) * (1 + t * (power - signal) / (n_tx - 1) / signal) ** (1 - n_tx)
+    leak = t[(tail < outage).argmax(axis=1)]
+    best = np.log2((1 + signal[:, 0] * np.linalg.norm(h_ir) ** 2) / (1 + leak)).max()
+
+    robust = solve(problem, "robust", outage=outage)
+    true = gaussian(np.random.default_rng(1), 4_000_000 // (n_tx + 20), n_tx)
+    noise = np.vecdot(true, true @ robust.noise_covariance).real
+    sinr = (abs(true @ robust.beamformer[:, 0]) ** 2) / (1 + noise)
+    assert robust.ir_rate - np.log2(1 + np.quantile(sinr, 1 - outage)) > best - 0.05

@@ -126,7 +126,59 @@ def test_an_exception_in_a_library_is_placed_at_the_users_line():
         yield helper()
 
     place = f"(test_user_calls.py, line {helper.__code__.co_firstlineno + 1}, in helper)"
-    assert solve(PROBLEM[0], generator).reason == f"LinAlgError: Singular matrix {place}"
+    assert solve(PROBLEM[0], generator).reason.startswith(f"LinAlgError: Singular matrix {place}")
+
+
+@pytest.mark.parametrize("ending", [lambda: 1 / 0, lambda: "no design"])
+def test_a_generator_that_fails_keeps_the_iterates_that_it_had(ending):
+    def generator(problem):
+        yield from ([0, 0], [1, 0], [np.sqrt(3), 0])
+        if problem.power_budget < 5:
+            yield ending()
+
+    solution = solve(PROBLEM, generator, history=True)
+    assert solution.status.tolist() == [Status.FAILED, Status.FEASIBLE, Status.INFEASIBLE]
+    assert solution.reason[0].endswith("The generator had reached iteration 2.")
+    assert solution.iterations[0] == 2 and np.isnan(solution.secrecy_rate[0])
+    np.testing.assert_allclose(solution.rate_history[:2], [[0, 1, 2, np.nan]] * 2, atol=1e-14)
+
+
+@pytest.mark.parametrize("verdict", [Status.INFEASIBLE, Status.NOT_APPLICABLE])
+@pytest.mark.parametrize("form", ["returns", "generator", "batched"])
+def test_a_schemes_own_verdict_is_kept_as_its_own(verdict, form):
+    def returns(problem):
+        return verdict if np.any(problem.power_budget < 5) else [1, 0]
+
+    def generator(problem):
+        yield [0, 0]
+        return returns(problem)
+
+    @batched
+    def at_once(problem):
+        return verdict if returns(problem) is verdict else np.eye(1, 2)
+
+    solution = solve(PROBLEM, {"returns": returns, "generator": generator}.get(form, at_once))
+    assert solution.status.tolist() == [verdict, Status.FEASIBLE, Status.INFEASIBLE]
+    assert ["The scheme" in reason for reason in solution.reason] == [True, False, False]
+    np.testing.assert_allclose(solution.secrecy_rate, [np.nan, 1, np.nan])
+
+
+@pytest.mark.parametrize("mark", [batched, lambda function: function])
+def test_a_returned_solution_keeps_its_verdicts(mark):
+    def cautious(problem):
+        return solve(Problem(problem.h_ir, problem.h_er, problem.power_budget, 4))
+
+    solution = solve(PROBLEM, mark(cautious))
+    assert solution.status.tolist() == [Status.INFEASIBLE, Status.FEASIBLE, Status.INFEASIBLE]
+    assert solution.reason[0].startswith("The scheme found no design, though")
+    square = Problem(np.eye(2), np.eye(2), [1, 2])
+    forced = solve(square, mark(lambda problem: solve(problem, "zero_forcing")))
+    assert (forced.status == Status.NOT_APPLICABLE).all() and "no null space" in forced.reason[0]
+
+
+def test_a_status_that_claims_a_design_needs_one():
+    solution = solve(PROBLEM[0], lambda _: Status.OPTIMAL)
+    assert solution.status is Status.FAILED and "Return the design itself" in solution.reason
 
 
 def test_the_time_is_that_inside_the_function(monkeypatch):

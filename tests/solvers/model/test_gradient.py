@@ -86,3 +86,22 @@ def test_the_gradient_is_nan_where_there_is_none(problem, arguments):
     gradient = solve(problem, **arguments).gradient
     assert np.isnan(gradient.h_ir).all() and np.isnan(gradient.h_er).all()
     assert (gradient.h_ir.shape, gradient.h_er.shape) == (problem.h_ir.shape, problem.h_er.shape)
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (Problem([[1, 0, 0]], [[0, 1, 0], [0, 0, 1]], 1, 0.5), "capacity"),  # the ER's modes tie
+        (Problem(np.eye(2), [[0, 0]], 1, streams=1), "capacity"),  # the IR's modes tie
+        (Problem([[2, 0]], [[0, 1]], 1, 0.5, streams=1), "newton"),  # any phase between the two
+    ],
+)
+def test_designs_that_tie_with_different_slopes_have_no_gradient(problem, method):
+    solution = solve(problem, method)
+    assert solution.secrecy_rate > 0.1 and np.isnan(solution.gradient.h_ir).all()
+
+
+def test_a_symmetry_that_leaves_the_optimum_alone_keeps_its_gradient():
+    """The rate is 2 log₂(1 + P h² / 2) on two equal modes, which the ER does not hear."""
+    gradient = solve(Problem(np.eye(2, 3), [[0, 0, 1]], 2)).gradient
+    np.testing.assert_allclose(gradient.h_ir, np.eye(2, 3) / np.log(2), atol=1e-4)
