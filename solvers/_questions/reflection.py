@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from solvers._methods.route import require_one_user
-from solvers._model.checks import as_numbers, batch_shape, check_snr
+from solvers._model.checks import as_numbers, batch_shape
 from solvers._model.problem import Problem, require_problem
 from solvers._model.receiver import Frozen
+from solvers._model.stacked import checked_on, posed_on
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -22,28 +21,38 @@ MAX_ELEMENTS = 16_384
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Surface(Frozen):
-    """A reflecting surface of m elements. Each link becomes `direct + h diag(exp(j phases)) h_in`.
+    """A reflecting surface (RIS, IRS) of m elements.
 
-    `h_in` is (..., m, n_tx), `h_ir` is (..., n_ir, m) and `h_er` is (..., n_er, m), or a list with
-    one such for each of the problem's receivers. Divide `h_ir` and `h_er`, not `h_in`, by the root
-    of their receiver's noise power. Leading axes broadcast with the problem's.
+    Each link of a problem becomes `direct + h diag(exp(j phases)) h_in`. Leading axes broadcast
+    with the problem's.
+
+    Args:
+        h_in: From the transmitter to the surface, (..., m, n_tx).
+        h_ir: From the surface to the IR, (..., n_ir, m), or a list with one for each user.
+        h_er: To the ER, (..., n_er, m), or a list with one for each of the problem's receivers.
+            Divide `h_ir` and `h_er`, not `h_in`, by the root of their receiver's noise power.
+
+    >>> from solvers import Surface
+    >>> Surface(h_in=[[1, 0], [0, 1], [1, 1]], h_ir=[[1, 1j, -1]], h_er=[[0, 1, 0]])
+    Surface(elements=3, n_tx=2)
     """
 
     h_in: np.ndarray
-    h_ir: np.ndarray
+    h_ir: Any  # an array, or a tuple of arrays that differ in shape
     h_er: Any  # an array, or a tuple of them
 
     def __init__(
-        self, h_in: ArrayLike, h_ir: ArrayLike, h_er: ArrayLike | Sequence[ArrayLike]
+        self,
+        h_in: ArrayLike,
+        h_ir: ArrayLike | Sequence[ArrayLike],
+        h_er: ArrayLike | Sequence[ArrayLike],
     ) -> None:
-        others: Any = (
-            tuple(_link(f"h_er[{k}]", h) for k, h in enumerate(h_er))  # type: ignore[arg-type]
-            if _lists_matrices(h_er)
-            else _link("h_er", h_er)
-        )
-        self.__setstate__(
-            {"h_in": _link("h_in", h_in), "h_ir": _link("h_ir", h_ir), "h_er": others}
-        )
+        to_users = _links("h_ir", h_ir)
+        is_list = isinstance(to_users, tuple)
+        if is_list and len({h.shape for h in to_users}) == 1:
+            to_users = np.stack(to_users)
+        links = {"h_in": _link("h_in", h_in), "h_ir": to_users, "h_er": _links("h_er", h_er)}
+        self.__setstate__(links | {"_is_list": is_list})
         if self.elements > MAX_ELEMENTS:
             raise ValueError(
                 f"The surface has {self.elements} elements; the limit is {MAX_ELEMENTS}."
@@ -60,7 +69,13 @@ class Surface(Frozen):
         return self.h_in.shape[-2]
 
     def apply(self, problem: Problem, phases: ArrayLike) -> Problem:
-        """The problem on the whole links, at `phases`: (..., elements), in radians."""
+        """Return `problem` on the whole links, at `phases`: (..., elements), in radians.
+
+        >>> from solvers import Problem, Surface
+        >>> surface = Surface([[1], [1]], [[2, 3]], [[0, 0]])
+        >>> surface.apply(Problem([[1]], [[0]], 1), phases=[0, 0]).h_ir
+        array([[6.+0.j]])
+        """
         cascade, flat_phases, shape = Cascade.of(problem, self, phases)
         return cascade.checked(flat_phases)._reshaped(shape)
 
@@ -69,13 +84,16 @@ class Surface(Frozen):
 
     @property
     def _outgoing(self) -> dict[str, np.ndarray]:
-        if isinstance(self.h_er, tuple):
-            return {"h_ir": self.h_ir} | {f"h_er[{k}]": h for k, h in enumerate(self.h_er)}
-        return {"h_ir": self.h_ir, "h_er": self.h_er}
+        return _named("h_ir", self.h_ir) | _named("h_er", self.h_er)
+
+    def _read_for(self, problem: Problem) -> Surface:
+        """A list as h_ir runs over the users if the problem lists them, or else is a batch."""
+        is_list = vars(self).get("_is_list") and problem._users is not None
+        return self._with(h_ir=tuple(self.h_ir)) if is_list else self
 
 
 class Cascade(NamedTuple):
-    """A flat batch of problems and surfaces. Rows are the IR's, and then each receiver's."""
+    """A flat batch of problems and surfaces. Rows are each user's, and then each receiver's."""
 
     problem: Problem
     direct: np.ndarray  # (count, rows, n_tx)
@@ -87,7 +105,7 @@ class Cascade(NamedTuple):
         cls, problem: Problem, surface: Surface, phases: ArrayLike
     ) -> tuple[Cascade, np.ndarray, tuple[int, ...]]:
         """Also the phases of each problem, and the shape of the batch that all broadcast to."""
-        _check_fit(require_problem(problem), surface)
+        surface = _fitted(require_problem(problem), surface)
         angles, outgoing = _phases(phases, surface.elements), surface._outgoing
         shape = batch_shape(
             {"the problem": problem.shape, "h_in": surface.h_in.shape[:-2]}
@@ -124,26 +142,32 @@ class Cascade(NamedTuple):
         return (turned * (gradient.conj() @ self.incoming.swapaxes(1, 2))).sum(axis=1)
 
     def posed(self, rows: np.ndarray) -> Problem:
-        flat = self.problem
-        edges = list(accumulate(flat._heights))
-        links = np.split(rows, edges[:-1], axis=1)
-        return flat._with_channels([np.ascontiguousarray(h) for h in links])
+        return posed_on(self.problem, rows)
+
+    def posed_at(self, phases: np.ndarray) -> Problem:
+        return self.posed(self.rows(self.turned(phases)))
 
     def checked(self, phases: np.ndarray) -> Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             rows = self.rows(self.turned(phases))
         if not np.isfinite(rows).all():
             raise ValueError("A link with the surface overflows. Check the units and path loss.")
-        posed = self.posed(rows)
-        for h in (posed.h_ir, *(receiver.h for receiver in posed.receivers)):
-            check_snr("a link with the surface", h, posed.power_budget)
-        return posed
+        return checked_on(self.problem, rows, "a link with the surface")
 
 
-def _lists_matrices(given: Any) -> bool:
-    if not isinstance(given, list | tuple):
-        return False
-    return not given or as_numbers("The surface's h_er", given[0], complex).ndim >= 2
+def _named(name: str, links: Any) -> dict[str, np.ndarray]:
+    if isinstance(links, tuple):
+        return {f"{name}[{k}]": h for k, h in enumerate(links)}
+    return {name: links}
+
+
+def _links(name: str, given: Any) -> Any:
+    """A tuple of arrays if `given` is a list of matrices, and otherwise one array."""
+    if isinstance(given, list | tuple) and (
+        not given or as_numbers(f"The surface's {name}", given[0], complex).ndim >= 2
+    ):
+        return tuple(_link(f"{name}[{k}]", h) for k, h in enumerate(given))
+    return _link(name, given)
 
 
 def _link(name: str, value: Any) -> np.ndarray:
@@ -172,24 +196,29 @@ def _phases(given: ArrayLike, elements: int) -> np.ndarray:
     return np.broadcast_to(angles, (*angles.shape[:-1], elements))
 
 
-def _check_fit(problem: Problem, surface: Surface) -> None:
+def _fitted(problem: Problem, surface: Surface) -> Surface:
+    """The surface as this problem reads it, refused unless it has a link for each of its own."""
     if not isinstance(surface, Surface):
         raise ValueError(f"surface is a {type(surface).__name__}; expected a solvers.Surface.")
-    require_one_user(problem, "A surface")
     if surface.h_in.shape[-1] != problem.n_tx:
         raise ValueError(
             f"The surface's h_in has shape {surface.h_in.shape}; expected (..., elements, "
             f"{problem.n_tx}) for the problem's {problem.n_tx} transmit antennas."
         )
-    wanted = problem._heights
-    if len(surface._outgoing) != len(wanted):
-        raise ValueError(
-            f"The problem has {len(wanted) - 1} receivers besides the IR, and the surface's h_er "
-            f"has links to {len(surface._outgoing) - 1}. Give a list with one for each, in order."
-        )
+    surface, wanted = surface._read_for(problem), problem._heights
+    for name, count, whom in (
+        ("h_ir", problem._user_count, "users"),
+        ("h_er", len(problem.receivers), "receivers besides the IR"),
+    ):
+        if (links := len(_named(name, getattr(surface, name)))) != count:
+            raise ValueError(
+                f"The problem has {count} {whom}, and the surface's {name} has links to {links}. "
+                "Give a list with one for each, in order."
+            )
     for (name, h), antennas in zip(surface._outgoing.items(), wanted, strict=True):
         if h.shape[-2] != antennas:
             raise ValueError(
                 f"The surface's {name} has shape {h.shape}; expected (..., {antennas}, "
                 f"{surface.elements}), since that receiver has {antennas} antennas."
             )
+    return surface

@@ -28,7 +28,7 @@ def rescued(cascade: Cascade, phases: np.ndarray, *, secret: bool) -> np.ndarray
     """Phases at which the constraints can be met, and if `secret`, the IR hears some beam best."""
     flat = cascade.problem
     # The first column is the beam for the IR, and the others are the design.
-    beams = gaussians((flat.n_tx, 1 + min(flat.n_tx, len(flat.receivers) + 1)))
+    beams = gaussians((flat.n_tx, 1 + min(flat.n_tx, len(flat._heights))))
     beams = np.tile(as_reals(beams / np.linalg.norm(beams)), (len(phases), 1))
     start = np.concatenate([phases, beams], axis=1)
     misses = partial(_misses, cascade, secret)
@@ -77,10 +77,11 @@ def _constraint_misses(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tup
 
 
 def _lag(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far the IR hears a beam below all the eavesdroppers, and half its square's slopes."""
+    """How far the users hear a beam below the eavesdroppers, and half its square's slopes."""
     flat = cascade.problem
     sizes = flat._heights
-    listens = np.repeat([False, *(receiver.eavesdrops for receiver in flat.receivers)], sizes)
+    eavesdrops = [False] * flat._user_count + [receiver.eavesdrops for receiver in flat.receivers]
+    listens = np.repeat(eavesdrops, sizes)
     is_ir = np.arange(len(listens)) < flat.n_ir
     at_ir, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_ir, listens))
     lag = np.maximum(np.log(leaked) - np.log(at_ir) + _ROOM, 0)

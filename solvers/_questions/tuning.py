@@ -1,27 +1,30 @@
-"""`tune_surface`: quasi-Newton steps on a surface's phases, with `capacity` inside."""
+"""`tune_surface`: the phases of a reflecting surface (RIS, IRS), with a method's solves inside."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solvers._engines.shared.quasi_newton import Evaluation, Result, maximise
-from solvers._model.options import IterativeOptions
+from solvers._engines.shared.quasi_newton import Result
+from solvers._methods.route import require_one_user
+from solvers._methods.table import with_gradient
+from solvers._model.options import MAX_STARTS, IterativeOptions
 from solvers._model.problem import Problem
 from solvers._model.seeded import gaussians
 from solvers._model.solution import ZERO_RATE, Solution
 from solvers._model.timing import Stopwatch
+from solvers._questions.continuous_phases import locally_best
+from solvers._questions.discrete_phases import on_levels
+from solvers._questions.phase_objective import PhaseObjective
 from solvers._questions.reflection import Cascade, Surface
 from solvers._solve import solve
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_ROUGHEST = 1e-5  # tolerance of the solves inside
-_NUDGE = 0.02  # radians; with real channels, phases of zero are stationary whatever their worth
+MAX_BITS = 16
 _ENTRIES = 2**20  # of the surfaces that are tuned together
 
 
@@ -32,35 +35,79 @@ class TunedSurface:
     phases: np.ndarray  # (..., elements), in radians from 0 to 2π
     problem: Problem  # on the whole links
     solution: Solution
-    iterations: np.ndarray  # each takes one solve
-    converged: np.ndarray  # False at the iteration limit, and without a positive rate
+    iterations: np.ndarray  # the steps from the best start, and the moves of single elements
+    converged: np.ndarray  # where the phases were tested and the rate is positive
+
+
+@dataclass(frozen=True)
+class TuningOptions(IterativeOptions):
+    tolerance: float = 1e-5
+    max_iterations: int = 2000
+    method: str = "capacity"
+    bits: int | None = None
+    starts: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        with_gradient(self.method, "tune_surface")
+        self._whole("starts", 1, MAX_STARTS)
+        if self.bits is not None:
+            self._whole("bits", 1, MAX_BITS)
 
 
 def tune_surface(
     problem: Problem,
     surface: Surface,
+    method: str = "capacity",
+    bits: int | None = None,
+    starts: int = 1,
     *,
     phases: ArrayLike | None = None,
-    tolerance: float = 1e-5,
-    max_iterations: int = 2000,
+    tolerance: float = TuningOptions.tolerance,
+    max_iterations: int = TuningOptions.max_iterations,
 ) -> TunedSurface:
-    """Find phases of the surface that locally maximise the rate of `capacity`.
+    """Find phases of a reflecting surface that locally maximise a method's secrecy rate.
 
-    `problem` has the direct links. The search starts at `phases`, or at zeros, and never ends
-    below its start. It stops when a step's predicted gain is below `tolerance` bit/s/Hz.
+    The phases are a local optimum, and other phases may do better.
+
+    Args:
+        problem: The direct links, which may be zero, with the budget and the constraints.
+        surface: The links to and from the surface. Its leading axes broadcast with the problem's.
+        method: "capacity", or "newton" for no artificial noise. Any method with a gradient serves.
+        bits: The phases' resolution, from 1 to 16: they are then multiples of 2π / 2^bits.
+            None gives continuous phases.
+        starts: How many starts to keep the best of. The first is `phases`, and the others are
+            random but always the same.
+        phases: The first start, (..., elements), in radians; zeros by default. The result is never
+            worse than it, or with `bits` than its rounding.
+        tolerance: A search stops when a step's predicted gain is below this, in bit/s/Hz.
+        max_iterations: The most steps from each start.
+
+    Returns:
+        An object with the `phases`, (..., elements), the `problem` on the whole links, the method's
+        `solution` of that problem, the `iterations`, and whether the search `converged`.
+
+    Four paths of amplitude 1/4 line up with a direct path of amplitude 1, which gives log₂ 5:
+
+    >>> import numpy as np
+    >>> from solvers import Problem, Surface, tune_surface
+    >>> surface = Surface(np.ones((4, 1)), np.array([[1, 1j, -1, -1j]]) / 4, np.zeros((1, 4)))
+    >>> tuned = tune_surface(Problem([[1]], [[0]], power_budget=1), surface, bits=2)
+    >>> print(np.degrees(tuned.phases), f"{tuned.solution.secrecy_rate:.3f}", tuned.converged)
+    [  0. 270. 180.  90.] 2.322 True
     """
     watch = Stopwatch()
     with watch:
-        options = IterativeOptions(tolerance=tolerance, max_iterations=max_iterations)
-        cascade, start, shape = Cascade.of(problem, surface, 0.0 if phases is None else phases)
-        cascade.checked(start)
-        size = max(_ENTRIES // (surface.elements * (problem.n_tx + cascade.direct.shape[1])), 1)
-        cuts = [slice(first, first + size) for first in range(0, max(len(start), 1), size)]
-        parts = [_tuned(cascade.at(cut), start[cut], options) for cut in cuts]
-        found, steps, converged = map(np.concatenate, zip(*parts, strict=True))
-        found = np.mod(found, 2 * np.pi)
+        options = TuningOptions(
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            method=method,
+            bits=bits,
+            starts=starts,
+        )
+        cascade, (found, steps, converged), shape = _tuned(problem, surface, phases, options)
         whole = cascade.checked(found)
-        solution = solve(whole)
+        solution = solve(whole, method)
     return TunedSurface(
         found.reshape(*shape, surface.elements),
         whole._reshaped(shape),
@@ -70,55 +117,41 @@ def tune_surface(
     )
 
 
-def _tuned(cascade: Cascade, given: np.ndarray, options: IterativeOptions) -> Result:
-    from solvers._questions.rescue import rescued
-
-    before = _rates(cascade, given)
-    start = given + _NUDGE * gaussians(given.shape[1:]).real
-    rates = _rates(cascade, start)
-    for secret in (False, True):
-        stuck = np.flatnonzero((rates <= ZERO_RATE) & (np.isfinite(rates) == secret))
-        if len(stuck):
-            moved = rescued(cascade.at(stuck), start[stuck], secret=secret)
-            after = _rates(cascade.at(stuck), moved)
-            helped = after > -np.inf
-            start[stuck[helped]], rates[stuck[helped]] = moved[helped], after[helped]
-    result = maximise(
-        partial(_objective, cascade, min(options.tolerance, _ROUGHEST)),
-        start,
-        tolerance=options.tolerance,
-        evaluations=options.max_iterations + 1,
-        largest_step=1.0,
-    )
-    gained = (_rates(cascade, result.x) > before) & (options.max_iterations > 0)
-    return Result(
-        np.where(gained[:, None], result.x, given), result.evaluations - 1, result.converged
-    )
+def tuned_phases(problem: Problem, surface: Surface, **options: Any) -> np.ndarray:
+    """The phases of `tune_surface` alone, for a caller who solves at them with other options."""
+    _, found, shape = _tuned(problem, surface, None, TuningOptions(**options))
+    return found.x.reshape(*shape, surface.elements)
 
 
-def _rates(cascade: Cascade, phases: np.ndarray) -> np.ndarray:
-    """-inf without a design."""
-    rates = solve(cascade.posed(cascade.rows(cascade.turned(phases)))).secrecy_rate
-    return np.where(np.isnan(rates), -np.inf, rates)
+def _tuned(
+    problem: Problem, surface: Surface, phases: ArrayLike | None, options: TuningOptions
+) -> tuple[Cascade, Result, tuple[int, ...]]:
+    """The flat batch, the best result of each problem's starts, and the batch's shape."""
+    cascade, given, shape = Cascade.of(problem, surface, 0.0 if phases is None else phases)
+    cascade.checked(given)
+    require_one_user(problem, "tune_surface")
+    objective, count = PhaseObjective(cascade, options.method), len(given)
+    best = Result(given.copy(), np.zeros(count, np.int64), np.zeros(count, bool))
+    highest = np.full(count, np.nan)
+    size = max(_ENTRIES // (surface.elements * (problem.n_tx + cascade.direct.shape[1])), 1)
+    for first in range(0, count * options.starts, size):
+        pairs = np.arange(first, min(first + size, count * options.starts))
+        numbers, owners = np.divmod(pairs, count)
+        part, start = objective.at(owners), given[owners]
+        for number in np.unique(numbers[numbers > 0]).tolist():
+            start[numbers == number] = np.angle(gaussians((surface.elements,), number, 0))
+        found = _from_starts(part, start, options)
+        rates = part.rates(found.x) if options.starts > 1 else np.zeros(len(pairs))
+        for number in np.unique(numbers):
+            wins = np.flatnonzero((numbers == number) & ~(rates <= highest[owners]))
+            for kept, new in zip((*best, highest), (*found, rates), strict=True):
+                kept[owners[wins]] = new[wins]
+    return cascade, best, shape
 
 
-def _objective(
-    cascade: Cascade, tolerance: float, phases: np.ndarray, places: np.ndarray
-) -> Evaluation:
-    """log₂(2^rate - 1), so that the tolerance is relative where the rate is small."""
-    from solvers._model.gradient import any_slopes
-
-    cascade = cascade.at(places) if len(places) < len(cascade.direct) else cascade
-    turned = cascade.turned(phases)
-    rows = cascade.rows(turned)
-    solution = solve(cascade.posed(rows), tolerance=tolerance)
-    usable, gradient = solution.secrecy_rate > ZERO_RATE, np.zeros_like(rows)
-    if usable.any():
-        gradient[usable] = any_slopes(solution if usable.all() else solution[usable])
-    rate = np.where(usable, solution.secrecy_rate, np.nan)
-    share = -np.expm1(-rate * np.log(2))
-    shares = cascade.shares(turned, gradient)
-    # An element's curvature is about the size of its share, which is 0 for one that is cut off.
-    sizes = np.abs(shares)
-    inverse_curvature = 1 / (sizes + 0.2 * sizes.mean(axis=1, keepdims=True) + 1e-100)
-    return Evaluation(rate + np.log2(share), shares.imag / -share[:, None], inverse_curvature)
+def _from_starts(objective: PhaseObjective, starts: np.ndarray, options: TuningOptions) -> Result:
+    found = locally_best(objective, starts, options)
+    if options.bits is None:
+        return found._replace(x=np.mod(found.x, 2 * np.pi))
+    moved = on_levels(objective, found.x, starts, options.bits, options)
+    return moved._replace(evaluations=found.evaluations + moved.evaluations)
