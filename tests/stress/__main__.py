@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.stress import several
+from tests.stress import several, structured, surfaces, uncertain
 from tests.stress.checks import certify, newton_shortfalls
 
 
@@ -14,6 +14,9 @@ def main():
     parser.add_argument("--problems", type=int, default=100_000, help="to certify")
     parser.add_argument("--comparisons", type=int, default=10_000, help="of newton with ibcd")
     parser.add_argument("--general", type=int, default=100_000, help="with several receivers")
+    parser.add_argument(
+        "--structured", type=int, default=20_000, help="of which 2%% each test surfaces and robust"
+    )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -36,12 +39,27 @@ def main():
     for problem, shortfall in shortfalls:
         print(f"  {shortfall:.2g} bit/s/Hz in {problem}")
     close = len(shortfalls) <= 0.001 * options.comparisons
-    return 0 if result.passed and proved and not faults and close else 1
+    upheld = on_structured_channels(options.structured, options.seed)
+    return 0 if result.passed and proved and not faults and close and upheld else 1
 
 
-def listed(faults):
-    words = ", ".join(f"{count} {fault}" for fault, count in faults.items())
-    return words or "no invalid design, no rejected certificate, no solver above the bound"
+def on_structured_channels(total, seed):
+    """Whether every claim held. A local optimum may lie below a baseline once in 1,000 problems."""
+    dear = total // 50
+    checks, faults, shortfalls = structured.challenge(total - 2 * dear, seed)
+    print(f"structured channels, {total - 2 * dear:,} problems. Checks: {listed(checks)}")
+    print(f"  False claims: {listed(faults, 'none')}\n  Shortfalls: {listed(shortfalls, 'none')}")
+    for name, module in (("tune_surface", surfaces), ("robust", uncertain)):
+        checks, found = module.challenge(dear, seed)
+        print(
+            f"{name}, {dear:,} problems: {listed(checks)}\n  False claims: {listed(found, 'none')}"
+        )
+        faults += found
+    return not faults and shortfalls.total() <= 0.001 * total
+
+
+def listed(counts, nothing="no invalid design, no rejected certificate, no solver above the bound"):
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items()) or nothing
 
 
 if __name__ == "__main__":

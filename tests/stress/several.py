@@ -2,11 +2,13 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
 from tests.solvers.designs import gaussian
+from tests.stress.channels import null_space
 
 CONVEX, SINGLE, OTHER = "convex", "non-colluding, one IR antenna", "non-colluding, MIMO IR"
 RIVALS = {"newton": {"max_iterations": 40}, "waterfilling": {}, "zero_forcing": {}}
@@ -33,8 +35,27 @@ def _batch(rng, count, colluding, n_ir):
     links = [gaussian(rng, count, rng.integers(1, 4), n_tx) for _ in range(rng.integers(1, 9))]
     links = [h * 10 ** (-rng.uniform(0, 20, (count, 1, 1)) * rng.integers(2) / 20) for h in links]
     roles = [ROLES[i] for i in rng.integers(len(ROLES), size=len(links))]
+    problem, feasible = _constrained(rng, links, roles, power, None)
+    return problem(gaussian(rng, count, n_ir, n_tx), colluding=colluding), feasible
+
+
+def around_a_design(rng, h_ir, links, power, colluding, null=None):
+    """A batch like those of `mixed` on given channels. `null` is a further one with a cap of 0."""
+    roles = [ROLES[i] for i in rng.integers(len(ROLES), size=len(links))]
+    problem, feasible = _constrained(rng, links, roles, power, null)
+    return problem(h_ir, colluding=bool(colluding)), feasible
+
+
+def _constrained(rng, links, roles, power, null):
+    """`Problem` with all but the IR's channel, and where it is known to be feasible."""
+    count = len(power)
     witness = _witness(rng, links, roles) * np.sqrt(power)[:, None, None]
-    tightest = _share(rng, count)
+    if null is not None:
+        allowed = null_space(null, 1e-9)
+        witness = (
+            allowed @ witness * (np.trace(allowed, axis1=1, axis2=2).real > 0.5)[:, None, None]
+        )
+    tightest = tight_share(rng, count)
     greed = np.where(rng.random(count) < 0.1, 10 ** rng.uniform(0, 0.5, count), 1)
 
     def share():
@@ -50,8 +71,8 @@ def _batch(rng, count, colluding, n_ir):
     spent = (abs(witness) ** 2).sum(axis=2)
     limits = [None, None, spent, spent.max(axis=1, keepdims=True)][rng.integers(4)]
     limits = None if limits is None else limits / share()[:, None]
-    h_ir = gaussian(rng, count, n_ir, n_tx)
-    return Problem(h_ir, receivers, power, antenna_power=limits, colluding=colluding), greed == 1
+    receivers += [] if null is None else [Receiver(null, 0, 0, eavesdrops=False)]
+    return partial(Problem, h_er=receivers, power_budget=power, antenna_power=limits), greed == 1
 
 
 def _witness(rng, links, roles):
@@ -67,7 +88,7 @@ def _witness(rng, links, roles):
     return x / np.sqrt(power_of(x))[:, None, None]
 
 
-def _share(rng, count):
+def tight_share(rng, count):
     kinds = [
         10 ** rng.uniform(-4, 0, count),
         rng.random(count),

@@ -1,4 +1,4 @@
-from tests.stress import several
+from tests.stress import several, structured, uncertain
 from tests.stress.checks import RIVALS, certify, newton_shortfalls
 
 
@@ -18,3 +18,14 @@ def test_problems_with_several_receivers_are_certified():
     assert faults == {}
     assert tallies[several.CONVEX].within(1e-6) == 1
     assert tallies[several.SINGLE].within(1e-4) == 1
+
+
+def test_no_claim_fails_on_structured_channels():
+    checks, faults, shortfalls = structured.challenge(64, batch=8)
+    assert faults == shortfalls == {}
+    assert min(count for name, count in checks.items() if "INFEASIBLE" not in name) > 0
+
+
+def test_robust_keeps_its_promises_and_its_lead_on_structured_channels():
+    checks, faults = uncertain.challenge(16)
+    assert faults == {} and min(checks.values()) > 0
