@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers._methods.route import is_papers
+from solvers._methods.route import is_multiuser, is_papers
 from solvers._model.batch import spread
 from solvers._model.certificate import Certificate, certificate_of, no_chains
 from solvers._model.constraints import Constraints
@@ -58,6 +58,14 @@ def _assembled(problem: Problem, proofs: list[tuple[np.ndarray, dict[str, Any]]]
     return certificate_of(**whole)
 
 
+def no_proofs(flat: Problem, count: int) -> dict[str, Any]:
+    """The fields of `count` certificates for problems of this shape, all NaN."""
+    plainest = _refutation(
+        flat, Refutation(np.arange(count), np.zeros((count, len(Constraints(flat)))))
+    )
+    return {name: np.full_like(x, np.nan) for name, x in plainest.items() if x is not None}
+
+
 def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
     """Only the multipliers matter; the other fields are the plainest that are valid."""
     count, square, eavesdroppers = len(refuted.places), (flat.n_tx, flat.n_tx), flat._non_colluding
@@ -67,4 +75,5 @@ def _refutation(flat: Problem, refuted: Refutation) -> dict[str, Any]:
         "covariance": np.zeros((count, *square), complex),
         "multiplier": refuted.multipliers,
         "weights": np.full((count, eavesdroppers), 1 / eavesdroppers) if each else None,
+        "tree": np.full(count, np.nan, object) if is_multiuser(flat).any() else None,
     } | (no_chains(flat, count) if each and flat.n_ir == 1 else {})

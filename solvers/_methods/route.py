@@ -30,6 +30,11 @@ SMALL_FEASIBILITY_ORDER = 24
 SMALL_NEWTON_UNKNOWNS, SMALL_NEWTON_ORDER = 2048, 64
 # Multiply-adds in a step of a chain's program. Up to 16 problems then take about ten seconds.
 MAX_CHAIN_WORK = 4e7
+# By default, branch and bound solves up to so many boxes, and fewer where a step of each takes so
+# many multiply-adds that all would exceed this work. Either limit takes some seconds to reach.
+DEFAULT_NODES, DEFAULT_NODES_WORK = 20_000, 3e9
+# It does not begin where that allows fewer boxes than this, and refuses steps of more work.
+LEAST_DEFAULT_NODES, MAX_NODE_WORK = 100, 3e8
 # Against K non-colluding eavesdroppers, a product with the Hessian costs K n r², where r is the
 # rank of all the channels together.
 MAX_NON_COLLUDING_WORK = 2**25
@@ -130,6 +135,25 @@ def for_newton(space: Space) -> Engine:
         return Engine.SINGLE_RECEIVER if unknowns <= 2 * SMALL_NEWTON_UNKNOWNS else Engine.LARGE
     is_dense = unknowns <= SMALL_NEWTON_UNKNOWNS and space.n <= SMALL_NEWTON_ORDER
     return Engine.LOCAL if is_dense else Engine.LARGE
+
+
+def has_single_antennas(frame: Frame) -> bool:
+    """Whether branch and bound applies. Colluding eavesdroppers count as one with all antennas."""
+    return all(np.diff(rows.edges).max() == 1 for rows in (frame.users, frame.eavesdroppers))
+
+
+def affordable_nodes(work: float, asked: int | None) -> int:
+    """How many boxes branch and bound may solve, if a step in one takes `work` multiply-adds."""
+    if asked is None:
+        nodes = min(int(DEFAULT_NODES_WORK / work), DEFAULT_NODES)
+        return nodes if nodes >= LEAST_DEFAULT_NODES else 0
+    if work > MAX_NODE_WORK:
+        raise ValueError(
+            f"max_nodes is {asked}, but a step in one box of this problem takes {work:.1e} "
+            f"multiplications, and the limit is {MAX_NODE_WORK:.0e}. Leave max_nodes out for the "
+            "local optimum, or use fewer users or antennas."
+        )
+    return asked
 
 
 def for_feasibility(order: int) -> Engine:

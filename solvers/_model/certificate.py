@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -61,9 +61,48 @@ class ChainCertificate(NonColludingCertificate):
     chain_links: np.ndarray  # (..., node), the weight θ of the link to the next node
 
 
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """The boxes that branch and bound has cut one problem into, and the proof of each leaf.
+
+    Node 0 is the whole box. `solvers.checker._tree` says what the sides of a box are, and how the
+    multipliers are ordered.
+    """
+
+    children: np.ndarray  # (node,): its lower half, which its upper half follows; -1 for a leaf
+    side: np.ndarray  # (node,): the received power that it is cut along,
+    cut: np.ndarray  # (node,): and at which value
+    multipliers: np.ndarray  # (leaf, some), for the leaves in the order of their nodes
+    constraint_multipliers: np.ndarray  # (leaf, constraint), ordered as `Certificate.multiplier`
+    leeway: np.ndarray  # (user,), the energy by which a splitting user's target is eased
+
+    @classmethod
+    def without_nodes(cls) -> Tree:
+        """It claims only that no user gets more than it would alone."""
+        return cls(*(np.zeros(0, int),) * len(fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class TreeCertificate(Certificate):
+    """For several users. The other fields are NaN where a problem has a tree.
+
+    They prove infeasibility, and serve those problems of a batch that have one plain user.
+    """
+
+    tree: Any  # a Tree, or an array of them with the batch's shape; NaN where there is none
+    weights: np.ndarray | None = None
+    chain_rate: np.ndarray | None = None
+    chain_nodes: np.ndarray | None = None
+    chain_duals: np.ndarray | None = None
+    chain_multipliers: np.ndarray | None = None
+    chain_links: np.ndarray | None = None
+
+
 def certificate_of(**parts: Any) -> Certificate:
     """The kind of certificate that has these fields. Those that are None are left out."""
     parts = {name: part for name, part in parts.items() if part is not None}
+    if "tree" in parts:
+        return TreeCertificate(**parts)
     if "chain_nodes" in parts:
         return ChainCertificate(**parts)
     return (NonColludingCertificate if "weights" in parts else Certificate)(**parts)

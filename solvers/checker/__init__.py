@@ -15,6 +15,7 @@ import numpy as np
 from solvers.checker._chain import chain_bound
 from solvers.checker._reading import reading_of, without_forbidden_directions
 from solvers.checker._tangent import tangent_bound
+from solvers.checker._tree import tree_bound
 
 __all__ = ["check_certificate"]
 
@@ -52,4 +53,6 @@ def check_certificate(problem: Any, certificate: Any) -> np.ndarray:
     # These bounds are on one user's rate. For several users they can only prove infeasibility.
     scaled = np.where(np.isnan(reading.scale), np.inf, bound * reading.scale)
     bound = np.where(np.isfinite(bound), scaled, bound)
+    if getattr(certificate, "tree", None) is not None:
+        bound = np.fmin(bound, tree_bound(problem, reading, certificate.tree, batch))
     return bound.reshape(batch)[()]

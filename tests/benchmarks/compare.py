@@ -13,12 +13,13 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import processor, questions, ratios, several
+from tests.benchmarks import branching, processor, questions, ratios, several
 from tests.benchmarks.harness import FULL, QUICK, machine, pin_to_one_core
 
 PARTS = {
     "table": ratios.against_the_peers,
     "several": several.against_general_solvers,
+    "branching": branching.against_cvxpy,
     "goals": questions.goals,
     "surfaces": questions.surfaces,
     "robust": questions.robust,

@@ -33,7 +33,7 @@ def _program(n, receivers):
     return cp.Problem(cp.Maximize(cp.sum(ir @ signal)), constraints)
 
 
-def _energies(h):
+def energies(h):
     """For each row g, the coefficients of X ↦ g X g^H on the covariance of [Re x; Im x]."""
     grams = h.conj()[:, :, None] * h[:, None]
     return np.block([[grams.real, -grams.imag], [grams.imag, grams.real]]).reshape(len(h), -1)
@@ -45,9 +45,9 @@ def search(h_ir, h_er, power, target):
     A grid of one point a decade brackets the peak, and Brent's method finds it. It proves nothing
     about other values of t.
     """
-    program, er = _program(*h_er.shape[::-1]), power * _energies(h_er)
+    program, er = _program(*h_er.shape[::-1]), power * energies(h_er)
     given = program.param_dict
-    given["ir"].value, given["er"].value = power * _energies(h_ir), er
+    given["ir"].value, given["er"].value = power * energies(h_ir), er
     given["target"].value = target
 
     def loss(log_t):
