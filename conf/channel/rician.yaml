@@ -5,6 +5,7 @@ k_factor_er: null  # null: the same as k_factor
 departure_ir_deg: 0.0  # angles from broadside
 departure_er_deg: 30.0
 departure_step_deg: 0.0  # from each receiver of a group to the next
+user_step_deg: 0.0  # from each user to the next
 departure_deg: {}  # GROUP: angle, for named groups; otherwise departure_er_deg
 arrival_ir_deg: 0.0
 arrival_er_deg: 0.0

@@ -1,7 +1,8 @@
 """Channels from a user's function, called for each realization.
 
 A function with the parameter `receivers` draws all of them in one call. Any other knows of one ER,
-and is called again for each further receiver, with other random numbers.
+and is called again for each further receiver, with other random numbers. The same holds for the
+parameter `users` and the IRs.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from solvers._internal import describe_error
 
 GAIN_SAMPLE = 500
 _SUPPLIED = ("rng", "n_tx", "n_ir", "n_er")
+_LISTS = {"users": "h_ir", "receivers": "h_er"}  # A parameter, and the result that becomes a list.
 _SIGNATURE = "def my_channel(rng, n_tx, n_ir, n_er): ... return h_ir, h_er"
 
 
@@ -38,7 +40,7 @@ class Custom(Model):
     numeric: tuple[str, ...]
     whole: tuple[str, ...]  # Options given as integers, which a sweep must not turn into floats.
     wants_index: bool
-    wants_receivers: bool
+    drawn_jointly: tuple[str, ...]  # those of `users` and `receivers` that it takes
     files: tuple[NamedFile, ...]  # that the options name
     claimed: tuple[str, ...] = ()
 
@@ -57,9 +59,9 @@ class Custom(Model):
         claimed = _claimed(loaded)
         options = {k: v for k, v in options.items() if k not in SHARED or k in claimed}
         parameters = _parameters(path, loaded, options)
-        # With a default or a value, a parameter named receivers is one of the function's options.
-        joint = "receivers" in _unset(parameters, options)
-        supplied = ("index", "receivers") if joint else ("index",)
+        # With a default or a value, a parameter of such a name is one of the function's options.
+        joint = tuple(name for name in _LISTS if name in _unset(parameters, options))
+        supplied = ("index", *joint)
         values = {name: p.default for name, p in parameters.items() if name not in supplied}
         values |= options
         numeric = tuple(name for name, value in values.items() if value is None or is_number(value))
@@ -119,18 +121,29 @@ class _Realization:
         return f"channel.function {self.model.function.path}, for realization {self.index},"
 
     def links(self) -> list[np.ndarray]:
-        first, receivers = SceneLink(self.scene.groups[0], 0), self.scene.receivers
-        if self.model.wants_receivers:
-            h_ir, others = self._call(first, receivers=[g.antennas for g, _ in receivers])
-            self._check_one_each(others, len(receivers))
+        scene, first = self.scene, SceneLink(self.scene.groups[0], 0)
+        h_ir, h_er = self._call(first)
+        if "users" in self.model.drawn_jointly:
+            users = self._one_each("users", h_ir)
         else:
-            h_ir, h_er = self._call(first)
-            others = [h_er if link == first else self._call(link)[1] for link in receivers]
-        return [self._matrix(*pair) for pair in zip(self.scene.links, [h_ir, *others], strict=True)]
+            users = [h_ir, *(self._call(link)[0] for link in scene.links[1 : scene.users])]
+        if "receivers" in self.model.drawn_jointly:
+            others = self._one_each("receivers", h_er)
+        else:
+            others = [h_er if link == first else self._call(link)[1] for link in scene.receivers]
+        return [self._matrix(*pair) for pair in zip(scene.links, [*users, *others], strict=True)]
 
-    def _call(self, link: SceneLink, **arguments: Any) -> tuple[Any, Any]:
-        arguments |= served(json.loads(self.model.options), self.model.files)
-        arguments |= {"n_tx": self.scene.n_tx, "n_ir": self.scene.n_ir, "n_er": link.group.antennas}
+    def _antennas(self, parameter: str) -> list[int]:
+        if parameter == "users":
+            return [self.scene.n_ir] * self.scene.users
+        return [link.group.antennas for link in self.scene.receivers]
+
+    def _call(self, link: SceneLink) -> tuple[Any, Any]:
+        """With the random numbers of one link."""
+        n_er = (self.scene.groups[0] if link.group.name == "ir" else link.group).antennas
+        arguments = served(json.loads(self.model.options), self.model.files)
+        arguments |= {name: self._antennas(name) for name in self.model.drawn_jointly}
+        arguments |= {"n_tx": self.scene.n_tx, "n_ir": self.scene.n_ir, "n_er": n_er}
         arguments |= {"index": self.index} if self.model.wants_index else {}
         rng = self.draws.generator(self.index, link)
         try:
@@ -141,13 +154,15 @@ class _Realization:
             raise ValueError(f"{self.what} returned {type(pair).__name__}; expected (h_ir, h_er).")
         return pair[0], pair[1]
 
-    def _check_one_each(self, others: Any, count: int) -> None:
-        is_list = isinstance(others, tuple | list) or np.ndim(others) == 3
-        if not is_list or len(others) != count:
+    def _one_each(self, parameter: str, returned: Any) -> list[Any]:
+        count = len(self._antennas(parameter))
+        is_list = isinstance(returned, tuple | list) or np.ndim(returned) == 3
+        if not is_list or len(returned) != count:
             raise ValueError(
-                f"{self.what} takes the parameter receivers, so its h_er must be a list with a "
-                f"matrix for each of them, {count} in all."
+                f"{self.what} takes the parameter {parameter}, so its {_LISTS[parameter]} must be "
+                f"a list with a matrix for each of them, {count} in all."
             )
+        return list(returned)
 
     def _matrix(self, link: SceneLink, value: Any) -> np.ndarray:
         what = f"{self.what} returned an h_{'ir' if link.group.name == 'ir' else 'er'}"
@@ -209,7 +224,7 @@ def _parameters(
     known = {*named, *(options if len(named) < len(parameters) else ())} - {*_SUPPLIED, "index"}
     check_keys(options, ["function", *sorted(known)], path)
     for name in _unset(named, options):
-        if name not in ("index", "receivers"):
+        if name not in ("index", *_LISTS):
             raise ValueError(f"{path} needs a value for {name}. Add +channel.{name}=VALUE")
     return named
 

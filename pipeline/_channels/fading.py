@@ -79,7 +79,7 @@ class Fading(FadingKeys, Model):
     def _angles(self, link: SceneLink) -> tuple[float, float]:
         """The angles of arrival and of departure, in degrees."""
         if link.group.name == "ir":
-            return self.arrival_ir_deg, self.departure_ir_deg
+            return self.arrival_ir_deg, self.departure_ir_deg + link.position * self.user_step_deg
         first = (self.departure_deg or {}).get(link.group.name, self.departure_er_deg)
         return self.arrival_er_deg, first + link.position * self.departure_step_deg
 

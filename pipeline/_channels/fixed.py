@@ -9,7 +9,10 @@ from pipeline._input.complex_numbers import parse_complex
 
 
 def fixed_matrix(link: str, value: Any) -> np.ndarray:
-    """A row, a list of rows or a list of matrices, as (realization, receiver, rx, tx)."""
+    """As (realization, receiver, rx, tx), from a row, a matrix or a list of realizations.
+
+    A realization is a matrix, or a list with a matrix for each user or receiver.
+    """
     if not is_list(value):
         raise ValueError(
             f"channel.{link} is {value!r}; channel=fixed expects a matrix with a row for each "
@@ -20,11 +23,12 @@ def fixed_matrix(link: str, value: Any) -> np.ndarray:
         matrix = np.array(entries, complex, ndmin=3)
     except ValueError:
         raise ValueError(f"The rows of channel.{link} differ in length.") from None
-    if matrix.ndim > 3 or matrix.size == 0:
+    if matrix.ndim > 4 or matrix.size == 0:
         raise ValueError(
-            f"channel.{link} has the shape {matrix.shape}; expected a matrix or a list of matrices."
+            f"channel.{link} has the shape {matrix.shape}; expected a matrix or a list of "
+            "matrices, or for several users or receivers a list of such lists."
         )
-    return matrix[:, None]
+    return matrix if matrix.ndim == 4 else matrix[:, None]
 
 
 def _entries(link: str, value: Any) -> Any:

@@ -21,7 +21,7 @@ from pipeline._files.roles import role
 from pipeline._files.selection import Selection
 from pipeline._files.variables import check_entries, printable, shape_text
 from pipeline._input.checks import choice, section
-from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS
+from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_TRANSMIT_ANTENNAS, MAX_USERS
 
 MAX_SUGGESTED_RECEIVERS = 64
 
@@ -59,6 +59,7 @@ def _attempt(settings: Mapping[str, Any], files: Files, added: Overrides) -> Out
         sizes |= {"n_tx": hops[0].sizes["n_tx"], "elements": sizes["n_tx"]}
     limits = dict.fromkeys(("n_ir", "n_er"), MAX_RECEIVE_ANTENNAS)
     limits |= {"n_tx": MAX_TRANSMIT_ANTENNAS, "receivers": MAX_SUGGESTED_RECEIVERS}
+    limits |= {"users": MAX_USERS}
     for key, limit in limits.items():
         if sizes.get(key, 1) > limit:
             raise ValueError(f"it has {key}={sizes[key]:,}, past the limit of {limit:,}.")
@@ -103,8 +104,10 @@ def _read(locator: Locator) -> Reading:
 
 
 def _keys(settings: Mapping[str, Any], prefix: str) -> list[str]:
+    """`channel.er=false` says that there are no energy receivers."""
+    ers = [] if settings["er"] is False else [f"{prefix}er"]
     groups = [key for key in settings if key.startswith(f"{prefix}groups.")]
-    return [f"{prefix}ir", f"{prefix}er", *groups]
+    return [f"{prefix}ir", *ers, *groups]
 
 
 def _select(locator: Locator, key: str, position: int) -> Selection:
@@ -126,7 +129,9 @@ def _axes(
         raise ValueError("channel.er_axes is set, so set channel.axes for the IR too.")
     of_ir = of_ir or (None if "ir" in links else of_out)
     if not of_ir:
-        of_ir, of_er = infer_axes(*list(links.values())[:2])
+        first, *others = links.values()
+        has_second = others and others[0].key not in ("surface_ir", "surface_in")
+        of_ir, of_er = infer_axes(first, others[0] if has_second else first)
     axes = {}
     for key, link in links.items():
         names = of_ir if key in ("ir", "surface_ir", "surface_in") else of_er or of_ir

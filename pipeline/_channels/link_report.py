@@ -35,7 +35,7 @@ def describe_links(
 
 
 def _gains(scene: Scene, h_ir: np.ndarray, h_er: np.ndarray) -> Iterator[tuple[Group, float]]:
-    links = list(zip(scene.links, [h_ir, *scene.split(h_er)], strict=True))
+    links = list(zip(scene.links, scene.unstacked(h_ir, h_er), strict=True))
     for group in dict.fromkeys(link.group for link in scene.links):
         yield group, float(np.mean([np.abs(h) ** 2 for link, h in links if link.group == group]))
 
@@ -53,7 +53,7 @@ def _reflected(scene: Scene, surface: Reflection) -> str:
 
 def _twins(channels: Channels) -> list[str]:
     scene = channels.scene
-    links = zip(scene.links, [channels.h_ir, *scene.split(channels.h_er)], strict=True)
+    links = zip(scene.links, scene.unstacked(channels.h_ir, channels.h_er), strict=True)
     for (first, a), (second, b) in combinations(links, 2):
         if a.any() and np.array_equal(a, b):
             return [

@@ -68,7 +68,8 @@ def _model(kind: str, settings: dict[str, Any], base: Path) -> Model:
 
         return cast(Model, read_links(settings, base).direct)
     groups = sorted(section("channel.groups", settings["groups"]).items())
-    given = {key: settings[key] for key in ("ir", "er")} | {f"groups.{n}": h for n, h in groups}
+    keys = ("ir",) if settings["er"] is False else ("ir", "er")
+    given = {key: settings[key] for key in keys} | {f"groups.{name}": h for name, h in groups}
     links = {key: fixed_matrix(key, value) for key, value in given.items()}
     return Stored.from_arrays(links, settings["repeats"])
 

@@ -125,7 +125,7 @@ class WithSurface(Source):
 
     def _outgoing(self, draws: Draws, scene: Scene) -> Channels:
         groups = tuple(g._replace(loss_db=self.settings.loss_out_er_db) for g in scene.groups)
-        hop = Scene(self.elements, scene.n_ir, self.settings.loss_out_ir_db, groups)
+        hop = Scene(self.elements, scene.n_ir, self.settings.loss_out_ir_db, groups, scene.users)
         source = Source(
             self.kind,
             self.outgoing,

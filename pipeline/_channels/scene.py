@@ -10,7 +10,7 @@ import numpy as np
 
 
 class Group(NamedTuple):
-    """Receivers that are alike. The IR and the ERs are the groups "ir" and "er"."""
+    """Receivers that are alike. The users (IRs) and the ERs are the groups "ir" and "er"."""
 
     name: str
     count: int  # type: ignore[assignment]
@@ -30,12 +30,16 @@ class SceneLink(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """The transmitter, the IR, and the other receivers in `groups`, the ERs first."""
+    """The transmitter, the `users`, and the other receivers in `groups`, the ERs first.
+
+    Each user has `n_ir` antennas.
+    """
 
     n_tx: int
     n_ir: int
     loss_ir_db: float
     groups: tuple[Group, ...]
+    users: int = 1
 
     @property
     def receivers(self) -> list[SceneLink]:
@@ -45,12 +49,24 @@ class Scene(NamedTuple):
 
     @property
     def links(self) -> list[SceneLink]:
-        return [SceneLink(Group("ir", 1, self.n_ir, self.loss_ir_db), 0), *self.receivers]
+        """Each user's, and then each other receiver's."""
+        users = Group("ir", self.users, self.n_ir, self.loss_ir_db)
+        return [*(SceneLink(users, position) for position in range(self.users)), *self.receivers]
 
     def split(self, h_er: np.ndarray) -> list[np.ndarray]:
         """Each receiver's rows of stacked channels."""
         edges = accumulate((link.group.antennas for link in self.receivers), initial=0)
         return [h_er[..., first:last, :] for first, last in pairwise(edges)]
+
+    def unstacked(self, h_ir: np.ndarray, h_er: np.ndarray) -> list[np.ndarray]:
+        """The channel of each of `links`."""
+        return [*np.split(h_ir, self.users, axis=-2), *self.split(h_er)]
+
+    def stacked(self, links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The users' channels one below another, and likewise the others', in C order."""
+        h_ir = np.concatenate(links[: self.users], axis=1)
+        h_er = np.concatenate([h_ir[:, :0], *links[self.users :]], axis=1)
+        return np.ascontiguousarray(h_ir), np.ascontiguousarray(h_er)
 
 
 class Reflection(NamedTuple):
@@ -65,7 +81,8 @@ class Reflection(NamedTuple):
 class Channels:
     """Amplitudes as (realization, rx, tx), loss included. Without error there are no estimates.
 
-    The rows of `h_er` are the antennas of all receivers but the IR, one receiver after another.
+    The rows of `h_ir` are the users' antennas, one user after another. Those of `h_er` are the
+    antennas of all other receivers.
     """
 
     scene: Scene
@@ -97,5 +114,5 @@ class Posterior(NamedTuple):
 
     h_ir: np.ndarray
     h_er: np.ndarray
-    error_ir: float
+    error_ir: float  # the largest among the users
     error_er: tuple[float, ...]

@@ -167,7 +167,7 @@ class Source(SharedKeys):
         scene = channels.scene
         if channels.h_ir_estimate is None or channels.h_er_estimate is None:
             return Posterior(channels.h_ir, channels.h_er, 0.0, (0.0,) * len(scene.receivers))
-        seen = [channels.h_ir_estimate, *scene.split(channels.h_er_estimate)]
+        seen = scene.unstacked(channels.h_ir_estimate, channels.h_er_estimate)
         gains, errors = self.model.mean_gains(scene), self._variances(scene)
         means, variances = [], []
         for y, link, gain, e in zip(seen, scene.links, gains, errors, strict=True):
@@ -175,22 +175,17 @@ class Source(SharedKeys):
             s = max(gain - float(np.mean(np.abs(m) ** 2)), 0.0)
             means.append(scale * m + (y - scale * m) * (s / (s + e)) if e else y)
             variances.append(scale**2 * s * e / (s + e) if e else 0.0)
-        return Posterior(*_stacked(means), variances[0], tuple(variances[1:]))
+        of_users, of_others = variances[: scene.users], variances[scene.users :]
+        return Posterior(*scene.stacked(means), max(of_users), tuple(of_others))
 
     def _variances(self, scene: Scene) -> list[float]:
-        gain_ir, *gains = self.model.mean_gains(scene)
-        return [self.error_ir * gain_ir, *(self.error_er * gain for gain in gains)]
+        shares = [self.error_ir] * scene.users + [self.error_er] * len(scene.receivers)
+        gains = self.model.mean_gains(scene)
+        return [share * gain for share, gain in zip(shares, gains, strict=True)]
 
     def _amplitude(self, link: SceneLink) -> float:
         return 1.0 if self.includes_loss else 10 ** (-link.group.loss_db / 20)
 
     def _attenuated(self, links: list[np.ndarray], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         pairs = zip(links, scene.links, strict=True)
-        return _stacked([h * self._amplitude(link) for h, link in pairs])
-
-
-def _stacked(links: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The IR's channel, and the others' one below another, in C order."""
-    h_ir, *others = links
-    h_er = np.concatenate([h_ir[:, :0], *others], axis=1)
-    return np.ascontiguousarray(h_ir), np.ascontiguousarray(h_er)
+        return scene.stacked([h * self._amplitude(link) for h, link in pairs])

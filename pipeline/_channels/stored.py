@@ -46,11 +46,13 @@ class Stored(Model):
 
     @property
     def sizes(self) -> dict[str, int]:
-        *_, n_ir, n_tx = self.links["ir"].shape
-        sizes = {"n_tx": n_tx, "n_ir": n_ir}
+        _, users, n_ir, n_tx = self.links["ir"].shape
+        sizes = {"n_tx": n_tx, "n_ir": n_ir} | ({"users": users} if users > 1 else {})
         if "er" in self.links:
             _, receivers, sizes["n_er"], _ = self.links["er"].shape
             sizes |= {"receivers": receivers} if receivers > 1 else {}
+        else:
+            sizes["receivers"] = 0
         return sizes | {"realizations": self.count}
 
     @property
@@ -93,6 +95,12 @@ class Stored(Model):
         if group.name not in self.links:
             raise ValueError(f"The group {group.name} has no channels. Set channel.{key}.")
         _, receivers, antennas, columns = self.links[group.name].shape
+        if group.count > receivers and group.name == "ir":
+            raise ValueError(
+                f"The system has {group.count} users, but channel.{key} holds {receivers}. Several "
+                "need a file with an axis named user in channel.axes, or with channel=fixed a "
+                "list of realizations, each a list of the users' matrices."
+            )
         if group.count > receivers:
             raise ValueError(
                 f"The system has {group.count} receivers in the group {group.title}, but "

@@ -58,8 +58,10 @@ class Draws(NamedTuple):
         return np.ascontiguousarray(_angle(words[0, :, :, 1]).T)
 
     def generator(self, index: int, link: SceneLink) -> np.random.Generator:
-        """What a user's function gets for one realization."""
-        counter = np.array([0, *_address(link), index], np.uint64)
+        """What a channel function gets for one realization, to draw this link."""
+        # The first ER's call also gives the first IR. Further IRs must not share the further ERs'.
+        address = (link.position, 1) if link.group.name == "ir" else _address(link)
+        counter = np.array([0, *address, index], np.uint64)
         bits = np.random.Philox(key=_key(self.seed, Purpose.USER), counter=counter)
         return np.random.Generator(bits)
 
@@ -95,7 +97,7 @@ def _angle(words: np.ndarray) -> np.ndarray:
 
 
 def _address(link: SceneLink) -> tuple[int, int]:
-    """Zeros for the IR and the first ER. A named group's draws follow its name, not its place."""
+    """Zeros for the first IR and ER. A named group's draws follow its name, not its place."""
     if link.group.name in ("ir", "er"):
         return link.position, 0
     return link.position, int.from_bytes(hashlib.sha256(link.group.name.encode()).digest()[:8])

@@ -93,7 +93,8 @@ def check_picked(links: list[tuple[Selection, Axes]]) -> None:
     if not any(left.values()):
         return
     lengths = {axis: size for own in left.values() for axis, size in own.items()}
-    alike = links[0][0].label == links[1][0].label  # Then some axis must tell them apart.
+    # If the first two links are one array, some axis must tell them apart.
+    alike = len(links) > 1 and links[0][0].label == links[1][0].label
     receivers = _receiver_axis(list(lengths)) or (
         min(lengths) if alike and len(lengths) == 1 else ""
     )
@@ -107,8 +108,10 @@ def check_picked(links: list[tuple[Selection, Axes]]) -> None:
         return settings
 
     listed = ", ".join(f"{axis} of length {size}" for axis, size in lengths.items())
+    ranges = f" A range such as [{receivers}=0:2] gives several users, or several receivers."
     raise Unclear(
-        f"The channels have further axes: {listed}. Pick an entry of each, counting from 0.",
+        f"The channels have further axes: {listed}. Pick an entry of each, counting from 0."
+        + ranges * bool(_receiver_axis(list(lengths))),
         [] if alike and not receivers else [picks("0", "1", "0"), picks("0", "1:", "0")],
         picks(*["<INDEX>"] * 3),
     )
@@ -118,18 +121,25 @@ def _unused(link: Selection, axes: Axes, links: list[tuple[Selection, Axes]]) ->
     values, names = _pick(link, axes)
     used, receivers = [*ORDER, PART, PATH], _receiver_axis(names)
     picked = receivers in link.selector.by_axis or link.selector.by_position
-    if not _is_alone(link) and (picked or not _shares_the_irs_variable(link, links)):
+    if link.key != "surface_in" and (picked or not _is_shared_with_users(link, links)):
         used.append(receivers)
     sizes = zip(names, values.shape, strict=True)
     return {axis: size for axis, size in sizes if axis not in used and size > 1}
 
 
-def _is_alone(link: Selection) -> bool:
+def _is_an_irs(link: Selection) -> bool:
+    """Whether it leads to the users, or to a surface, whose elements are read as one IR."""
     return link.key in ("ir", "surface_ir", "surface_in")
 
 
+def _is_shared_with_users(link: Selection, links: list[tuple[Selection, Axes]]) -> bool:
+    """Whether its variable holds both users and other receivers."""
+    others = (other for other, _ in links if _is_an_irs(other) != _is_an_irs(link))
+    return any(other.name == link.name for other in others)
+
+
 def _shares_the_irs_variable(link: Selection, links: list[tuple[Selection, Axes]]) -> bool:
-    return not _is_alone(link) and any(_is_alone(ir) and ir.name == link.name for ir, _ in links)
+    return not _is_an_irs(link) and _is_shared_with_users(link, links)
 
 
 def _receiver_axis(names: list[str]) -> str:
@@ -159,7 +169,7 @@ def _fit(selection: Selection, axes: Axes) -> tuple[np.ndarray, list[str]]:
     values, names, variable = selection.values, list(axes), selection.variable
     if selection.dropped and len(names) == values.ndim + len(selection.dropped):
         names = [name for i, name in enumerate(names) if i not in selection.dropped]
-    if len(names) > values.ndim and RECEIVER in names and _is_alone(selection):
+    if len(names) > values.ndim and RECEIVER in names and _is_an_irs(selection):
         names.remove(RECEIVER)
     if selection.cell_axes == 1 and (len(names) < values.ndim or names[0] in ("rx", "tx")):
         names = ["realization", *(name for name in names if name != "realization")]

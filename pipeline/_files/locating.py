@@ -93,6 +93,10 @@ class Locator:
     settings: Mapping[str, Any]
     files: Files
 
+    @property
+    def _has_users_alone(self) -> bool:
+        return self.settings["er"] is False
+
     def series(self, key: str) -> list[Path]:
         name, _ = self._file_and_variable(key)
         return self.files.series("path" if self.settings["path"] else key, name)
@@ -143,7 +147,8 @@ class Locator:
         if selector.name:
             return prefix, file, replace(selector, name=self._find(key, selector.name, file))
         extra_axes = set(parse_axes("axes", self.settings["axes"]) or ()) - {*ORDER, PART}
-        if len(file.arrays) == 1 and (own_file or selector.subscripts or extra_axes):
+        is_one_link = own_file or self._has_users_alone
+        if len(file.arrays) == 1 and (is_one_link or selector.subscripts or extra_axes):
             return prefix, file, replace(selector, name=file.arrays[0])
         taken = self._taken(file, key)
         if (obvious := file.obvious(key)) and taken.get(obvious, {key}) == {key}:
@@ -186,7 +191,7 @@ class Locator:
             for variable in file.listed.values():
                 variable.load()  # Raises the reason why it cannot be used.
             return ValueError(f"{listing}\nNone of that is an array of numbers.")
-        if prefix or subscripts or key not in ("ir", "er", *_SURFACE_KEYS):
+        if prefix or subscripts or self._has_users_alone or key not in ("ir", "er", *_SURFACE_KEYS):
             own = names if len(names) == 1 else [n for n in names if role(n).link == key]
             options = [{key: f"{prefix}{name}{subscripts}"} for name in own]
             text = f"{listing}\nSay which is meant by channel.{key}."

@@ -52,6 +52,7 @@ class FadingKeys:
     arrival_ir_deg: float = recorded(0.0, _ANGLE, "Arrival angle at the information receiver")
     arrival_er_deg: float = recorded(0.0, _ANGLE, "Arrival angle at the energy receiver")
     departure_step_deg: float = reserved(0.0, _ANGLE, "Angle between energy receivers")
+    user_step_deg: float = key(0.0, _ANGLE, "Angle between users")
     correlation_tx: float = recorded(0.0, _CORRELATION, "Transmit correlation")
     correlation_ir: float = recorded(0.0, _CORRELATION, "Correlation at the information receiver")
     correlation_er: float = recorded(0.0, _CORRELATION, "Correlation at the energy receiver")

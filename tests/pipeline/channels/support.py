@@ -9,9 +9,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from pipeline._channels import Group, Scene, parse_channel, quote_override
 
 
-def scene(n_tx=4, n_ir=2, n_er=3, loss_ir_db=0, loss_er_db=0, receivers=1, groups=()):
+def scene(n_tx=4, n_ir=2, n_er=3, loss_ir_db=0, loss_er_db=0, receivers=1, groups=(), users=1):
     ers = Group("er", receivers, n_er, loss_er_db)
-    return Scene(n_tx, n_ir, loss_ir_db, (ers, *(Group(*group) for group in groups)))
+    return Scene(n_tx, n_ir, loss_ir_db, (ers, *(Group(*group) for group in groups)), users)
 
 
 def draw(source, start, stop, seed=0, **settings):
