@@ -24,7 +24,7 @@ from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._questions.tuning import MAX_BITS, tuned_phases
-from solvers._solve import prepare
+from solvers._solve import prepare, require_compiler
 
 if TYPE_CHECKING:
     from solvers import Problem, Solution
@@ -56,6 +56,7 @@ __all__ = [
     "multiplier_count",
     "prepare",
     "rescore",
+    "require_compiler",
     "resolve_options",
     "solve_time",
     "split_design",

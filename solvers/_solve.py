@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -92,17 +92,30 @@ def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
     solve(Problem(2 * np.eye(2), np.eye(1, 2), 1.0, 0.5), name, **relevant)
 
 
+@cache
+def require_compiler() -> None:
+    """Raises ValueError if numba is switched off, as it often is for debugging other code."""
+    import numba
+
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ValueError(
+            "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
+            "Unset that variable. To debug your own function in a sweep, use cluster=inline."
+        )
+
+
 def _bind(
     problem: Problem, method: str | Callable[..., Any], options: dict[str, Any], history: bool
 ) -> tuple[Callable[..., Any], Any]:
+    require_compiler()
     if callable(method):
         from solvers._methods.user import bind
 
         return bind(method, options, history)
     entry = find_method(method)
     settings = entry.options.of(method, options, history)
-    apart, limited = problem._non_colluding, problem.antenna_power is not None
-    check_size(method, problem.n_tx, problem.n_ir, problem.n_er, apart=apart, limited=limited)
+    sizes, limited = (problem.n_tx, problem.n_ir, problem.n_er), problem.antenna_power is not None
+    check_size(method, *sizes, non_colluding=problem._non_colluding, limited=limited)
     return entry.load(), settings
 
 

@@ -100,7 +100,8 @@ class Narrator:
             case events.Started(missing):
                 announce.work(self._console, self._settings, missing)
             case events.Outdated(updates):
-                self._say(f"Warning: this folder was begun with {updates}.", "yellow")
+                advice = "`verify` names any results that this version corrects."
+                self._say(f"Warning: this folder was begun with {updates}. {advice}", "yellow")
             case events.ShortOfSpace(needed, free):
                 room = f"{size(needed)}, and {size(free)} are free"
                 self._say(f"Warning: the store may grow to {room}.", "yellow")

@@ -7,6 +7,7 @@ from rich.progress import Progress
 
 from pipeline._cli.terminal import say
 from pipeline._reporting.wording import counted
+from pipeline._store.records import recompute_argument
 from pipeline._verification.audit import Advanced, Scope, Verdict, audit
 
 VERIFIED, MISMATCH, UNCHECKED = 0, 1, 2
@@ -28,6 +29,7 @@ def verify(folder: Path, console: Console, sample: int | None, seed: int, run_co
         verdict = audit(folder, report, sample=sample, seed=seed, run_code=run_code)
     _print_mismatches(console, verdict)
     _print_omissions(console, verdict)
+    _print_outdated(console, verdict)
     return _conclude(console, verdict)
 
 
@@ -60,6 +62,12 @@ def _print_omissions(console: Console, verdict: Verdict) -> None:
         say(console, note, "yellow")
     if findings.failed:
         say(console, f"Passed over {counted(findings.failed, 'failed solve')}.", "yellow")
+    if findings.failed and verdict.is_outdated:
+        say(
+            console,
+            "Before version 0.3.0, a function's own INFEASIBLE or NOT_APPLICABLE was stored as a "
+            "failure. If yours gives these, add its label to recompute.",
+        )
     if pending:
         say(console, f"The sweep is unfinished: {pending:,} solves are pending.", "yellow")
     if verdict.is_outdated and not verdict.scope.has_matrices:
@@ -71,6 +79,21 @@ def _print_omissions(console: Console, verdict: Verdict) -> None:
     say(console, f"Not checked: the variables {', '.join(verdict.unread)}.")
     for text, count in findings.unproved.most_common():
         say(console, f"Not checked in {counted(count, 'result')}: {text}.")
+
+
+def _print_outdated(console: Console, verdict: Verdict) -> None:
+    outdated = verdict.findings.outdated
+    for (label, cause), found in outdated.items():
+        results = counted(found.count, "result")
+        say(console, f"Compute {results} of {label} again, because {cause}:", "yellow")
+        for cell in found.cells:
+            say(console, f"  {cell}")
+        if more := found.count - len(found.cells):
+            say(console, f"  ... and {more:,} more.")
+    if labels := list(dict.fromkeys(label for label, _ in outdated)):
+        say(
+            console, f"To do so, add {recompute_argument(labels)} to the sweep's command.", "yellow"
+        )
 
 
 def _conclude(console: Console, verdict: Verdict) -> int:
@@ -85,5 +108,7 @@ def _conclude(console: Console, verdict: Verdict) -> int:
         return UNCHECKED
     rest = " Add --all for the rest." if scope.chosen < scope.stored else ""
     certificates = counted(findings.certificates, "certificate")
+    if outdated := sum(found.count for found in findings.outdated.values()):
+        rest = f" But {outdated:,} of them should be computed again.{rest}"
     say(console, f"Verified {checked} and {certificates}: no mismatch.{rest}", "bold green")
     return VERIFIED

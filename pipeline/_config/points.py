@@ -141,9 +141,9 @@ def _distinct_points(template: Template, grid: Grid) -> Iterator[Index]:
 def _check_size(method: str, scenario: Scenario) -> None:
     system = scenario.system
     antennas = sum(group.antennas for group in system.members)
-    apart = 1 if system.colluding else sum(group.eavesdrops for group in system.members)
+    decoders = 1 if system.colluding else sum(group.eavesdrops for group in system.members)
     limited = system.antenna_dbm is not None
-    check_size(method, system.n_tx, system.n_ir, antennas, apart=apart, limited=limited)
+    check_size(method, system.n_tx, system.n_ir, antennas, non_colluding=decoders, limited=limited)
 
 
 def _check_init(solver: Solver, n_tx: np.ndarray) -> None:

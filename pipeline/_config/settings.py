@@ -21,6 +21,7 @@ from pipeline._study.figure_labels import names_in, stray_labels
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
 from pipeline._study.store_layout import Layout, layout_of
+from solvers._internal import require_compiler
 
 if TYPE_CHECKING:
     from pipeline._channels import Source
@@ -46,7 +47,7 @@ class Settings(Plan):
 
 def parse_settings(composed: Composed) -> Settings:
     """Raise ValueError for anything wrong that shows without solving or opening the store."""
-    _refuse_disabled_compiler()
+    require_compiler()
     config, folders = top_level(composed), composed.folders
     cluster, store = Cluster.parse(config["cluster"]), _store(config["store"])
     labels.parse_solvers(config, folders)  # A misspelt one is refused before channels are read.
@@ -98,16 +99,6 @@ def parse_settings(composed: Composed) -> Settings:
         from_python=composed.from_python,
         **store,
     )
-
-
-def _refuse_disabled_compiler() -> None:
-    import numba
-
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise ValueError(
-            "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
-            "Unset that variable. To debug your own function, use cluster=inline."
-        )
 
 
 def _receivers(study: Study, grid: Grid) -> list[str]:

@@ -206,8 +206,11 @@ def _as_settings(record: SolverRecord) -> dict[str, Any]:
 
 
 def _recompute(plan: Plan, labels: Sequence[str]) -> str:
-    if plan.from_python:
-        return f"recompute={list(labels)!r}"
+    return f"recompute={list(labels)!r}" if plan.from_python else recompute_argument(labels)
+
+
+def recompute_argument(labels: Sequence[str]) -> str:
+    """As it is typed in a shell."""
     words = (
         label if re.fullmatch(r"[\w.-]+", label, re.ASCII) else f'"{label}"' for label in labels
     )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -14,7 +15,7 @@ from pipeline._input.user_code import UserFunction
 from pipeline._store.store import readable
 from pipeline._store.stored_run import StoredRun
 from pipeline._study import certificates, formulas
-from pipeline._study.attempt import attempt
+from pipeline._study.attempt import Attempt, attempt
 from pipeline._study.grid import Index
 from pipeline._study.scenario import Scenario
 from pipeline._study.schema import built_in
@@ -97,7 +98,9 @@ class Archive:
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
         return SharedInputs(point, system, scenario, channels, altered)
 
-    def case(self, label: str, setting: SharedInputs, stored: Values) -> Case:
+    def case(
+        self, label: str, setting: SharedInputs, stored: Values, solve_again: Callable[[], Attempt]
+    ) -> Case:
         """With the stored matrices, or else with those of solving again."""
         record, system, again = self._records[label], setting.system, None
         swept = self._template.swept(self.run.grid.point(setting.point))
@@ -110,7 +113,8 @@ class Archive:
                 stored["beamformer"][:, :n_tx], stored["noise_covariance"][:, :n_tx, :n_tx]
             )
         else:
-            again, phases = self._solve_again(label, setting)
+            made = solve_again()
+            again, phases = made.solution, made.phases
             problem, truth = self._problems(label, setting, phases)
             design, certificate = (
                 Design(again.beamformer, again.noise_covariance),
@@ -132,12 +136,12 @@ class Archive:
             drift=drift if self.is_outdated and again is not None else 0.0,
         )
 
-    def _solve_again(self, label: str, setting: SharedInputs) -> tuple[Any, np.ndarray | None]:
+    def solve_again(self, label: str, setting: SharedInputs) -> Attempt:
         solver = self._solver(label)
-        assert setting.scenario is not None
+        if setting.scenario is None:
+            raise ValueError(self._scenario_error())
         with self._threads(label).limit(limits=1):  # As on a worker, for the same rounding.
-            made = attempt(solver, setting.scenario, setting.channels)
-        return made.solution, made.phases
+            return attempt(solver, setting.scenario, setting.channels)
 
     def _stored_phases(self, label: str, channels: Channels, stored: Values) -> np.ndarray | None:
         if channels.surface is None or self._records[label].phases == "none":

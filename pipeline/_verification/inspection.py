@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline._store.store import UNSOLVED
 from pipeline._study.grid import describe_point
-from pipeline._study.older_formats import STOPPED_SHORT
 from pipeline._study.schema import VARIABLES
 from pipeline._study.store_layout import spans
 from pipeline._verification.case import (
@@ -23,6 +23,7 @@ from pipeline._verification.case import (
     breaches,
     unproved,
 )
+from pipeline._verification.corrections import corrections
 from pipeline._verification.design_rules import design_rules, status_rules
 from pipeline._verification.evidence import Archive, SharedInputs
 from pipeline._verification.promise_rules import promise_rules
@@ -33,12 +34,19 @@ from solvers import Status
 from solvers._internal import has_design
 
 MAX_LISTED = 20
+_OUTDATED_LISTED = 5
 _MAX_BATCH = 1024
 _BATCH_ENTRIES = 2**21
-_SUPERSEDED = (
-    "designs at which another version stopped short, since this version goes on to better ones; "
-    "recompute=[{label}] in the sweep's command replaces them"
-)
+_ANOTHER_DESIGN = "the design of another version, as solving again gives a different one"
+_NOT_REPEATED = "Another version made them, and this version cannot confirm what it stored."
+
+
+@dataclass
+class Outdated:
+    """The cells of one label that should be computed again, for one cause."""
+
+    count: int = 0
+    cells: list[str] = field(default_factory=list)  # the first few
 
 
 @dataclass
@@ -50,6 +58,7 @@ class Findings:
     mismatches: list[str] = field(default_factory=list)  # of the first few wrong cells
     unchecked: Counter[str] = field(default_factory=Counter)  # cells, by the reason
     unproved: Counter[str] = field(default_factory=Counter)  # checked cells, by what is left open
+    outdated: dict[tuple[str, str], Outdated] = field(default_factory=dict)  # by label and cause
 
 
 class _Witness(NamedTuple):
@@ -58,6 +67,7 @@ class _Witness(NamedTuple):
     label: str
     rows: np.ndarray
     proofs: Proofs
+    excused: np.ndarray  # those of the rows in which a broken rule is another version's doing
 
 
 class Inspection:
@@ -96,14 +106,17 @@ class Inspection:
         witnesses = []
         for solver, label in enumerate(self._archive.labels):
             own = {name: x[solver] for name, x in stored.items() if VARIABLES[name].per_solver}
-            if witness := self._check_label(label, setting, own, claims[solver], found[solver]):
-                witnesses.append(witness)
+            witness = self._check_label(window, label, setting, own, claims[solver], found[solver])
+            witnesses += [witness] if witness else []
+        excused = {witness.label: witness.excused for witness in witnesses}
         for solver, label in enumerate(self._archive.labels):
             found[solver] += self._above_a_bound(label, solver, stored, witnesses)
-            self._record(window, label, found[solver])
+            wrong = [breach for breach in found[solver] if breach.row not in excused.get(label, ())]
+            self._record(window, label, wrong)
 
     def _check_label(
         self,
+        window: Window,
         label: str,
         setting: SharedInputs,
         stored: Values,
@@ -115,32 +128,49 @@ class Inspection:
         if rows.size == 0:
             return None
         setting = setting._replace(channels=setting.channels[rows], altered=setting.altered[rows])
+        own = {name: x[rows] for name, x in stored.items()}
+        phases = self._archive.run.records[label].phases
+        solve_again = cache(partial(self._archive.solve_again, label, setting))
         try:
-            case = self._archive.case(label, setting, {name: x[rows] for name, x in stored.items()})
+            case = self._archive.case(label, setting, own, solve_again)
         except ValueError as error:
             self.findings.unchecked[str(error)] += rows.size
             return None
-        proofs, superseded = Proofs(case), _superseded(case)
-        for judgement in _judgements(
-            case, proofs, setting, self._archive.run.records[label].phases
-        ):
-            if not isinstance(judgement, Breach):
-                self.findings.unproved[judgement.text] += judgement.cells
-            elif not superseded[judgement.row]:
+        proofs, broken = Proofs(case), np.zeros(rows.size, bool)
+        for judgement in _judgements(case, proofs, setting, phases):
+            if isinstance(judgement, Breach):
+                broken[judgement.row] = True
                 found.append(Breach(int(rows[judgement.row]), judgement.text))
-        # On the true channels, the better design that was found shows the stored rate to be real.
-        left = self.findings.unchecked if case.is_estimate else self.findings.unproved
-        left += {_SUPERSEDED.format(label=label): int(superseded.sum())}
-        self.findings.checked += int((~(superseded & case.is_estimate)).sum())
+            else:
+                self.findings.unproved[judgement.text] += judgement.cells
+        named, excused, doubtful = np.zeros((3, rows.size), bool)
+        for fix in corrections(case, phases, solve_again) if self._archive.is_outdated else ():
+            self._name_outdated(window, label, fix.cause, rows[fix.outdated & ~named])
+            named, excused = named | fix.outdated, excused | fix.excused
+            doubtful |= fix.excused & broken & ~fix.reachable
+        self.findings.unchecked += {_NOT_REPEATED: int(doubtful.sum())}
+        self.findings.unproved += {_ANOTHER_DESIGN: int((excused & broken & ~doubtful).sum())}
+        self.findings.checked += int((~doubtful).sum())
         self.findings.certificates += int((~np.isnan(proofs.proved)).sum())
-        return _Witness(label, rows, proofs)
+        return _Witness(label, rows, proofs, rows[excused])
+
+    def _name_outdated(self, window: Window, label: str, cause: str, rows: np.ndarray) -> None:
+        if rows.size:
+            outdated = self.findings.outdated.setdefault((label, cause), Outdated())
+            outdated.count += rows.size
+            listed = rows[: _OUTDATED_LISTED - len(outdated.cells)]
+            outdated.cells += [self._cell(window, row) for row in listed]
+
+    def _cell(self, window: Window, row: int, *further: str) -> str:
+        point = describe_point(self._archive.run.grid.point(window.point))
+        return ", ".join(filter(None, [point, *further, f"realization={window.start + row}"]))
 
     def _above_a_bound(
         self, label: str, solver: int, stored: Values, witnesses: list[_Witness]
     ) -> Iterator[Breach]:
         """Against every bound on the same problem, which a label's phases are part of."""
         run = self._archive.run
-        for other, rows, proofs in witnesses:
+        for other, rows, proofs, _ in witnesses:
             case, phases = proofs.case, run.records[label].phases
             shared = phases == run.records[other].phases and phases in (None, "none", "random")
             if case.goal != "rate" or case.is_estimate or not (shared or other == label):
@@ -156,10 +186,9 @@ class Inspection:
         """A line for each wrong cell, with the first rule that it breaks."""
         first = dict(reversed(found))
         self.findings.wrong += len(first)
-        point = describe_point(self._archive.run.grid.point(window.point))
         for place in sorted(first)[: MAX_LISTED - len(self.findings.mismatches)]:
-            cell = [point, f"solver={label}", f"realization={window.start + place}"]
-            self.findings.mismatches.append(f"{', '.join(filter(None, cell))}: {first[place]}.")
+            cell = self._cell(window, place, f"solver={label}")
+            self.findings.mismatches.append(f"{cell}: {first[place]}.")
 
 
 def _judgements(
@@ -189,14 +218,3 @@ def _phase_rules(case: Case, setting: SharedInputs, kind: str | None) -> Judgeme
     yield from breaches(~np.isfinite(stored), "its phases are not finite")
     if kind == "random" and (drawn := setting.channels.random_phases) is not None:
         yield from breaches(np.abs(stored - drawn) > 1e-9, "its phases are not the sweep's draw")
-
-
-def _superseded(case: Case) -> np.ndarray:
-    """Where another version's search stopped short of a proof, and ours does no worse."""
-    comparable = case.method in STOPPED_SHORT and case.goal == "rate"
-    if not case.drift or case.again is None or not comparable:
-        return np.zeros(len(case.status), bool)
-    gain = case.true.secrecy_rate(case.design) - case.stored["secrecy_rate"]
-    differs = (np.abs(gain) > case.drift) | (case.again.status != case.status)
-    no_worse = case.is_estimate | (gain > -case.drift)
-    return case.designed & (case.status != Status.OPTIMAL) & differs & no_worse

@@ -139,11 +139,11 @@ def method_of(method: object) -> Method:
 
 
 def check_size(
-    name: str, n_tx: int, n_ir: int, n_er: int, *, apart: int = 1, limited: bool = False
+    name: str, n_tx: int, n_ir: int, n_er: int, *, non_colluding: int = 1, limited: bool = False
 ) -> None:
     """Refuse a problem that is too large for a method. The arguments are as in `Size`."""
     if name in METHODS and (check := METHODS[name].check_size):
-        check(name, Size(n_tx, n_ir, n_er, apart, limited))
+        check(name, Size(n_tx, n_ir, n_er, non_colluding, limited))
 
 
 def find_method(name: object) -> Method:

@@ -172,7 +172,7 @@ def test_another_versions_results_are_held_to_the_solvers_tolerance(tmp_path, ca
     metadata = folder / "results.zarr" / "zarr.json"
     metadata.write_text(metadata.read_text().replace(code_digest(), "another"))
     status, output = run(capsys, folder)
-    assert status == 0 and "Not checked in 1 result: designs at which another version" in output
+    assert status == 0 and "Compute 1 result of capacity again, because" in output
     edit(folder, "secrecy_rate", (0, 2), plus(1e-4))
     assert_caught(capsys, folder, (0, 2), "secrecy_rate is stored as")
 
