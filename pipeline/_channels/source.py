@@ -49,6 +49,10 @@ class Model:
         """Shared keys whose names are this model's own options instead."""
         return ()
 
+    def group_sizes(self, name: str) -> dict[str, int]:
+        """The `count` and `antennas` that the data has for a named group."""
+        return {}
+
     def at(self, values: dict[str, Any]) -> Model:
         return self
 

@@ -59,6 +59,10 @@ class Stored(Model):
     def digest(self) -> str:
         return self.content_hash
 
+    def group_sizes(self, name: str) -> dict[str, int]:
+        shape = self.links[name].shape if name in self.links else (1, 1, 1)
+        return {"count": shape[1], "antennas": shape[2]}
+
     def describe(self) -> list[str]:
         if not self.origin:
             return []

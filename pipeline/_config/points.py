@@ -119,6 +119,21 @@ def negative_losses(study: Study, grid: Grid) -> list[str]:
     return warnings
 
 
+def unused_channels(study: Study, grid: Grid) -> list[str]:
+    """Warnings about groups that have one member or antenna, the default, where a file has more."""
+    warnings = []
+    for name in study.template.groups:
+        for key, size in study.source.model.group_sizes(name).items():
+            path = f"system.groups.{name}.{key}"
+            if size > 1 and np.max(study.template.over(grid, path)) == 1:
+                what = "receivers" if key == "count" else key
+                warnings.append(
+                    f"The channels of the group {name} have {size} {what}, and only the first is "
+                    f"used. To use them all, add {path}={size}"
+                )
+    return warnings
+
+
 def _refuse_fixed(path: str, key: str) -> None:
     raise ValueError(
         f"{path} is set, but the grid sweeps {key}, so it would have no effect. Choose "

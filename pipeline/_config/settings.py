@@ -91,6 +91,7 @@ def parse_settings(composed: Composed) -> Settings:
             *composed.warnings,
             *warnings,
             *points.negative_losses(study, grid),
+            *points.unused_channels(study, grid),
             *points.idle_axes(study.template, grid, solvers),
             *labels.unhashed_folders(solvers),
             *undrawn,

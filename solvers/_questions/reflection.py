@@ -69,7 +69,11 @@ class Surface(Frozen):
         return self.h_in.shape[-2]
 
     def apply(self, problem: Problem, phases: ArrayLike) -> Problem:
-        """Return `problem` on the whole links, at `phases`: (..., elements), in radians.
+        """Return the `Problem` whose links are the direct ones plus those over the surface.
+
+        Args:
+            problem: The direct links, which may be zero, with the budget and the constraints.
+            phases: Of the elements, (..., elements), in radians. Leading axes make a batch.
 
         >>> from solvers import Problem, Surface
         >>> surface = Surface([[1], [1]], [[2, 3]], [[0, 0]])

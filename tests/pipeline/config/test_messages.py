@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.pipeline.config.support import from_python, settings
@@ -21,6 +22,16 @@ from tests.pipeline.support import ENVIRONMENT, finish
 def test_a_negative_path_loss_draws_a_warning(overrides, start):
     (warning,) = settings(*overrides).warnings
     assert warning.startswith(start) and warning.endswith("you probably meant 50.")
+
+
+def test_a_group_that_takes_only_the_first_antenna_of_its_file_draws_a_warning():
+    np.savez("h.npz", h_ir=np.eye(1, 12), h_er=np.ones((1, 12)), sector=np.eye(5, 12))
+    sweep = ["channel=file", "channel.path=h.npz", "+channel.groups.protected=sector"]
+    sweep.append("system.groups.protected.cap_dbm=-60")
+    (warning,) = settings(*sweep).warnings
+    assert "have 5 antennas, and only the first is used" in warning
+    assert not settings(*sweep, warning.split()[-1]).warnings
+    assert not settings(*sweep, "grid.protected_antennas=[1,3]").warnings
 
 
 def test_a_loss_that_is_zero_or_not_applied_draws_none():
