@@ -1,10 +1,13 @@
 """What this process is busy with: loading a kernel, or a call of a user's function.
 
 A sweep observes both, to bound and name slow calls and to keep compiling out of its timings.
+Where nothing observes, the logger "solvers" says once that there is compiling to wait for.
 """
 
 from __future__ import annotations
 
+import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,11 +18,22 @@ from typing import Any, NamedTuple
 LOADING = "loading"
 _LOCK_SECONDS = 600
 _LEASE_SECONDS = 10.0
+_SILENT_SECONDS = 3.0  # of waiting for another process, which is then taken to be compiling
+_COMPILING = (
+    "secure-swipt is compiling the solvers that this problem needs, which takes up to a minute. "
+    "Later runs find them compiled."
+)
 
 Observer = Callable[[Any], None]
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 _current: ContextVar[Any] = ContextVar("current", default=None)
-_loading_seconds = 0.0
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_loading_seconds = _loaded_until = 0.0
+_has_announced = False
+
+
+class Abandoned(BaseException):
+    """Nobody waits for this thread's result any more."""
 
 
 class Posed(NamedTuple):
@@ -29,6 +43,28 @@ class Posed(NamedTuple):
 def loading_seconds() -> float:
     """The time that this process has spent in compiling kernels or reading them from the cache."""
     return _loading_seconds
+
+
+def announce_compiling() -> None:
+    global _has_announced
+    if not _has_announced and not is_observed():
+        _has_announced = True
+        logging.getLogger("solvers").warning(_COMPILING)
+
+
+def abandon_on(event: threading.Event) -> None:
+    """Once the event is set, this thread raises `Abandoned` in place of calling a kernel."""
+    _abandoned.set(event)
+
+
+def stop_if_abandoned() -> None:
+    if (event := _abandoned.get()) and event.is_set():
+        raise Abandoned
+
+
+def is_observed() -> bool:
+    """Whether this is a sweep's work."""
+    return _observer.get() is not None
 
 
 @contextmanager
@@ -57,14 +93,16 @@ def calling(problem: Any) -> Iterator[None]:
 @contextmanager
 def loading(lock: Path | None) -> Iterator[None]:
     """Of many workers that start together, one compiles and the others load its code."""
-    global _loading_seconds
+    global _loading_seconds, _loaded_until
     began = time.perf_counter()
     with _doing(LOADING), ExitStack() as stack:
         if lock:
             with suppress(OSError):  # Without the lock, the only loss is some compiling twice.
                 stack.callback(_acquired(lock).release)
         yield
-    _loading_seconds += time.perf_counter() - began
+    # A time in which several threads were loading counts once.
+    began, _loaded_until = max(began, _loaded_until), time.perf_counter()
+    _loading_seconds += _loaded_until - began
 
 
 def _acquired(path: Path) -> Any:
@@ -73,13 +111,21 @@ def _acquired(path: Path) -> Any:
 
     lock: Any = FileLock(path, fallback_to_soft=False)
     try:
-        lock.acquire(_LOCK_SECONDS)
+        _wait_for(lock)
     except Timeout:
         raise
     except (OSError, NotImplementedError):
         lock = SoftFileLease(path.with_suffix(".lease"), lease_duration=_LEASE_SECONDS)
-        lock.acquire(_LOCK_SECONDS)
+        _wait_for(lock)
     return lock
+
+
+def _wait_for(lock: Any) -> None:
+    try:
+        lock.acquire(_SILENT_SECONDS)
+    except TimeoutError:
+        announce_compiling()
+        lock.acquire(_LOCK_SECONDS)
 
 
 @contextmanager

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import re
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import types
 from numba.core.options import DefaultOptions
 from platformdirs import user_cache_path
 
 from solvers._lanes import activity
-from solvers._lanes.linking import KernelCompiler, PartCompiler
+from solvers._lanes.arrays import ArrayType
+from solvers._lanes.linking import InliningCompiler, KernelCompiler, PartCompiler
 from solvers._lanes.numbers import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,7 +39,11 @@ _IMPORT = re.compile(rb"^from (solvers[\w.]+) import", re.MULTILINE)
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(function, **PART_OPTIONS))
+    dispatcher: Any = numba.njit(function, **PART_OPTIONS)
+    # Otherwise it is compiled again for each constant that it is called with.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: typed([*map(types.unliteral, kinds)], named)
+    return cast(Function, dispatcher)
 
 
 class Kernel:
@@ -47,68 +54,93 @@ class Kernel:
     batch; any other has one row for each problem. It is compiled once, for all sizes.
     """
 
+    _compiler = KernelCompiler
+
     def __init__(self, function: Callable[..., None]) -> None:
         folder = _cache_folder(function.__module__)
         previous, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(folder or "")
         try:
             self.dispatcher = numba.njit(
-                function, cache=bool(folder), nogil=True, pipeline_class=KernelCompiler, **_OPTIONS
+                function, cache=bool(folder), nogil=True, pipeline_class=self._compiler, **_OPTIONS
             )
         finally:
             _NUMBA_CONFIG.CACHE_DIR = previous
         self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"
-        self._ready: set[tuple[Any, ...]] = set()
+        self._entry_points: dict[tuple[Any, ...], Callable[..., None]] = {}
 
     def __call__(self, entries: int, *arguments: Any) -> None:
         workspace = np.empty(2 * LANES * (entries + 2))
-        arguments = _mapped(_contiguous, arguments)
-        if (kinds := _mapped(type, arguments)) not in self._ready:
-            self._compile(workspace, *arguments)
-            self._ready.add(kinds)
-        count, size = _count(arguments), LANES * max(_ENTRIES_A_CALL // entries // LANES, 1)
+        kinds: list[Any] = []
+        counts = [0]
+        arguments = _surveyed(arguments, kinds, counts)
+        if (run := self._entry_points.get(key := tuple(kinds))) is None:
+            run = self._entry_points[key] = self._compile(workspace, *arguments)
+        count, size = max(counts), LANES * max(_ENTRIES_A_CALL // entries // LANES, 1)
         size = min(size, _PROBLEMS_A_CALL)
-        if count <= size:
-            self.dispatcher(workspace, *arguments)
-            return
         for first in range(0, count, size):
-            part = partial(_rows_of, slice(first, first + size))
-            self.dispatcher(workspace, *_mapped(part, arguments))
+            activity.stop_if_abandoned()
+            part = arguments if count <= size else _rows_of(slice(first, first + size), arguments)
+            run(workspace, *part)
 
-    def _compile(self, *arguments: Any) -> None:
-        signature = tuple(numba.typeof(argument) for argument in arguments)
-        # The code is in memory before it is saved, so a full disk costs only the cache.
-        with activity.loading(self._lock), suppress(OSError):
-            self.dispatcher.compile(signature)
+    def _compile(self, *arguments: Any) -> Callable[..., None]:
+        """The machine code, which trusts that it is called with arguments of the same kinds."""
+        signature = tuple(map(_type_of, arguments))
+        with activity.loading(self._lock), _without_garbage_collection():
+            # The code is in memory before it is saved, so a full disk costs only the cache.
+            with suppress(OSError):
+                self.dispatcher.compile(signature)
+            return cast(Callable[..., None], self.dispatcher.compile(signature))
 
 
-def _mapped(change: Callable[[Any], Any], group: tuple[Any, ...]) -> tuple[Any, ...]:
-    """The same nested tuples, with `change` applied to each array and number."""
-    members = [_mapped(change, x) if isinstance(x, tuple) else change(x) for x in group]
+class InlinedKernel(Kernel):
+    """For steps so short that calls would show. It takes about twice as long to compile."""
+
+    _compiler = InliningCompiler
+
+
+def _surveyed(group: tuple[Any, ...], kinds: list[Any], counts: list[int]) -> tuple[Any, ...]:
+    """The same nested tuples with contiguous arrays. Note each one's kind, and its problems."""
+    members = []
+    for x in group:
+        if isinstance(x, np.ndarray):
+            kinds.append((x.dtype, x.ndim))
+            if _has_rows(x):
+                counts.append(len(x))
+            members.append(x if x.flags.c_contiguous else x.copy())
+        else:
+            kinds.append(type(x))
+            members.append(_surveyed(x, kinds, counts) if isinstance(x, tuple) else x)
     return tuple.__new__(type(group), members)
 
 
-def _has_rows(argument: Any) -> bool:
-    return isinstance(argument, np.ndarray) and argument.dtype.kind != "i"
+def _has_rows(array: np.ndarray) -> bool:
+    return array.dtype.kind != "i"
 
 
-def _count(group: tuple[Any, ...]) -> int:
-    return max(
-        (_count(x) if isinstance(x, tuple) else len(x) if _has_rows(x) else 0 for x in group),
-        default=0,
-    )
+def _rows_of(part: slice, x: Any) -> Any:
+    if isinstance(x, tuple):
+        return tuple.__new__(type(x), [_rows_of(part, member) for member in x])
+    return x[part] if isinstance(x, np.ndarray) and _has_rows(x) else x
 
 
-def _rows_of(part: slice, argument: Any) -> Any:
-    return argument[part] if _has_rows(argument) else argument
+def _type_of(x: Any) -> types.Type:
+    if isinstance(x, tuple):
+        return cast(types.Type, types.BaseTuple.from_types([*map(_type_of, x)], type(x)))
+    if isinstance(x, np.ndarray):
+        return ArrayType(numba.from_dtype(x.dtype), x.ndim)
+    return cast(types.Type, numba.typeof(x))
 
 
-def _contiguous(argument: Any) -> Any:
-    """A strided array would be another type to numba, and be compiled anew."""
-    if not isinstance(argument, np.ndarray) or argument.flags.c_contiguous:
-        return argument
-    copy = argument.copy()
-    copy.flags.writeable = argument.flags.writeable  # so would a change of this
-    return copy
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @cache

@@ -19,7 +19,6 @@ from numba.extending import (
     infer_getattr,
     lower_builtin,
     lower_getattr,
-    make_attribute_wrapper,
     models,
     register_model,
     type_callable,
@@ -49,16 +48,27 @@ class _MatrixModel(models.StructModel):
         super().__init__(manager, kind, pointers + sizes)
 
 
-make_attribute_wrapper(MatrixType, "rows", "rows")
-make_attribute_wrapper(MatrixType, "columns", "columns")
-
-
 @infer_getattr
 class _Attributes(AttributeTemplate):
     key = MatrixType
 
     def resolve_H(self, kind: MatrixType) -> MatrixType:
         return MatrixType(kind.entry, not kind.adjoint)
+
+    def resolve_rows(self, kind: MatrixType) -> types.Type:
+        return types.int64
+
+    resolve_columns = resolve_rows
+
+
+@lower_getattr(MatrixType, "rows")
+def _rows(context: Any, builder: ir.IRBuilder, kind: MatrixType, value: Any) -> Any:
+    return builder.extract_value(value, 2)
+
+
+@lower_getattr(MatrixType, "columns")
+def _columns(context: Any, builder: ir.IRBuilder, kind: MatrixType, value: Any) -> Any:
+    return builder.extract_value(value, 3)
 
 
 @lower_getattr(MatrixType, "H")
@@ -70,15 +80,17 @@ def _adjoint(context: Any, builder: ir.IRBuilder, kind: MatrixType, value: Any) 
 def _addresses(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> list[Any]:
     """Pointers to the real and imaginary parts of the entry that a subscript names."""
     kind, index_kind = signature.args[:2]
-    data, _, _, _, stride = cgutils.unpack_tuple(builder, values[0], 5)
+    data = builder.extract_value(values[0], 0)
     if isinstance(index_kind, types.BaseTuple):
         i, j = cgutils.unpack_tuple(builder, values[1], 2)
         i, j = (j, i) if kind.adjoint else (i, j)
-        offset = builder.add(builder.mul(i, stride), j)
+        offset = builder.add(builder.mul(i, builder.extract_value(values[0], 4)), j)
     else:
         offset = values[1]
-    first = builder.gep(data, [builder.mul(offset, _INDEX(kind.width))], inbounds=True)
-    return [builder.gep(first, [_INDEX(part)], inbounds=True) for part in range(kind.width)]
+    if kind.width == 1:
+        return [builder.gep(data, [offset], inbounds=True)]
+    first = builder.gep(data, [builder.mul(offset, _INDEX(2))], inbounds=True)
+    return [first, builder.gep(first, [_INDEX(1)], inbounds=True)]
 
 
 @type_callable(operator.getitem)
@@ -122,12 +134,12 @@ def workspace(context: Any, memory: Any) -> Any:
     """An empty matrix whose workspace is the float array `memory`."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        array = context.make_array(memory)(context, builder, values[0])
-        address = builder.add(builder.ptrtoint(array.data, _INDEX), _INDEX(_VECTOR_BYTES - 1))
+        data, length = builder.extract_value(values[0], 0), builder.extract_value(values[0], [1, 0])
+        address = builder.add(builder.ptrtoint(data, _INDEX), _INDEX(_VECTOR_BYTES - 1))
         top = builder.inttoptr(builder.and_(address, _INDEX(-_VECTOR_BYTES)), VECTOR.as_pointer())
         used, size = _counters(builder, top)
         builder.store(_INDEX(1), used)
-        builder.store(builder.sub(builder.sdiv(array.nitems, _INDEX(LANES)), _INDEX(1)), size)
+        builder.store(builder.sub(builder.sdiv(length, _INDEX(LANES)), _INDEX(1)), size)
         return cgutils.pack_struct(builder, [top, top, _INDEX(0), _INDEX(0), _INDEX(0)])
 
     return MatrixType(COMPLEX)(memory), generate

@@ -22,10 +22,11 @@ class Effort:
     batch: int  # problems in a batch of the fastest solvers; slower ones get a share of it
     rounds: int
     tolerance: float  # of the block descents, ours and the plain ones alike
+    release: Path | None = None  # another checkout, to compare with
 
     @property
     def is_quick(self):
-        return self == QUICK
+        return self.draws == QUICK.draws
 
 
 FULL = Effort(draws=60, many_draws=320, batch=8192, rounds=5, tolerance=1e-6)

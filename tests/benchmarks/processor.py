@@ -7,6 +7,7 @@ from collections import Counter
 
 import numba
 
+from solvers._lanes.linking import KernelCompiler
 from solvers._lanes.numbers import LANES, add_product
 from solvers._lanes.transfer import group_from, lane_of
 from tests.benchmarks import probe
@@ -23,7 +24,7 @@ _X86 = re.compile(
 _ARM = re.compile(r"^\s*f(?:add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub)(\.2d\s+v|\s+v|\s+d)\d", re.M)
 
 
-@numba.njit
+@numba.njit(pipeline_class=KernelCompiler)
 def _multiply_adds(count, x):
     """Twelve independent chains, which is enough to keep every pipeline of a core full."""
     y = x / (1 + group_from(0, LANES)[0])  # unequal lanes, or the compiler could compute just one

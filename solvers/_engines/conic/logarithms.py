@@ -26,7 +26,8 @@ def plain_signs(layout: Layout, v: Vector) -> Vector:
 def log_terms(layout: Layout, y: Vector, x: Vector) -> tuple[Real, Real]:
     """Their part of the objective, and of the duality gap."""
     value = gap = real(0)
-    for j, weight in enumerate(layout.logarithms):
+    for j in range(len(layout.logarithms)):
+        weight = layout.logarithms[j]
         a, omega = y[layout.signed[j]], y[weight]
         miss = a * x[j] - omega
         value += omega * (log(omega / a) - 1)
@@ -37,14 +38,16 @@ def log_terms(layout: Layout, y: Vector, x: Vector) -> tuple[Real, Real]:
 @compiled
 def add_log_weights(pulls: Vector, layout: Layout, y: Vector) -> None:
     """Turn each slope's τ / a into (τ + ω) / a."""
-    for j, weight in enumerate(layout.logarithms):
+    for j in range(len(layout.logarithms)):
+        weight = layout.logarithms[j]
         pulls[j] += y[weight] / y[layout.signed[j]]
 
 
 @compiled
 def add_log_curvature(system: Matrix, slopes: Vector, layout: Layout, y: Vector, x: Vector) -> None:
     """Complete each (p / a) v v^T, for v = e_a - e_ω / p, and add log p to its constraint."""
-    for j, weight in enumerate(layout.logarithms):
+    for j in range(len(layout.logarithms)):
+        weight = layout.logarithms[j]
         slope = layout.signed[j]
         system[weight, weight] += 1 / (y[slope] * x[j])
         system[max(slope, weight), min(slope, weight)] -= 1 / y[slope]
@@ -55,7 +58,8 @@ def add_log_curvature(system: Matrix, slopes: Vector, layout: Layout, y: Vector,
 def add_log_pulls(pulls: Vector, side: Vector, layout: Layout, y: Vector, x: Vector) -> None:
     """Correct the pulls of plain signs, and the Newton system's right-hand side with them."""
     add_log_weights(pulls, layout, y)
-    for j, weight in enumerate(layout.logarithms):
+    for j in range(len(layout.logarithms)):
+        weight = layout.logarithms[j]
         side[layout.signed[j]] += y[weight] / y[layout.signed[j]]
         side[weight] += 1 - log(x[j]) - pulls[j] / x[j]
 
@@ -63,5 +67,6 @@ def add_log_pulls(pulls: Vector, side: Vector, layout: Layout, y: Vector, x: Vec
 @compiled
 def add_argument_growth(d_x: Vector, layout: Layout, y: Vector, d_y: Vector) -> None:
     """Add Δω / a to each Δp."""
-    for j, weight in enumerate(layout.logarithms):
+    for j in range(len(layout.logarithms)):
+        weight = layout.logarithms[j]
         d_x[j] += d_y[weight] / y[layout.signed[j]]

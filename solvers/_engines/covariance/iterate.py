@@ -116,7 +116,8 @@ def linearised(program: ConvexProgram, point: PathPoint) -> Linearised:
         release(g, start)
     for k in range(count):
         values[k] -= least
-    for j, sign in enumerate(program.signs):
+    for j in range(len(program.signs)):
+        sign = program.signs[j]
         g_j, slope = rows(g, edges[j], edges[j + 1]), square(slopes, count + j)
         put_symmetric_gram(slope, g_j, scaled(real(-sign), g_j))
         values[count + j] = sign + trace(slope)

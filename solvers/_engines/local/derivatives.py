@@ -202,7 +202,10 @@ def _splits(setting: Setting, terms: Terms, reals: Vector, y: Vector, slopes: Ma
         r = layout.terms[t, 1]
         if r != NO_SPLIT:
             w, gain = rows(inverse_w, t * width, (t + 1) * width), inverse_noise(setting, t, reals)
-            in_split[t] = (gain - 1) * (layout.members[t].sum() - trace(w))
+            members = 0
+            for column in range(width):
+                members += layout.members[t, column]
+            in_split[t] = (gain - 1) * (members - trace(w))
             along_s, of_s = (gain - 1) * (gain - 1) * (trace(w) - norm2(w)), gain * in_split[t]
             splits.curvature[r] += 0.5 * terms.weights[t] * (along_s + of_s)
             splits.metric[r] += 0.5 * terms.sizes[t] * (abs(along_s) + abs(of_s))

@@ -30,7 +30,7 @@ from solvers._lanes.algebra import (
     stacked,
     zeros,
 )
-from solvers._lanes.compiling import Kernel, compiled
+from solvers._lanes.compiling import InlinedKernel, compiled
 from solvers._lanes.numbers import Mask, Real, any_lane, mask, minimum, real, where
 from solvers._lanes.storage import Matrix, Vector, empty, empty_real, mark, release, workspace
 from solvers._lanes.transfer import (
@@ -61,7 +61,7 @@ class _Guess(NamedTuple):
     misses: Real  # of `warm_step` at this iterate; negative while it is to be left out
 
 
-@Kernel
+@InlinedKernel
 def descend(
     memory: np.ndarray,
     batch: Reduced,

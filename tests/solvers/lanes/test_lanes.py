@@ -83,7 +83,9 @@ def test_code_is_cached_until_its_source_changes_and_needs_no_writable_folder(tm
     assert run(package / "__pycache__") == ["9.0", "0"]
 
 
-@pytest.mark.parametrize("hook", ["._tm", "._final_module", "._data_layout", '"JITCodeLibrary'])
+@pytest.mark.parametrize(
+    "hook", ["._tm", "._linking_libraries", "._data_layout", '"JITCodeLibrary']
+)
 def test_a_hook_that_numba_has_renamed_costs_only_time(hook, tmp_path):
     package = tmp_path / "solvers"
     shutil.copytree(Path(solvers.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
