@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,12 +94,11 @@ def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
     solve(Problem(2 * np.eye(2), np.eye(1, 2), 1.0, 0.5), name, **relevant)
 
 
-@cache
 def require_compiler() -> None:
     """Raises ValueError if numba is switched off, as it often is for debugging other code."""
-    import numba
-
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    numba = sys.modules.get("numba")  # Importing it would delay every other refusal.
+    is_set = os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
+    if is_set if numba is None else numba.config.DISABLE_JIT:
         raise ValueError(
             "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
             "Unset that variable. To debug your own function in a sweep, use cluster=inline."

@@ -73,8 +73,8 @@ def _differs(case: Case, solve_again: Callable[[], Attempt]) -> np.ndarray:
     differs = today.solution.status != case.status
     for name, value in (rates | powers).items():
         if name in case.stored:
-            tolerances = (_VISIBLE, 0) if name in powers else (0, _VISIBLE)
-            differs |= ~np.isclose(case.stored[name], value, *tolerances, equal_nan=True)
+            rtol, atol = (_VISIBLE, 0.0) if name in powers else (0.0, _VISIBLE)
+            differs |= ~np.isclose(case.stored[name], value, rtol, atol, equal_nan=True)
     return differs
 
 

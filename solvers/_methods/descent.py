@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.block_descent import descend
 from solvers._methods.starts import given_beams
 from solvers._model.options import DescentOptions

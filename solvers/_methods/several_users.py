@@ -1,17 +1,12 @@
-"""`capacity` and `newton` for several users, or for one who splits its power or has a weight."""
+"""Local optima for several users, or for one who splits its power or has a weight."""
 
 from __future__ import annotations
 
 from solvers._engines.local import served_users
 from solvers._engines.local.local_optimum import best_of_starts
-from solvers._methods.capacity.global_optimum import proved
 from solvers._model.frame import Frame
-from solvers._model.options import CapacityOptions, IterativeOptions, NewtonOptions
+from solvers._model.options import IterativeOptions, NewtonOptions
 from solvers._model.solution import Proposal
-
-
-def capacity(frame: Frame, options: CapacityOptions) -> Proposal:
-    return proved(frame, options, local_optimum(frame, options), polished)
 
 
 def newton(frame: Frame, options: NewtonOptions) -> Proposal:

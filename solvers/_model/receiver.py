@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_ERROR = 1e50
 MAX_WEIGHT = 1e6
+_UNSAID = {"radius": 0, "weight": 1}  # a repr leaves these out at their defaults
 
 
 class Frozen:
@@ -59,7 +60,8 @@ class _Antennas(Frozen):
         return self._with(h=change(self.h, 2), **numbers)
 
     def __repr__(self) -> str:
-        names = (name for name in self.__dataclass_fields__ if name != "h")
+        unused = [name for name, plain in _UNSAID.items() if np.all(getattr(self, name) == plain)]
+        names = (name for name in self.__dataclass_fields__ if name not in ("h", *unused))
         numbers = ", ".join(f"{name}={brief(getattr(self, name))}" for name in names)
         return f"{type(self).__name__}(h=<{self.h.shape}>, {numbers})"
 

@@ -122,7 +122,7 @@ def _proved(users: _Users, reading: Reading, tree: Any) -> float:
     further = [users.products[x.antenna] / leeway[x.antenna] if x.split else 0 for x in sides]
     boxes = _leaves(tree, (1 + gains[[x.antenna for x in sides]] + further) * (1 + 16 * EPSILON))
 
-    splits = np.count_nonzero(users.products)
+    splits = int(np.count_nonzero(users.products))
     sizes = [len(users.rates)] * 3 + [len(users.weights), *[splits] * 3, len(sides)]
     given, nu = np.asarray(tree.multipliers, float), np.asarray(tree.constraint_multipliers, float)
     if (

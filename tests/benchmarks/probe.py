@@ -44,7 +44,7 @@ def assembly(methods):
     return {
         f"{name.rpartition('.')[2]}.{attribute}": "".join(value.dispatcher.inspect_asm().values())
         for name, module in sorted(sys.modules.items())
-        if name.startswith("solvers._engines.")
+        if name.startswith("solvers.")
         for attribute, value in vars(module).items()
         if isinstance(value, Kernel) and value.dispatcher.py_func.__module__ == name
         if value.dispatcher.signatures

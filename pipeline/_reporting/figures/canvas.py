@@ -149,9 +149,15 @@ def _top_of(figure: Figure, artist: Artist) -> float:
 
 
 def _add_notes(figure: Figure, frame: Surround) -> Artist:
-    notes = wrapped(" ".join(frame.notes), int(figure.get_figwidth() / _NOTE_LETTER_WIDTH))
-    inches = figure.dpi_scale_trans
-    return figure.text(_PAD, _PAD, notes, transform=inches, va="bottom", size=6.5, color="0.25")
+    inches, width = figure.dpi_scale_trans, figure.get_figwidth()
+    text = figure.text(_PAD, _PAD, "", transform=inches, va="bottom", size=6.5, color="0.25")
+    # Letters differ in width, so the lines are shortened until the longest one fits.
+    most = int(width / _NOTE_LETTER_WIDTH)
+    for letters in range(most, most // 2, -3):
+        text.set_text(wrapped(" ".join(frame.notes), letters))
+        if text.get_window_extent().x1 <= (width - _PAD) * figure.dpi:
+            break
+    return text
 
 
 def _add_legend(figure: Figure, frame: Surround, bottom: float) -> Legend:

@@ -22,7 +22,9 @@ _ENTRIES_AT_ONCE = 2**21  # of the boxes' rows
 class Designs(Protocol):
     """The best designs so far."""
 
-    rate: np.ndarray  # in nats
+    @property
+    def rate(self) -> np.ndarray:
+        """In nats."""
 
     def offer(self, items: np.ndarray, roots: np.ndarray) -> None:
         """Consider the covariances with these factors, (items, users + 1, n, n)."""

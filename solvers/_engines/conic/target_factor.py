@@ -81,24 +81,25 @@ class _Iterate(NamedTuple):
 
 
 @Kernel
-def raise_targets(memory: np.ndarray, limits: Rows, surely: float, found: Found) -> None:
+def raise_targets(memory: np.ndarray, constraints: Rows, surely: float, found: Found) -> None:
     """Stop once t is well above 1, or is proved to be below 1 - `surely`."""
-    for first in range(0, len(limits.h), LANES):
-        space, (items, live) = workspace(memory), group_from(first, len(limits.h))
-        program = _Program(load(space, limits.h, items), limits.edges, limits.signs)
+    for first in range(0, len(constraints.h), LANES):
+        space, (items, live) = workspace(memory), group_from(first, len(constraints.h))
+        program = _Program(load(space, constraints.h, items), constraints.edges, constraints.signs)
         point, factor, bound = _start(program), real(0), real(np.inf)
         reduction, searching, start = real(0.3), live, mark(space)
         for _ in range(_MAX_STEPS):
             release(space, start)
             g = program.h @ point.root
-            least, fullest = _extremes(block_inner(g, g, limits.edges), limits.signs)
+            least, fullest = _extremes(block_inner(g, g, constraints.edges), constraints.signs)
             better = searching & (least / fullest > factor)
             store(found.beams, scaled(1 / sqrt(fullest), point.root), items, better)
             factor = where(better, least / fullest, factor)
 
-            z = g.H @ scale_rows(per_row(point.y, limits.edges, limits.signs), g)
+            z = g.H @ scale_rows(per_row(point.y, constraints.edges, constraints.signs), g)
             z_root, definite = cholesky(z)
-            proved = _sum_where(point.y, limits.signs, 1) / _sum_where(point.y, limits.signs, -1)
+            on_ceilings = _sum_where(point.y, constraints.signs, 1)
+            proved = on_ceilings / _sum_where(point.y, constraints.signs, -1)
             better = searching & definite & (proved < bound)
             store_vector(found.multipliers, point.y, items, better)
             bound = where(better, proved, bound)

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from solvers._engines.covariance.path import Batch, PathEnd, follow
-from solvers._engines.shared.arguments import Stop
 from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.shared.kernel_arguments import Stop
 from solvers._lanes.systems import lapack_for
 from solvers._model.certificate import Certificate, certificate_of
 from solvers._model.checks import squared_norm

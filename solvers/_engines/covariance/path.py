@@ -18,8 +18,8 @@ from solvers._engines.covariance.iterate import (
     square,
 )
 from solvers._engines.covariance.path_step import advance, duality_gap
-from solvers._engines.shared.arguments import Stop
 from solvers._engines.shared.bound import enhancement, tangent
+from solvers._engines.shared.kernel_arguments import Stop
 from solvers._engines.shared.pencil import pencil, signals_of, split
 from solvers._lanes.algebra import inner, mix, paste, rows, scaled, trace, zeros
 from solvers._lanes.compiling import Kernel, compiled

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from solvers._engines.large.large_program import LinearConstraints, Program, adjoint, gram
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import LinearConstraints, Program, adjoint, gram
 from solvers._model.frame import Frame
 from solvers._model.rowspace import RowSpace
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from solvers._engines.large.jammed import JammedPoint
+from solvers._engines.large.large_program import Program, adjoint, gram
 from solvers._engines.large.merit import Merit
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import Program, adjoint, gram
 
 
 def first_point(program: Program) -> Point:

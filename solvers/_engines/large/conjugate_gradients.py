@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._engines.large.large_program import inner
 from solvers._engines.large.merit import Merit
 from solvers._engines.large.metric import Metric
-from solvers._engines.large.program import inner
 
 _MAX_PRODUCTS = 100
 _MAX_TRIALS = 12

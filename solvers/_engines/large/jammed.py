@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from solvers._engines.large.large_program import Program, gram, inner
 from solvers._engines.large.point import LogDet, Point
-from solvers._engines.large.program import Program, gram, inner
 
 _SHARPEST = 300.0  # β times the leaked rate, or times 1 if that is more
 _LEAST_WEIGHT = 1e-9

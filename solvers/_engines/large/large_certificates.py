@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from solvers._engines.large.cases import Case, case_of
-from solvers._engines.large.program import adjoint, one_thread
+from solvers._engines.large.large_program import adjoint, one_thread
 from solvers._engines.large.proof import Proof
 from solvers._model.certificate import Certificate, certificate_of
 from solvers._model.frame import Frame

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, solve_triangular
 
+from solvers._engines.large.large_program import LinearConstraints, Program, adjoint, one_thread
 from solvers._engines.large.multiplier_method import search
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import LinearConstraints, Program, adjoint, one_thread
 
 _ROOMY = 1.5  # a factor that is not worth raising
 _LEAST_GAP = 1e-13

@@ -17,7 +17,7 @@ from solvers._engines.large.columns import first_point
 from solvers._engines.large.jammed import Eavesdroppers, JammedPoint
 from solvers._engines.large.large_certificates import bounded
 from solvers._engines.large.large_optimum import optimum
-from solvers._engines.large.program import Program, adjoint, one_thread
+from solvers._engines.large.large_program import Program, adjoint, one_thread
 from solvers._engines.large.proof import Enhanced, Proof
 from solvers._engines.large.runs import (
     Result,

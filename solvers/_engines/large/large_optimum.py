@@ -12,7 +12,7 @@ import numpy as np
 from solvers._engines.large.cases import Case, best_within, case_of
 from solvers._engines.large.columns import first_point
 from solvers._engines.large.large_certificates import bounded
-from solvers._engines.large.program import one_thread
+from solvers._engines.large.large_program import one_thread
 from solvers._engines.large.proof import Proof
 from solvers._engines.large.runs import (
     Result,

@@ -10,8 +10,8 @@ import numpy as np
 from solvers._engines.large.cases import MISS, Case, Design, case_of
 from solvers._engines.large.columns import first_point, point_along
 from solvers._engines.large.jammed import Eavesdroppers, JammedPoint
+from solvers._engines.large.large_program import one_thread
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import one_thread
 from solvers._engines.large.runs import Result, best_of, maximised, proposal_of, result_of
 from solvers._model.constraints import TOO_FEW_STREAMS
 from solvers._model.frame import Frame

@@ -22,8 +22,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from solvers._engines.large.large_program import adjoint, gram
 from solvers._engines.large.merit import Merit
-from solvers._engines.large.program import adjoint, gram
 
 _ALIKE = 8.0  # columns share a system if their coefficients agree within this factor
 _TINY = 1e-30

@@ -11,10 +11,10 @@ import numpy as np
 
 from solvers._engines.large.columns import refreshed
 from solvers._engines.large.conjugate_gradients import newton_step
+from solvers._engines.large.large_program import Program, inner
 from solvers._engines.large.merit import Merit, Penalty
 from solvers._engines.large.metric import Metric
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import Program, inner
 
 _STIFFENING, _STIFFEST = 3.0, 1e8  # ρ over the multipliers' size: its growth, and its end
 _PACE = 0.1  # what a new penalty keeps of the last one's τ

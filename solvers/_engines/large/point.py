@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers._engines.large.program import Program, adjoint, gram
+from solvers._engines.large.large_program import Program, adjoint, gram
 
 
 class LogDet:

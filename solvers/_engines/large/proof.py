@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._engines.large.large_program import LinearConstraints, adjoint, gram, inner
 from solvers._engines.large.merit import Merit
 from solvers._engines.large.metric import Metric
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import LinearConstraints, adjoint, gram, inner
 
 
 class Enhanced(NamedTuple):

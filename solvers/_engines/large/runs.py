@@ -11,10 +11,10 @@ import numpy as np
 from solvers._engines.large.cases import Case, Design, best_within
 from solvers._engines.large.columns import first_point, refreshed
 from solvers._engines.large.large_certificates import least
+from solvers._engines.large.large_program import Program
 from solvers._engines.large.merit import Merit
 from solvers._engines.large.multiplier_method import Iteration, search
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import Program
 from solvers._engines.large.proof import Proof, prove
 from solvers._model.batch import padded_together
 from solvers._model.options import IterativeOptions

@@ -6,7 +6,7 @@ Each f is a weighted sum of terms log det(I + H Y Y^H H^H), where Y is some of t
 plus a linear function of further real unknowns r. For one user, X = [V, V_E], r is a ceiling t on
 the leaked rates, and the problem is to minimise t - R_I with R_k - t ≤ 0.
 
-`table` says how a problem is written down, and `values` and `derivatives` evaluate it. `penalty`
+`term_table` says how a problem is posed, and `values` and `derivatives` evaluate it. `penalty`
 has the smooth function that stands for a constraint, `damped_step` one Newton step on the sum,
 `stages` the tightening of that function, and `iteration` the kernel's loop. `stepping` drives the
 kernel, `secrecy_tables` writes our problems as tables, and `local_optimum` turns the results into

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from solvers._engines.local.table import NO_SPLIT
+from solvers._engines.local.term_table import NO_SPLIT
 from solvers._engines.local.values import Setting, columns_of_term, exp, inverse_noise
 from solvers._engines.shared.blocks import per_row
 from solvers._engines.shared.log_det import LogDet, log_det_at

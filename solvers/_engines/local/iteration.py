@@ -20,7 +20,7 @@ from solvers._engines.local.stages import (
     penalty_of,
     verdict_on,
 )
-from solvers._engines.local.table import NO_SPLIT, Table
+from solvers._engines.local.term_table import NO_SPLIT, Table
 from solvers._engines.local.values import Blocks, Setting, values_at
 from solvers._engines.shared.blocks import block_inner
 from solvers._lanes.algebra import assign, columns, copy, flush, gram, norm2, paste, rows, scaled

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.local.table import NO_SPLIT, Row, Table, Term, rate, table_of
+from solvers._engines.local.term_table import NO_SPLIT, Row, Table, Term, rate, table_of
 from solvers._model.constraints import USER_TARGET
 from solvers._model.frame import Frame
 from solvers._model.listeners import Listener, listeners

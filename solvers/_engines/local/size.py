@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from solvers._engines.local.table import Layout
+from solvers._engines.local.term_table import Layout
 from solvers._model.rows import Rows
 
 # A Newton system of this order takes up to 2 GB.

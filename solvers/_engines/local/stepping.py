@@ -9,7 +9,7 @@ import numpy as np
 from solvers._engines.local.iteration import State, Task, take_steps
 from solvers._engines.local.secrecy_tables import Posed
 from solvers._engines.local.size import Size
-from solvers._engines.local.table import Table
+from solvers._engines.local.term_table import Table
 from solvers._engines.local.values import Blocks
 from solvers._lanes.numbers import LANES
 from solvers._lanes.systems import lapack_for

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.local.table import NO_SPLIT, Layout
+from solvers._engines.local.term_table import NO_SPLIT, Layout
 from solvers._engines.shared.blocks import block_inner
 from solvers._lanes.algebra import norm2, rows, zeros
 from solvers._lanes.compiling import compiled

@@ -103,13 +103,8 @@ def _begin(objective: Objective, start: np.ndarray) -> _Running:
     s, a = np.zeros((2, count, UPDATES, unknowns))
     t, low, high = np.zeros((3, count))
     updates, trials, idle = np.zeros((3, count), int)
-    points = (
-        np.arange(count),
-        start.copy(),
-        value,
-        gradient,
-        *(diagonal + np.zeros((2, *start.shape))),
-    )
+    first, latest = diagonal + np.zeros((2, *start.shape))
+    points = (np.arange(count), start.copy(), value, gradient, first, latest)
     return _Running(*points, s, a, updates, 0 * start, t, low, high, trials, idle, value.copy())
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.energy import er_channel
 from solvers._engines.single_receiver.exact_step import exact_step
 from solvers._engines.single_receiver.linearised_step import linearised_step

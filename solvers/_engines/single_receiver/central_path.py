@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.bound import enhancement, proved_bound
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.shared.pencil import (
     curvature_of,
     gradient_of,

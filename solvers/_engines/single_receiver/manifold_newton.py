@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.shared.pencil import pencil
 from solvers._engines.single_receiver.energy import er_channel
 from solvers._engines.single_receiver.manifold import cone, onto_manifold, with_slack

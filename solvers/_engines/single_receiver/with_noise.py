@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.central_path import End, Streams, maximise
 from solvers._lanes.systems import lapack_for
 from solvers._model.certificate import Certificate

@@ -7,9 +7,9 @@ from functools import partial, reduce
 
 import numpy as np
 
-from solvers._engines.shared.arguments import Progress, Stop
 from solvers._engines.shared.choosing import better_of
 from solvers._engines.shared.history import no_history, recorded
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.manifold_newton import (
     ALL_STREAMS,
     RANDOM,

@@ -37,12 +37,12 @@ class Bounds:
     def certificate(self) -> Certificate:
         parts = self._padded_chains()
         count, square = self.frame.count, (self.frame.problem.n_tx,) * 2
-        apart = len(self.frame.eavesdroppers.signs)
+        eavesdroppers = len(self.frame.eavesdroppers.signs)
         parts |= {
-            "enhanced_gram": np.full((count, apart, *square), np.nan, complex),
+            "enhanced_gram": np.full((count, eavesdroppers, *square), np.nan, complex),
             "covariance": np.full((count, *square), np.nan, complex),
             "multiplier": np.full_like(parts["chain_multipliers"][:, 0], np.nan),
-            "weights": np.full((count, apart), np.nan),
+            "weights": np.full((count, eavesdroppers), np.nan),
         }
         for items, convex in self._tangents:
             assert convex.certificate is not None

@@ -25,7 +25,7 @@ class Designs:
         self._progress: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def offer(self, trial: Trial) -> None:
-        """Keep those of the trial's designs that keep the limits and score higher."""
+        """Keep those of the trial's designs that keep the constraints and score higher."""
         frame = self.frame[trial.items]
         beams = frame.repair(np.nan_to_num(trial.beams, posinf=0, neginf=0))
         beams[frame.constraints.violation(beams) > 0.01 * CONSTRAINT_TOLERANCE] = 0
@@ -40,7 +40,7 @@ class Designs:
     def keep_below(self, bound: np.ndarray) -> None:
         """Drop and refuse designs above a proved bound.
 
-        On the very edge of feasibility, a limit missed by 1e-13 can buy 1e-6 of rate.
+        On the very edge of feasibility, a constraint missed by 1e-13 can buy 1e-6 of rate.
         """
         self._ceiling = np.fmin(self._ceiling, bound)
         above = np.flatnonzero(self.rate > bound)

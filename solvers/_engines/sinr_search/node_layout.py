@@ -14,7 +14,7 @@ from solvers._model.solution import adjoint
 
 
 class LaidOut(NamedTuple):
-    channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the rows of limits on anything else]
+    channels: np.ndarray  # (count, rows, n): [h_I; the G_k; the rows of other constraints]
     layout: Layout
     weights: np.ndarray  # (count, entries), at t = 1
     with_t: np.ndarray  # which of them are proportional to t
@@ -26,7 +26,7 @@ class _Entry(NamedTuple):
     row: int
     column: int
     sign: int = 1
-    limit: int = 0  # whose scale it has; the budget's is 1
+    constraint: int = 0  # whose scale it has; the budget's is 1
     with_t: bool = False
 
 
@@ -54,42 +54,43 @@ def lengthened(eavesdroppers: Rows, owner: np.ndarray, duals: np.ndarray) -> np.
 def work_of(frame: Frame) -> float:
     """About how many multiply-adds a step of one program takes."""
     n = float(frame.n)
-    heard, priced = (
+    heard, bounded = (
         np.minimum(np.diff(r.edges), n) for r in (frame.eavesdroppers, frame.constraints)
     )
-    duals, rows = (heard**2).sum(), 1 + heard.sum() + priced[_homes(frame) < 0].sum()
-    schur = (duals + len(priced)) ** 3 / 6 + 16 * (duals + priced.sum()) ** 2
+    duals, rows = (heard**2).sum(), 1 + heard.sum() + bounded[_homes(frame) < 0].sum()
+    schur = (duals + len(bounded)) ** 3 / 6 + 16 * (duals + bounded.sum()) ** 2
     return float(schur + 8 * rows**2 * n + 56 * rows * n**2 + 60 * n**3)
 
 
 def laid_out(frame: Frame) -> LaidOut:
-    """A limit on an eavesdropper's energy uses that eavesdropper's rows, with a scale."""
-    eavesdroppers, limits = _shortened(frame.eavesdroppers), _shortened(frame.constraints)
+    """A constraint on an eavesdropper's energy uses that eavesdropper's rows, with a scale."""
+    eavesdroppers, constraints = _shortened(frame.eavesdroppers), _shortened(frame.constraints)
     homes, channels = _homes(frame), [frame.h_ir, eavesdroppers.h]
-    heard, priced = [range(*ends) for ends in pairwise(1 + eavesdroppers.edges)], []
+    heard, bounded = [range(*ends) for ends in pairwise(1 + eavesdroppers.edges)], []
     for j, home in enumerate(homes):
         first = sum(h.shape[1] for h in channels)
-        channels += [limits.block(j)] if home < 0 else []
-        priced.append(range(first, first + channels[-1].shape[1]) if home < 0 else heard[home])
+        channels += [constraints.block(j)] if home < 0 else []
+        bounded.append(range(first, first + channels[-1].shape[1]) if home < 0 else heard[home])
     stacked = np.concatenate(channels, axis=1)
 
-    cones, signed = _cones(heard, priced, limits.signs)
-    unknown, row, column, sign, limit, with_t = np.concatenate(cones).T.copy()
+    cones, signed = _cones(heard, bounded, constraints.signs)
+    unknown, row, column, sign, constraint, with_t = np.concatenate(cones).T.copy()
     small = [len(rows) for rows in heard if len(rows) > 1]
     sizes = map(len, cones), [stacked.shape[1]] * 2 + small, [frame.n] * 2 + small
     edges = [np.cumsum([0, *each]) for each in sizes]
     layout = Layout._make([*edges, unknown, row, column, signed, signed[:0], frame.n])
     theirs = eavesdroppers.gains()[:, homes]
     shared = (homes >= 0) & (theirs > 0)
-    scales = np.divide(limits.gains(), theirs, out=np.ones_like(theirs), where=shared)
-    return LaidOut(stacked, layout, sign * scales.take(limit, axis=1), with_t > 0, heard[-1].stop)
+    scales = np.divide(constraints.gains(), theirs, out=np.ones_like(theirs), where=shared)
+    weights = sign * scales.take(constraint, axis=1)
+    return LaidOut(stacked, layout, weights, with_t > 0, heard[-1].stop)
 
 
 def _cones(
-    heard: list[range], priced: list[range], signs: np.ndarray
+    heard: list[range], bounded: list[range], signs: np.ndarray
 ) -> tuple[list[list[_Entry]], np.ndarray]:
     """The entries of the signal's cone, the noise's and each Λ_k's, and the unknowns that only
-    have a sign. `heard` and `priced` are the rows of each eavesdropper and each limit."""
+    have a sign. `heard` and `bounded` are the rows of each eavesdropper and each constraint."""
     duals, own, signed = list[_Entry](), list[list[_Entry]](), list[int]()
     for rows in heard:
         pairs = list(enumerate(product(range(len(rows)), repeat=2), len(duals)))
@@ -98,10 +99,12 @@ def _cones(
             own.append([_Entry(i, p, q) for i, (p, q) in pairs])
         else:
             signed.append(len(duals) - 1)
-    nu, rho = len(duals), len(duals) + len(priced)
-    limits = [_Entry(nu + j, p, p, signs[j], j) for j, rows in enumerate(priced) for p in rows]
-    signal = [*duals, *limits, _Entry(rho + 1, 0, 0, -1)]
-    noise = [*(e._replace(sign=-1, with_t=True) for e in duals), *limits, _Entry(rho, 0, 0)]
+    nu, rho = len(duals), len(duals) + len(bounded)
+    constraints = [
+        _Entry(nu + j, p, p, signs[j], j) for j, rows in enumerate(bounded) for p in rows
+    ]
+    signal = [*duals, *constraints, _Entry(rho + 1, 0, 0, -1)]
+    noise = [*(e._replace(sign=-1, with_t=True) for e in duals), *constraints, _Entry(rho, 0, 0)]
     return [signal, noise, *own], np.array([*signed, *range(nu, rho)])
 
 

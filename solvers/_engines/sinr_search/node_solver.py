@@ -51,16 +51,16 @@ _PATIENCE = 4  # steps without progress, once the error is below _CLOSE
 _CLOSE = 1e-5
 _ROOM = 0.2  # the share of -F that may be left unused
 _LEAST_DAMPING = 1e-15
-# Limits with no interior would drive their multipliers to infinity. Each is therefore eased by τ
-# over a multiplier this many times the usual size, which is less than its slack if it has any.
+# Constraints with no interior would drive their multipliers to infinity. Each is therefore eased
+# by τ over a multiplier this many times the usual size, which is less than any slack it has.
 _LARGE = 1e3
 
 
 class Tasks(NamedTuple):
-    channels: np.ndarray  # [h_I; the G_k; the budget's identity; the rows of other limits]
+    channels: np.ndarray  # [h_I; the G_k; the budget's identity; the rows of other constraints]
     weights: np.ndarray  # of the layout's entries
     costs: np.ndarray  # F = costs·y
-    is_limit: np.ndarray  # 1 for each ν but the budget's, else 0
+    is_eased: np.ndarray  # 1 for each ν but the budget's, else 0
     start: np.ndarray  # a y strictly inside the cones; ρ is its last unknown
     tau: np.ndarray
     goal: float  # the relative error at which to stop
@@ -77,7 +77,7 @@ class Answers(NamedTuple):
 
 class _Task(NamedTuple):
     costs: Vector
-    is_limit: Vector
+    is_eased: Vector
     goal: float
     rho_is_free: bool
     budget_row: int
@@ -99,7 +99,7 @@ def solve_nodes(memory: np.ndarray, tasks: Tasks, layout: Layout, answers: Answe
         start, tau = load_vector(space, tasks.start, items), load_number(tasks.tau, items)
         task = _Task(
             load_vector(space, tasks.costs, items),
-            load_vector(space, tasks.is_limit, items),
+            load_vector(space, tasks.is_eased, items),
             tasks.goal,
             tasks.rho_is_free,
             tasks.budget_row,
@@ -132,7 +132,7 @@ def _solved(cones: Cones, task: _Task, point: Iterate, going: Mask) -> _Answer:
         if not any_lane(going):
             break
         usual = scale * (abs(unit) + at.slopes[rho]) / (abs(unit) + norm2(roots))
-        ease = scaled(1 / (_LARGE * usual), task.is_limit)
+        ease = scaled(1 / (_LARGE * usual), task.is_eased)
         xi += advance(cones, costs, ease, point, at, going & at.solvable)
         damping = where(at.solvable, damping, 30 * damping)
     return best

@@ -1,4 +1,4 @@
-"""Climb to a peak of the secrecy rate log(1 + ρ(t)) - log(1 + t), in x = log t."""
+"""Search for a local maximum of the secrecy rate log(1 + ρ(t)) - log(1 + t), in x = log t."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class _Points(NamedTuple):
         return _Points(*np.where(chosen, self, other))
 
 
-def climb(
+def maximise(
     programs: Programs, items: np.ndarray, t: np.ndarray, steps: np.ndarray, accuracy: float
 ) -> Iterator[Trial]:
     """Bracket a peak from each `t`, and close in until about `accuracy` nats are left to gain.

@@ -27,10 +27,10 @@ class Programs:
     frame: Frame
     cones: LaidOut
     diagonal: np.ndarray  # which entries of the Λ_k are on a diagonal
-    signs: np.ndarray  # of the limits
+    signs: np.ndarray  # of the constraints
     ir_gain: np.ndarray  # ‖h_I‖², the most SINR possible
     dual_gains: np.ndarray  # ‖G_k‖², for each entry of Λ_k
-    limit_gains: np.ndarray
+    constraint_gains: np.ndarray
 
     @classmethod
     def of(cls, frame: Frame) -> Programs:
@@ -65,14 +65,14 @@ class Programs:
         count, n = len(items), self.frame.n
         costs, start = self._costs(t), self._start(items, t)
         start[:, RHO] = (costs * start[:, :-1]).sum(axis=1) if rho is None else rho
-        is_limit = np.zeros_like(costs)
-        is_limit[:, self.budget + 1 : -1] = 1
+        is_eased = np.zeros_like(costs)
+        is_eased[:, self.budget + 1 : -1] = 1
         tau = start[:, self.budget] / (2 * n + 1)
         tasks = Tasks(
             self.cones.channels[items],
             self._weights(items, t),
             costs,
-            is_limit,
+            is_eased,
             start,
             tau,
             goal,
@@ -106,7 +106,7 @@ class Programs:
         duals, nu = y[:, : self.budget] * self.diagonal, y[:, self.budget + 1 : RHO]
         size = (
             8 * (1 + t) * (duals * (1 + self.dual_gains[items])).sum(axis=1)
-            + 24 * (nu * (1 + self.limit_gains[items, 1:])).sum(axis=1)
+            + 24 * (nu * (1 + self.constraint_gains[items, 1:])).sum(axis=1)
             + 24 * (1 + y[:, RHO]) * (1 + self.ir_gain[items])
         )
         return (self._costs(t) * y[:, :-1]).sum(axis=1) + _EPSILON * size
@@ -129,7 +129,7 @@ class Programs:
     def _start(self, items: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Multipliers that each weigh about as much as A, and a budget's that outweighs all."""
         duals = self.diagonal / (t[:, None] * (1 + self.dual_gains[items]))
-        nu = np.where(self.signs < 0, 1 / (1 + self.limit_gains[items]), 1)
+        nu = np.where(self.signs < 0, 1 / (1 + self.constraint_gains[items]), 1)
         nu[:, 0] = 2 * (1 + self.diagonal.sum() + (self.signs < 0).sum())
         y = (1 + self.ir_gain[items, None]) * np.concatenate([duals, nu], axis=1)
         return np.concatenate([y, np.broadcast_to([0.0, 1.0], (len(t), 2))], axis=1)

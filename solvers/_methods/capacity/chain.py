@@ -15,7 +15,7 @@ from solvers._engines.sinr_search.bounds import Bounds
 from solvers._engines.sinr_search.cover import Claims, cover
 from solvers._engines.sinr_search.incumbents import Designs
 from solvers._engines.sinr_search.nodes import Nodes
-from solvers._engines.sinr_search.peak import Trial, climb
+from solvers._engines.sinr_search.peak import Trial, maximise
 from solvers._engines.sinr_search.programs import Programs
 from solvers._methods.route import is_small
 from solvers._model.frame import Frame
@@ -32,7 +32,7 @@ def propose(frame: Frame, options: IterativeOptions) -> Proposal:
     search = _Search(frame, options)
     gap = 0.95 * max(options.tolerance * np.log(2), _LEAST_GAP)
     with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
-        trials = search.climb(np.arange(frame.count), search.designs.t, gap)
+        trials = search.maximise(np.arange(frame.count), search.designs.t, gap)
         search.prove(gap, trials, in_pieces=False)
         if len(short := search.short_of(gap)):
             search.fall_back(short)
@@ -59,9 +59,9 @@ class _Search:
         """The problems whose bound is not yet within about `gap` of their design."""
         return np.flatnonzero(~(self.bounds.rate - self.designs.rate <= 1.05 * gap))
 
-    def climb(self, items: np.ndarray, t: np.ndarray, gap: float) -> list[Trial]:
+    def maximise(self, items: np.ndarray, t: np.ndarray, gap: float) -> list[Trial]:
         steps = self.options.max_iterations - self.designs.trials[items]
-        trials = list(climb(self.programs, items, t, steps, 0.05 * gap))
+        trials = list(maximise(self.programs, items, t, steps, 0.05 * gap))
         for trial in trials:
             self.designs.offer(trial)
         return trials
@@ -77,7 +77,7 @@ class _Search:
             self.bounds.add_chains(chains)
             items, t = _weakest(chains.nodes.at(~chains.whole & (chains.nodes.room < 0.5 * gap)))
             before = rate[items]
-            trials = self.climb(items, t, gap)
+            trials = self.maximise(items, t, gap)
             items = items[rate[items] > before + 0.1 * gap]
 
     def fall_back(self, items: np.ndarray) -> None:
@@ -104,9 +104,9 @@ def _convex_bound(frame: Frame, options: IterativeOptions) -> Proposal:
         from solvers._engines.covariance import optimum as convex
 
         return convex.propose(frame, options)
-    from solvers._methods.capacity import relaxation
+    from solvers._methods.capacity import mixed_budget
 
-    return relaxation.propose(frame, options)
+    return mixed_budget.propose(frame, options)
 
 
 def _weakest(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:

@@ -14,9 +14,10 @@ def propose(space: Any, options: CapacityOptions) -> Proposal:
     """`space` is a `RowSpace` or a `Frame`, whichever its engine takes."""
     engine = route.for_capacity(space)
     if engine is Engine.SEVERAL_USERS:
-        from solvers._methods import several_users
+        from solvers._methods.capacity.global_optimum import proved
+        from solvers._methods.several_users import local_optimum, polished
 
-        return several_users.capacity(space, options)
+        return proved(space, options, local_optimum(space, options), polished)
     return _by_engine(engine, space, options)
 
 
@@ -43,9 +44,9 @@ def _by_engine(engine: Engine, space: Any, options: IterativeOptions) -> Proposa
 
         return non_colluding.propose(space, options)
     if route.is_non_colluding(space):
-        from solvers._methods.capacity import relaxation
+        from solvers._methods.capacity import mixed_budget
 
-        return relaxation.propose(space, options)
+        return mixed_budget.propose(space, options)
     from solvers._engines.large import large_optimum
 
     fallback = _dense if route.dense_is_affordable(space.n) else None

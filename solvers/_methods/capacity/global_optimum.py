@@ -111,7 +111,7 @@ def _designs(frame: Frame, roots: np.ndarray) -> Proposal:
     heard /= np.where(length > 0, length, 1)
     signal = roots[:, :-1] @ adjoint(heard)
     roots[:, :-1] -= signal @ heard
-    noise = adjoint(np.linalg.qr(adjoint(roots).reshape(count, covariances * n, n), mode="r"))
+    noise = adjoint(np.linalg.qr(adjoint(roots).reshape(count, covariances * n, n)).R)
     return Proposal(frame.expand(signal[..., 0].mT), status, frame.expand(noise))
 
 

@@ -61,9 +61,9 @@ class Chances(NamedTuple):
         """Beams near `x` that keep the constraints, and where such beams were found."""
         x, found, todo = x.copy(), np.zeros(len(x), bool), np.arange(len(x))
         for _ in range(_ROUNDS):
-            limits = self.at(todo).near(x[todo])
-            moved = moved_onto(limits, x[todo])
-            close = limits.violation(moved) <= _ROUNDING
+            constraints = self.at(todo).near(x[todo])
+            moved = moved_onto(constraints, x[todo])
+            close = constraints.violation(moved) <= _ROUNDING
             todo = todo[close]
             x[todo] = moved[close]
             if len(todo):

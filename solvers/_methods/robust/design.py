@@ -34,9 +34,9 @@ class Designs(NamedTuple):
 
 def improved(flat: Problem, trusting: np.ndarray, streams: int, options: RobustOptions) -> Designs:
     """The designs for problems that share their constraints' pattern and their uncertain links."""
-    key, limits = (options.seed, options.start), normalised(flat)
-    allowed = np.eye(flat.n_tx) if limits.allowed is None else limits.allowed
-    chances, links = chances_of(flat, limits, options.outage), uncertain_channels(flat)
+    key, constraints = (options.seed, options.start), normalised(flat)
+    allowed = np.eye(flat.n_tx) if constraints.allowed is None else constraints.allowed
+    chances, links = chances_of(flat, constraints, options.outage), uncertain_channels(flat)
     low_rate = LowRate(links, streams, options.outage, key)
 
     stir = gaussians(trusting.shape[1:], *key, _START)

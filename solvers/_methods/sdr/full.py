@@ -109,7 +109,7 @@ def _tangent_bound(frame: EnergyFrame, root: np.ndarray) -> float:
 
 
 def _polish(frame: EnergyFrame, root: np.ndarray) -> np.ndarray:
-    """Climb the last of the way by SLSQP on the covariance's root."""
+    """Maximise further by SLSQP on the covariance's root."""
     from scipy.optimize import minimize
 
     d = np.sqrt(frame.most_power)[:, None]

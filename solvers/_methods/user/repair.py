@@ -62,10 +62,10 @@ def _projected(flat: Problem, x: np.ndarray) -> np.ndarray:
     amplitude = np.sqrt(flat.power_budget)[:, None, None]
     x, rows = x / amplitude, 2 * (flat.n_tx + sum(flat._heights))
     for group in alike_in_constraints(flat, _ENTRIES // rows**2):
-        limits, _, _, allowed = normalised(flat[group])
+        constraints, _, _, allowed = normalised(flat[group])
         if allowed is None:
-            x[group] = moved_onto(limits, x[group])
+            x[group] = moved_onto(constraints, x[group])
         else:
-            limits = limits._replace(h=limits.h @ allowed)
-            x[group] = allowed @ moved_onto(limits, allowed @ x[group])
+            constraints = constraints._replace(h=constraints.h @ allowed)
+            x[group] = allowed @ moved_onto(constraints, allowed @ x[group])
     return x * amplitude

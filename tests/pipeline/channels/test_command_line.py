@@ -41,7 +41,8 @@ def test_pasted_overrides_read_a_file_and_match_the_same_numbers_as_text(run, tm
     words = "channel=file 'channel.path=Kanäle (1).mat' output=a"
     refusal = run(words, status=1)
     assert "H: 2×4×2×17" in refusal
-    assert "realizations=17" in run(f"{words} {refusal.splitlines()[-1]}")
+    pasted = re.search(r"For n_tx=4, n_ir=2, n_er=2, .*\n(.*)", refusal)[1]
+    assert "realizations=17" in run(f"{words} {pasted}")
 
     for user, name in enumerate(["bob.txt", "eve.txt"]):
         np.savetxt(tmp_path / name, np.moveaxis(h[:, :, user], 2, 0).reshape(17, 8))

@@ -225,7 +225,7 @@ def test_a_format_2_store_opens_whole_and_is_found_and_extended(run):
     assert verify._main([folder, "--all"]) == 0
     assert "Nothing to compute" in run("+sweep=sweep.yaml").out
     assert "Computed 4 solves" in run("+sweep=sweep.yaml", "solvers=[mine]", "realizations=3").out
-    assert_same(before, load(folder).isel(realization=[0, 1]))
+    assert_same(before, open_results(folder).load().isel(realization=[0, 1]))
 
 
 def test_a_newer_format_is_refused_by_name(run, format_1):

@@ -86,7 +86,7 @@ def test_a_folder_is_verified_resumed_and_extended(run, name):
     assert f"Computed {before.sizes['solver']} solves" in run(*command).out
     np.testing.assert_allclose(load(folder).secrecy_rate, before.secrecy_rate, atol=2e-5)
 
-    resumed = load(folder)
+    resumed = open_results(folder).load()
     run(*command, "realizations=4")
     run(*command, "realizations=4", "output=fresh")
     extended, fresh = open_results(folder).load(), load("fresh")

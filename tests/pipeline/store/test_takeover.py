@@ -24,6 +24,6 @@ def test_it_leaves_the_other_runs_results_alone(run, monkeypatch, loses_lease):
         commit(store, results)
 
     monkeypatch.setattr(Store, "commit", commit_after_a_takeover)
-    errors = " ".join(run(*SWEEP, "grid.n_tx=[4]", "output=out", status=1).err.split())
+    errors = " ".join(run(*SWEEP, "grid.n_tx=[4]", "output=out", status=3).err.split())
     assert ("lost its lock" if loses_lease else "replaced by another run") in errors
     assert_same(load(), load("theirs"))

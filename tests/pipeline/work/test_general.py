@@ -147,7 +147,7 @@ def test_each_choice_of_phases_is_scored_on_the_same_surface(run):
     [
         (["system.receivers=0"], "system.receivers is 0"),
         (["grid.receivers=[1,65]"], "at receivers=65"),
-        (["system.receivers=60", "system.groups.a.count=5"], "65 receivers, past the limit of 64"),
+        (["system.receivers=60", "system.groups.a.count=5"], "65 receivers that eavesdrop, past"),
         (["system.receivers=20", "system.n_er=40"], "800 antennas in all"),
         (["system.colluding=2"], "expected true or false"),
         (["grid.colluding=[0,2]"], "An entry of grid.colluding is 2"),

@@ -185,7 +185,7 @@ def test_a_path_that_is_cut_short_ends_in_a_valid_design(steps):
 def test_the_papers_methods_keep_to_its_problem(method):
     solution = solve(BY_NAME["interference_cap"].problem(), method)
     assert solution.status == Status.NOT_APPLICABLE
-    assert "take the general problem" in solution.reason
+    assert "take any problem" in solution.reason
 
 
 @pytest.mark.parametrize("colluding", [True, False])

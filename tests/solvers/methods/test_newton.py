@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from solvers import Problem, Status, solve
-from solvers._engines.shared.arguments import Progress, Stop
+from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.manifold_newton import RANDOM, maximise_on_manifold
 from solvers._model.rowspace import RowSpace
 from tests.solvers.designs import assert_valid, gaussian

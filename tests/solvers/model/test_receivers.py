@@ -75,7 +75,7 @@ def test_the_scores_follow_the_definitions(colluding):
         (lambda: Problem(H, G1, 1, antenna_power=[1, 2]), r"antenna_power has shape \(2,\)"),
         (lambda: Problem(H, G1, 1, antenna_power=-1), "antenna_power is -1"),
         (lambda: Problem(H, G1, 1, colluding=[True]), "colluding is"),
-        (lambda: Problem(H, [THREE[2]] * 65, 1), "65 receivers .* the limits are 64 and 512"),
+        (lambda: Problem(H, [THREE[2]] * 65, 1), "65 receivers eavesdrop; the limit is 64"),
         (lambda: Problem.from_dbm(H, THREE, 20), "call Problem"),
     ],
 )

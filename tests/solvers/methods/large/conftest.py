@@ -8,11 +8,11 @@ def route(monkeypatch):
     def choose(way):
         order = {"large": 0, "dense": 10**6}[way]
         for name in (
-            "_methods.capacity.choose.SMALL_ORDER",
-            "_methods.capacity.choose.MAX_DENSE_ORDER",
-            "_methods.newton.SMALL_NEWTON_UNKNOWNS",
-            "_model.feasibility._MOST_IN_LANES",
+            "SMALL_ORDER",
+            "MAX_DENSE_ORDER",
+            "SMALL_NEWTON_UNKNOWNS",
+            "SMALL_FEASIBILITY_ORDER",
         ):
-            monkeypatch.setattr(f"solvers.{name}", order)
+            monkeypatch.setattr(f"solvers._methods.route.{name}", order)
 
     return choose

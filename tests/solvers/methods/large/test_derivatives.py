@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from solvers._engines.large.jammed import Eavesdroppers, JammedPoint
+from solvers._engines.large.large_program import LinearConstraints, Program, inner
 from solvers._engines.large.merit import Merit, Penalty
 from solvers._engines.large.point import Point
-from solvers._engines.large.program import LinearConstraints, Program, inner
 from tests.solvers.designs import gaussian
 
 

@@ -131,6 +131,6 @@ def test_newton_says_when_one_stream_cannot_keep_the_limits(route):
 
 def test_too_much_work_against_eavesdroppers_apart_is_refused_with_a_fix():
     receivers = [Receiver(np.ones((4, 128)))] * 64
-    with pytest.raises(ValueError, match=r"64 eavesdroppers .* the limit is .* collude"):
+    with pytest.raises(ValueError, match=r"64 non-colluding eaves.* the limit is .* collude"):
         solve(Problem(np.eye(2, 128), receivers, 1.0))
     assert solve(Problem(np.eye(2, 128), receivers, 1.0, colluding=True)).status == Status.OPTIMAL

@@ -15,7 +15,7 @@ from solvers._engines.covariance import optimum as convex
 from solvers._engines.large import large_non_colluding
 from solvers._engines.large.cases import case_of
 from solvers._engines.large.large_certificates import least
-from solvers._engines.large.program import LinearConstraints, adjoint, gram
+from solvers._engines.large.large_program import LinearConstraints, adjoint, gram
 from solvers._engines.large.proof import Enhanced, Proof
 from solvers._engines.shared.history import no_history
 from solvers._methods.route import dense_is_affordable
