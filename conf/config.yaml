@@ -23,7 +23,14 @@ system:
   saturation_dbm: -20
   turn_on_dbm: null
   steepness_per_mw: null
-  receivers: 1  # energy receivers, all alike
+  users: 1  # information receivers, each with n_ir antennas and a message of its own
+  objective: sum  # or min, of the users' secrecy rates
+  user_weights: null  # a list with one for each user
+  users_eavesdrop: false  # true: on each other's messages
+  cancelling: false  # true: whoever overhears a message first removes the others
+  user_harvest_dbm: null  # each user's harvesting target, met by power splitting
+  decoder_noise: 1.0  # the share of a user's noise that arises after its splitter
+  receivers: 1  # energy receivers, all alike; may be 0
   eavesdrops: true  # false: they are trusted
   colluding: false
   antenna_dbm: null  # per-antenna power constraint

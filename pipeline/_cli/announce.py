@@ -156,7 +156,7 @@ def _links(settings: Settings) -> tuple[list[str], list[str]]:
     point = settings.grid.point((0,) * len(settings.grid.axes))
     scenario = settings.study.at(point)
     system = scenario.system
-    entries = system.n_tx * (system.n_ir + system.n_er)
+    entries = system.n_tx * (system.users * system.n_ir + system.n_er)
     count = max(min(settings.realizations, _LINK_SAMPLE, 10**5 // entries), 1)
     noise_dbm = system.noise_dbm
     channels, source = scenario.draw(0, count), scenario.source

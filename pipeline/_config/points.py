@@ -16,7 +16,7 @@ from pipeline._study.template import Template
 from solvers._internal import check_size, split_design
 
 # The sizes that channels from a file or from the configuration may fix.
-SIZES = ("n_tx", "n_ir", "n_er", "receivers")
+SIZES = ("n_tx", "n_ir", "n_er", "receivers", "users")
 _LEVELS = ("power_dbm", "noise_ir_dbm", "noise_er_dbm", "loss_ir_db", "loss_er_db")
 
 
@@ -54,7 +54,8 @@ def check_values(study: Study, grid: Grid) -> None:
     for key in study.source.sizes.keys() & set(SIZES):
         wanted = int(template.over(grid, f"system.{key}").max())
         if wanted > (size := study.source.sizes[key]):
-            setting = f"grid.{key} goes up to" if key in grid.keys else f"system.{key} is"
+            is_swept = template.sweeps(grid, f"system.{key}")
+            setting = f"grid.{key} goes up to" if is_swept else f"system.{key} is"
             raise ValueError(
                 f"{setting} {wanted}, but the channels have {key}={size}. Ask for {size} or fewer."
             )
@@ -67,7 +68,9 @@ def check_problems(study: Study, grid: Grid) -> None:
     links += [(f"{name}_noise_dbm", f"{name}_loss_db") for name in template.groups]
     power, sizes = template.over(grid, "power_dbm"), template.sizes(grid)
     levels = [power - sum(np.nan_to_num(template.over(grid, k)) for k in keys) for keys in links]
-    for index in dict.fromkeys(map(_highest, (*levels, sizes["n_er"], sizes["receivers"]))):
+    for index in dict.fromkeys(
+        map(_highest, (*levels, sizes["n_ir"], sizes["n_er"], sizes["receivers"]))
+    ):
         scenario = study.at(grid.point(index))
         channels = scenario.draw(0, 1)
         try:
@@ -158,7 +161,8 @@ def _check_size(method: str, scenario: Scenario) -> None:
     antennas = sum(group.antennas for group in system.members)
     decoders = 1 if system.colluding else sum(group.eavesdrops for group in system.members)
     limited = system.antenna_dbm is not None
-    check_size(method, system.n_tx, system.n_ir, antennas, non_colluding=decoders, limited=limited)
+    n_ir = system.users * system.n_ir
+    check_size(method, system.n_tx, n_ir, antennas, non_colluding=decoders, limited=limited)
 
 
 def _check_init(solver: Solver, n_tx: np.ndarray) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline._channels import Source, channel_folder, parse_channel
 from pipeline._config import names, points
 from pipeline._config.axes import parse_grid
+from pipeline._config.question import check_question
 from pipeline._config.top_level import KEYS, check_top_level
 from pipeline._input import checks
 from pipeline._input.named_files import find_files
@@ -49,6 +50,9 @@ def top_level(composed: Composed) -> dict[str, Any]:
 def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     """The configuration with the sizes that given channels fix, its study and its grid."""
     config = top_level(composed)
+    if _reads_users_alone(config):
+        composed = composed.with_values({"channel": {"er": False}})
+        config = top_level(composed)
     source = _source(config, composed)
     given = {k: n for k, n in source.sizes.items() if k in points.SIZES}
     if sizes := {k: n for k, n in given.items() if f"system.{k}" not in composed.own}:
@@ -62,9 +66,19 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     template = Template.of(config, _harvester(config["system"].get("harvester"), composed))
     points.refuse_fixed_and_swept(template, grid, own, composed.typed)
     seed = checks.count("seed", config["seed"], 0, MAX_SEED)
-    study = Study(seed, template, source, _goal(config["goal"], template, grid))
+    study = Study(seed, template, source, checks.choice("goal", config["goal"], GOALS))
     points.check_values(study, grid)
+    check_question(study, grid)
     return config, study, grid
+
+
+def _reads_users_alone(config: dict[str, Any]) -> bool:
+    """Whether the channels are given as numbers, and no energy receiver's are needed."""
+    channel = config["channel"]
+    is_given = channel.get("kind") != "custom" and any(
+        map(channel.get, ("path", "ir", "surface_ir"))
+    )
+    return is_given and channel.get("er") is None and config["system"].get("receivers") == 0
 
 
 def _marked(config: dict[str, Any], grid: Grid, options: set[str]) -> dict[str, Any]:
@@ -100,16 +114,3 @@ def _harvester(path: Any, composed: Composed) -> UserFunction | None:
     except ValueError as error:
         raise ValueError(f"system.harvester: {error}") from None
     return function
-
-
-def _goal(goal: Any, template: Template, grid: Grid) -> str:
-    checks.choice("goal", goal, GOALS)
-    has_target = template.is_set(grid, "system.rate_target")
-    if goal != "rate" and not has_target:
-        raise ValueError(f"goal={goal} needs the secrecy rate to reach: add system.rate_target=2")
-    if goal == "rate" and has_target:
-        raise ValueError(
-            "system.rate_target has no effect while the goal is the highest rate. Add "
-            "goal=least_power or goal=most_energy; for an outage probability, set figure.threshold."
-        )
-    return goal

@@ -16,10 +16,11 @@ from pipeline._config.identity import folder_of, identity_of
 from pipeline._config.sections import parse_study, top_level
 from pipeline._input import checks
 from pipeline._keys import unlimited
-from pipeline._study.figure import FigureSettings, obstacle, receiver_name
+from pipeline._study.figure import FigureSettings, obstacle, of_each_user, receiver_name
 from pipeline._study.figure_labels import names_in, stray_labels
 from pipeline._study.grid import Grid
 from pipeline._study.plan import Plan
+from pipeline._study.schema import USER
 from pipeline._study.store_layout import Layout, layout_of
 from solvers._internal import require_compiler
 
@@ -64,6 +65,8 @@ def parse_settings(composed: Composed) -> Settings:
     figure = FigureSettings.parse(config["figure"])
     keys = [*grid.keys, *study.template.followers(grid)]
     per_solve = [name for name, variable in layout.variables.items() if variable.is_one_number]
+    per_user = [name for name, variable in layout.variables.items() if variable.is_per_user]
+    per_solve += of_each_user(per_user, layout.sizes.get(USER, 0))
     figure.check(keys, per_solve, _receivers(study, grid) if "receiver" in layout.sizes else ())
     config = json.loads(json.dumps(config | {"figure": figure.plain()}))
     recorded = {k: v for k, v in config.items() if k not in _UNRECORDED or v != _UNRECORDED[k]}

@@ -126,6 +126,17 @@ def one_or_each(check: Check) -> Check:
     return Check(parse, check.dtype)
 
 
+def list_of(check: Check) -> Check:
+    """A list of values, which becomes a tuple. It cannot be swept, but its entries can follow."""
+
+    def parse(path: str, value: Any) -> Any:
+        if not checks.is_list(value):
+            raise ValueError(f'{path} is {value!r}; expected a list, as in "{path}=[1,2]".')
+        return one_or_each(check).parse(path, value)
+
+    return Check(parse)
+
+
 def by_name(check: Check) -> Check:
     """A section with a value for each of some names."""
 

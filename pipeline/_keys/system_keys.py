@@ -10,8 +10,10 @@ from pipeline._keys.row import (
     DECIBELS,
     FLAG,
     Check,
+    choice,
     count,
     key,
+    list_of,
     number,
     one_or_each,
     optional,
@@ -19,7 +21,13 @@ from pipeline._keys.row import (
     reserved,
     table_of,
 )
-from solvers._internal import MAX_RECEIVE_ANTENNAS, MAX_RECEIVERS, MAX_TRANSMIT_ANTENNAS
+from solvers._internal import (
+    MAX_RECEIVE_ANTENNAS,
+    MAX_RECEIVERS,
+    MAX_TRANSMIT_ANTENNAS,
+    MAX_USERS,
+    MAX_WEIGHT,
+)
 
 MAX_RATE = 10_000.0
 _TRANSMIT_ANTENNAS = count(1, MAX_TRANSMIT_ANTENNAS)
@@ -73,7 +81,7 @@ class SystemKeys:
     steepness_per_mw: float | None = recorded(
         None, optional(Check(_positive, "float64")), "Harvester steepness"
     )
-    receivers: int = reserved(1, count(1, MAX_RECEIVERS), "Energy receivers")
+    receivers: int = reserved(1, count(0, MAX_RECEIVERS), "Energy receivers")
     eavesdrops: bool = reserved(
         True,
         FLAG,
@@ -92,6 +100,22 @@ class SystemKeys:
     total_harvest_dbm: float | None = key(
         None, optional(DECIBELS), "Total harvesting target", null=-math.inf
     )
+    users: int = key(1, count(1, MAX_USERS), "Users")
+    objective: str = key("sum", choice("sum", "min"))
+    user_weights: tuple[float, ...] | None = key(None, optional(list_of(number(0, MAX_WEIGHT))))
+    users_eavesdrop: bool = key(
+        False, FLAG, "Users eavesdrop", states=("Trusted users", "Eavesdropping users")
+    )
+    cancelling: bool = key(
+        False,
+        FLAG,
+        "Eavesdroppers cancel interference",
+        states=("Interference as noise", "Interference cancelled"),
+    )
+    user_harvest_dbm: float | None = key(
+        None, optional(DECIBELS), "Harvesting target of each user", null=-math.inf
+    )
+    decoder_noise: float = key(1.0, number(0, 1), "Share of the noise after the splitter")
     groups: Any = reserved({}, CHECKED_IN_USE)
 
 

@@ -50,7 +50,7 @@ def is_judged(table: xr.Dataset) -> bool:
 
 def counts(table: xr.Dataset) -> xr.Dataset:
     """A table's counts, once for each grid point and solver."""
-    along = {table.attrs.get("along", ""): 0}
+    along = {table.attrs.get(name, ""): 0 for name in ("along", "repeated_along")}
     table = with_solver_dim(table.isel(along, missing_dims="ignore"))
     return table[[*COUNTS, "stream_limit"]].transpose(..., "solver")
 
@@ -122,8 +122,9 @@ def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] =
     if cells["n_stream_limited"].values.any():
         sentences.append(_stream_advice(cells))
     if cells["n_uncertified"].values.any():
+        best = "optimum" if _has_users(table) else "capacity"
         sentences.append(
-            "An uncertified design is a local optimum at best: the capacity lies between its rate "
+            f"An uncertified design is a local optimum at best: the {best} lies between its rate "
             f"and the upper bound{_widest_gap(table)}."
         )
     return sentences + unfinished(table)
@@ -151,6 +152,8 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
             f"Designs have at most {_limits(cells)} (system.streams), fewer than the antennas "
             "allow, which may lower the rates."
         )
+    if _has_users(table) and CERTIFYING.intersection(methods.values()):
+        yield "The optimum is taken over linear beams with artificial noise."
     if (goal := table.attrs.get("goal")) == "mixed":
         yield "The sweeps differ in their goal."
     elif goal not in (None, "rate") and table.attrs["answer"] != table.attrs.get("quantity"):
@@ -172,6 +175,10 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         yield from causes.values()
     elif unsaid and len(without) < len(methods):
         yield f"Without artificial noise: {'; '.join(unsaid)}."
+
+
+def _has_users(table: xr.Dataset) -> bool:
+    return any(about.get("has_users") for about in described(table, "solvers").values())
 
 
 def has_gap_for_phases(table: xr.Dataset) -> bool:

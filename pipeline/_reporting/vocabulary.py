@@ -14,17 +14,18 @@ from typing import Any
 import xarray as xr
 
 from pipeline._keys import Caption, caption
-from pipeline._reporting.statistics.recorded import described
-from pipeline._reporting.wording import grid_value, printable
+from pipeline._reporting.statistics.recorded import described, solver_labels
+from pipeline._reporting.wording import grid_value, printable, with_solver_dim
+from pipeline._study.abilities import CERTIFYING
 from pipeline._study.figure import MATHEMATICS
-from pipeline._study.schema import RATE_UNIT
+from pipeline._study.schema import RATE_UNIT, USER
 from solvers._internal import METHODS
 
 # The axes of our figures that are no settings.
 _AXES = {
     "angle_deg": Caption("Direction", "degree"),
     "threshold": Caption("Rate threshold", RATE_UNIT),
-    "rate": Caption("Secrecy rate", RATE_UNIT),
+    USER: Caption("User", ""),
 }
 
 
@@ -34,11 +35,15 @@ class Names:
     solvers: Mapping[str, Mapping[str, Any]]
     groups: tuple[str, ...] = ()
     own_names: tuple[str, ...] = ()  # of the user's variables and channel options
+    rate: str = "secrecy rate"  # what the sweep's objective is called
+    unproved: frozenset[str] = frozenset()  # the labels with a design that is not certified
 
     @staticmethod
     def of(table: xr.Dataset) -> Names:
         groups, own_names = (tuple(described(table, name)) for name in ("groups", "own_names"))
-        return Names(described(table, "labels"), described(table, "solvers"), groups, own_names)
+        labels, solvers = described(table, "labels"), described(table, "solvers")
+        rate = table.attrs.get("rate_name", Names.rate)
+        return Names(labels, solvers, groups, own_names, rate, _unproved(table))
 
     @property
     def has_sweeps(self) -> bool:
@@ -66,12 +71,19 @@ class Names:
         about = self.solvers.get(label, {})
         if "sweep" in about and label not in self.labels:
             sweep = self._own(about["sweep"]) or literal(about["sweep"])
-            return f"{self._named(about['label'], about)}, {sweep}"
+            return f"{self._named(label, about)}, {sweep}"
         return self._named(label, about)
 
     def _named(self, label: str, about: Mapping[str, Any]) -> str:
-        labels = about.get("pair", [label])
-        return " - ".join(self._own(s) or literal(_title(s)) for s in labels)
+        is_joined = "sweep" in about and label not in self.labels
+        labels = about.get("pair", [about["label"] if is_joined else label])
+        return " - ".join(self._own(s) or literal(self._title(s, label)) for s in labels)
+
+    def _title(self, name: str, label: str) -> str:
+        """Dirty-paper coding can beat several users' linear beams, so theirs is no capacity."""
+        if name in CERTIFYING and self.solvers.get(label, {}).get("has_users"):
+            return "Best found" if label in self.unproved else "Optimum"
+        return METHODS[name].title if name in METHODS else name
 
     def _own(self, name: str) -> str:
         parts = MATHEMATICS.split(printable(self.labels.get(name, "")))
@@ -81,6 +93,8 @@ class Names:
         )
 
     def _caption(self, key: str) -> Caption:
+        if key == "rate":
+            return Caption(self.rate.capitalize(), RATE_UNIT)
         return _AXES.get(key) or caption(key, self.groups, self.own_names)
 
     def _words(self, key: str) -> str:
@@ -108,8 +122,12 @@ def wrapped(marked: str, width: int | None = None) -> str:
     return "\n".join(lines).replace("\0", " ")
 
 
-def _title(label: str) -> str:
-    return METHODS[label].title if label in METHODS else label
+def _unproved(table: xr.Dataset) -> frozenset[str]:
+    """A selection that has lost the counts shows no proof."""
+    if "n_uncertified" not in table:
+        return frozenset(solver_labels(table))
+    counts = with_solver_dim(table[["n_uncertified"]])["n_uncertified"]
+    return frozenset(label for label in solver_labels(table) if counts.sel(solver=label).any())
 
 
 def value_of(key: str, value: float) -> str:

@@ -191,5 +191,8 @@ def _matrix_bytes(study: Study, grid: Grid) -> dict[str, int]:
     most, given = study.largest(grid), study.source.sizes
     n_tx, receive = most["n_tx"], most["n_ir"] + most["n_er"]
     channels = 16 * (n_tx * receive + most["elements"] * (n_tx + receive))
-    sent = 16 * given["n_tx"] * (given["n_ir"] + given["n_er"]) if given else 0
+    sent = 0
+    if given:
+        of_users = given.get("users", 1) * given["n_ir"]
+        sent = 16 * given["n_tx"] * (of_users + given.get("receivers", 1) * given.get("n_er", 0))
     return {"channels": channels, "sent": sent, "matrices": channels + 4 * 16 * n_tx**2}

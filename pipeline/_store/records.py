@@ -20,7 +20,6 @@ from pipeline._store.store import Store
 from pipeline._study import older_formats
 from pipeline._study.plan import Plan
 from pipeline._study.scenario import Study
-from pipeline._study.schema import FORMAT_VERSION
 from pipeline._study.solver import Solver
 from pipeline._study.store_layout import Layout
 from pipeline._study.version import code_digest
@@ -56,7 +55,7 @@ def attributes(plan: Plan, old: Store | None) -> Attributes:
     folders = [Path.cwd(), *plan.folders]
     variables = plan.stored_layout(old.layout if old else None).names
     recorded = Attributes.of_records(
-        1 if older_formats.fits_format_1(variables) else FORMAT_VERSION,
+        older_formats.oldest_format(variables, plan.metrics),
         config=plan.config,
         versions=old.attributes.versions if old else versions(),
         fingerprint_settings=plan.identity,

@@ -142,7 +142,7 @@ class Store:
         if name == "rate_history" and longest > array.shape[-1]:
             array.resize((*array.shape[:-1], longest))
             self.annotate(self.attributes)
-        for cells, values in given:
+        for cells, values in (pair for pair in given if pair[1].size):
             solver = (cells.solver,) if variable.per_solver else ()
             if values.ndim == len(variable.inner):  # One entry, where other points have several.
                 values = values[:, None]

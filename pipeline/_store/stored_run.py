@@ -77,13 +77,14 @@ class StoredRun:
         """The true channels in stored matrices, realization first, without their padding."""
         scene = self.system(index).scene
         rows, n_tx = sum(link.group.antennas for link in scene.receivers), scene.n_tx
-        h_ir, h_er = values["h_ir"][:, : scene.n_ir, :n_tx], values["h_er"][:, :rows, :n_tx]
+        users_rows = scene.users * scene.n_ir
+        h_ir, h_er = values["h_ir"][:, :users_rows, :n_tx], values["h_er"][:, :rows, :n_tx]
         if "surface_in" not in values:
             return Channels(scene, h_ir, h_er)
         elements = Template.of(self._config).channel_at(self.grid.point(index)).get("elements")
         reflection = Reflection(
             values["surface_in"][:, :elements, :n_tx],
-            values["surface_ir"][:, : scene.n_ir, :elements],
+            values["surface_ir"][:, :users_rows, :elements],
             values["surface_er"][:, :rows, :elements],
         )
         return Channels(scene, h_ir, h_er, surface=reflection)

@@ -58,9 +58,7 @@ class Attempt:
 
     @property
     def harvested_mw(self) -> np.ndarray:
-        """The least among the energy receivers."""
-        energy = self.scored.receiver_energy[:, : self.system.receivers]
-        return self.system.harvested_mw(energy.min(axis=1))
+        return self.system.least_harvested_mw(self.scored.receiver_energy)
 
     @property
     def received_mw(self) -> np.ndarray:
@@ -95,9 +93,10 @@ class Attempt:
     @cached_property
     def certificate_parts(self) -> dict[str, np.ndarray]:
         """By variable. A certificate about an estimate says nothing of the stored channels."""
-        if self.is_for_an_estimate or self.solution.certificate is None:
+        if self.is_for_an_estimate or not certificates.are_stored(self.system):
             return {}
-        return certificates.stored(self.solution.certificate)
+        certificate = self.solution.certificate
+        return {} if certificate is None else certificates.stored(certificate)
 
 
 def attempt(
@@ -109,18 +108,25 @@ def attempt(
     phases, seconds = choose_phases(solver, scenario, channels)
     given, true = scenario.problems(channels, phases, solver.posterior)
     activity.posing(given)
-    if scenario.goal == "rate":
-        solution = solvers.solve(given, method, history=history, **options)
-    else:
-        if solver.function is None:
-            # A goal's search chooses the tolerance itself unless one is given. A stored record
-            # spells out the defaults, so they are dropped for it to repeat the original search.
-            defaults = resolve_options(solver.method, {})
-            options = {k: v for k, v in options.items() if (k, v) not in defaults.items()}
-        search = getattr(solvers, scenario.goal)
-        solution = search(given, scenario.system.rate_target, method, history=history, **options)
+    solution = answer(
+        scenario.goal, scenario.system, given, method, {"history": history, **options}
+    )
     seconds = seconds + solve_time(solution)
     return Attempt(solver, scenario.system, given, true, solution, phases, seconds)
+
+
+def answer(
+    goal: str, system: System, problem: Problem, method: Any, options: dict[str, Any]
+) -> Solution:
+    """Solve one of the system's problems for the goal, with a method's name or a function."""
+    if goal == "rate":
+        return solvers.solve(problem, method, **options)
+    if isinstance(method, str):
+        # A goal's search chooses the tolerance itself unless one is given. A stored record
+        # spells out the defaults, so they are dropped for it to repeat the original search.
+        defaults = resolve_options(method, {})
+        options = {k: v for k, v in options.items() if (k, v) not in defaults.items()}
+    return getattr(solvers, goal)(problem, system.rate_target, method, **options)
 
 
 def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:

@@ -6,10 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pipeline._study.system import System
 from solvers import Certificate, Problem
 from solvers._internal import CHAIN_NODES, certificate_of, multiplier_count
 
 _PREFIX = "certificate_"
+
+
+def are_stored(system: System) -> bool:
+    """Those for one plain user among some receivers are. Branch and bound's have no fixed size."""
+    return system.has_one_plain_user and bool(system.members)
 
 
 def lengths(most: Mapping[str, int]) -> dict[str, int]:
@@ -59,6 +65,7 @@ def restored(values: Mapping[str, np.ndarray], problem: Problem) -> Certificate:
 
 
 def _is_papers(problem: Problem) -> bool:
-    """Then the multiplier is one number. A sweep's first receiver never has a cap to look for."""
-    has_target_and_cap_alone = multiplier_count(problem) == 2 and len(problem.receivers) == 1
-    return has_target_and_cap_alone and problem.receivers[0].eavesdrops
+    """Then the multiplier is one number."""
+    if multiplier_count(problem) != 2 or len(problem.receivers) != 1:
+        return False
+    return problem.receivers[0].eavesdrops and bool(np.isinf(problem.receivers[0].energy_cap).all())

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from pipeline._input import checks
-from pipeline._study.schema import VARIABLES
+from pipeline._study.schema import USER, VARIABLES
 
 KINDS = ("auto", "convergence", "outage", "cdf", "rate_energy", "heatmap", "beam")
 AVERAGING_KINDS = ("auto", "heatmap")
@@ -77,6 +77,8 @@ class FigureSettings:
                     f"A figure of kind {kind} has its own {name} axis. "
                     f"Leave out {name}, or use the kind auto."
                 )
+        if f"{self.y}.0" in variables:
+            keys = [*keys, USER]
         for name, key in (("x", self.x), ("curves", self.curves)):
             if key is not None and key not in keys:
                 raise ValueError(
@@ -90,6 +92,11 @@ class FigureSettings:
 
 def receiver_name(group: str, member: int) -> str:
     return f"{group}.{member}"
+
+
+def of_each_user(variables: Collection[str], users: int) -> list[str]:
+    """The names under which such variables are drawn: for all the users, and for each one."""
+    return [*variables, *(f"{name}.{user}" for name in variables for user in range(users))]
 
 
 def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_axes: int) -> str:
@@ -108,21 +115,29 @@ def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_
 def check_quantity(
     name: str, threshold: float | None, variables: Collection[str], receivers: Collection[str]
 ) -> None:
-    """`variables` have one number for each solve. `receivers` are those whose power is stored."""
+    """`variables` have one number for each solve, or come from `of_each_user`.
+
+    `receivers` are those whose power is stored.
+    """
     power, dot, whose = name.partition(".")
     if power.removesuffix("_dbm") == RECEIVED and name not in variables:
         _check_receiver(whose if dot else "er", receivers)
         return
+    if dot and f"{power}.0" in variables:
+        if name in variables:
+            return
+        last = sum(variable.startswith(f"{power}.") for variable in variables) - 1
+        raise ValueError(f"There is no user {whose!r}. After {power}. comes one from 0 to {last}.")
     known = [
-        *(variable for variable in variables if variable != "status"),
+        *(variable for variable in variables if variable != "status" and "." not in variable),
         "outage",
         "ergodic_rate",
     ]
     known += [f"{power}_dbm" for power in POWERS if power in variables]
     known += [RECEIVED, f"{RECEIVED}_dbm"] * bool(receivers)
-    is_ours = name != "status" and name in VARIABLES and VARIABLES[name].is_one_number
-    if is_ours and name not in known:
-        raise ValueError(f"These results have no {name}. {_why_absent(name)}")
+    ours = VARIABLES.get(power) if power != "status" else None
+    if ours and (ours.is_one_number or ours.is_per_user) and power not in known:
+        raise ValueError(f"These results have no {power}. {_why_absent(power)}")
     if name not in known:
         raise ValueError(
             f"There is no {name!r} to average.{checks.suggestion(name, known)} "

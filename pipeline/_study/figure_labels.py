@@ -5,11 +5,11 @@ from typing import Any
 
 from pipeline._input import checks
 from pipeline._study.figure import DERIVED, RECEIVED
-from pipeline._study.schema import VARIABLES
+from pipeline._study.schema import USER, VARIABLES
 from pipeline._study.template import Template
 from solvers._internal import METHODS
 
-_AXES = ("start", "iteration", "harvest", "threshold", "rate", "cdf", "angle_deg")
+_AXES = ("start", "iteration", "harvest", "threshold", "rate", "cdf", "angle_deg", USER)
 
 
 def names_in(config: Mapping[str, Any]) -> list[str]:
@@ -25,5 +25,7 @@ def stray_labels(labels: Iterable[str], known: list[str]) -> list[str]:
         f"The label for {name!r} names no solver, key, variable, group or folder."
         f"{checks.suggestion(name, known)}"
         for name in labels
-        if name not in known and not name.startswith(RECEIVED)
+        if name not in known
+        and name.rpartition(".")[0] not in VARIABLES
+        and not name.startswith(RECEIVED)
     ]

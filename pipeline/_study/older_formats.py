@@ -29,6 +29,9 @@ FORMAT_2_NAMES = FORMAT_1_NAMES.union(
 # These are stored today in sweeps that a release could run too, and stored without them.
 _ADDED_BY_FORMAT_2 = ("ir_rate", "leaked_rate", "repaired", "missed_target")
 _ADDED_LATER = frozenset({*_ADDED_BY_FORMAT_2, "reached_target"})
+# In a store with one of these, the second release would call the optimum of several users' linear
+# beams "Capacity".
+_MISREAD_IN_FORMAT_2 = frozenset({"user_rate"})
 LACKING_ADVICE = "A folder begun in format 1 lacks it: run the sweep into another with output=DIR."
 
 # The releases recorded these options even at their defaults, and a label's record must still match
@@ -46,9 +49,11 @@ ALWAYS_RECORDED_OPTIONS = {
 STOPPED_SHORT = ("capacity", "ibcd", "an_ibcd")
 
 
-def fits_format_1(variables: Collection[str]) -> bool:
-    """Whether the first release can read and continue a store with these variables."""
-    return FORMAT_1_NAMES.issuperset(variables)
+def oldest_format(variables: Collection[str], metrics: Collection[str]) -> int:
+    """That of the oldest release which reads a store with these variables and metrics rightly."""
+    if _MISREAD_IN_FORMAT_2.intersection(variables).difference(metrics):
+        return 3
+    return 1 if FORMAT_1_NAMES.issuperset(variables) else 2
 
 
 def never_computed(stored: Collection[str], *, adds_a_users_solver: bool) -> frozenset[str]:

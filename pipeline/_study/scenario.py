@@ -109,5 +109,6 @@ def pose(
 
 def surface(system: System, reflection: Any) -> solvers.Surface:
     """A drawn surface, noise-normalised like the system's problem."""
-    h_ir, others = system.normalised(reflection.h_ir, reflection.h_er)
-    return solvers.Surface(reflection.h_in, h_ir, others if len(others) > 1 else others[0])
+    links = system.normalised(reflection.h_ir, reflection.h_er)
+    h_ir, h_er = (each[0] if len(each) == 1 else each for each in links)
+    return solvers.Surface(reflection.h_in, h_ir, h_er)

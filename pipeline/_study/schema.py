@@ -12,8 +12,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RATE_UNIT = "bit/s/Hz"
+USER = "user"  # the dimension
 
 
 class When(Enum):
@@ -28,6 +29,8 @@ class When(Enum):
         "It is stored only under goal=most_energy, with groups of receivers, since 0.3.0."
     )
     SURFACE = "It is stored only with a reflecting surface."
+    USERS = "It is stored only with several users, weights or power splitting."
+    SPLITTING = "It is stored only with system.user_harvest_dbm."
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,10 @@ class Variable:
         """Whether it has one number for each solve, as a mean over the realizations needs."""
         return self.per_solver and not self.inner
 
+    @property
+    def is_per_user(self) -> bool:
+        return self.inner == (USER,)
+
 
 def _matrix(name: str, units: str, long_name: str, *inner: str, **more: Any) -> Variable:
     when = (When.MATRICES, *more.pop("when", ()))
@@ -79,7 +86,7 @@ def _certificate(part: str, units: str, long_name: str, *inner: str, **more: Any
     return _matrix(name, units, long_name, *inner, **more)
 
 
-_GENERAL, _SURFACE = (When.GENERAL,), (When.SURFACE,)
+_GENERAL, _SURFACE, _USERS = (When.GENERAL,), (When.SURFACE,), (When.USERS,)
 # fmt: off
 # Of two rows with one name, the later one that applies is used.
 _TABLE = (
@@ -107,6 +114,14 @@ _TABLE = (
     Variable("reached_target", "mW", "first harvesting target, raised as far as the design allows",
              title="Harvesting target reached", value=lambda made: made.reached_target_mw,
              when=(When.RAISED_TARGETS,)),
+    Variable("user_secrecy_rate", RATE_UNIT, "secrecy rate of each user", (USER,),
+             title="Secrecy rate", is_signed_rate=True, when=_USERS),
+    Variable("user_rate", RATE_UNIT, "rate at each user", (USER,), title="Information rate",
+             when=_USERS),
+    Variable("user_leaked_rate", RATE_UNIT, "leaked rate of each user's message", (USER,),
+             title="Leaked rate", when=_USERS),
+    Variable("power_split", "1", "share of its received power that each user decodes", (USER,),
+             title="Power-splitting ratio", when=(When.SPLITTING,)),
     Variable("rate_history", RATE_UNIT, "rate by iteration", ("iteration",), when=(When.HISTORY,)),
 
     _channel("h_ir", "channel to the information receiver", "ir", "tx"),

@@ -13,7 +13,7 @@ from pipeline._study import certificates
 from pipeline._study.abilities import DESIGNING_FOR_ERRORS
 from pipeline._study.grid import Grid, Index
 from pipeline._study.scenario import Study
-from pipeline._study.schema import Variable, When, variables_of
+from pipeline._study.schema import USER, Variable, When, variables_of
 from pipeline._study.solver import Solver
 
 MAX_CELLS = 10**10
@@ -116,10 +116,13 @@ def layout_of(
         When.GENERAL: study.template.is_general(grid),
         When.RAISED_TARGETS: study.goal == "most_energy" and bool(study.template.groups),
         When.SURFACE: study.source.kind == "surface",
+        When.USERS: study.template.is_about_users(grid),
+        When.SPLITTING: study.template.is_set(grid, "system.user_harvest_dbm"),
     }
     variables = variables_of([feature for feature in When if uses[feature]], metrics)
     lengths = _inner_lengths(study, grid)
-    sizes = {dim: lengths[dim] for variable in variables.values() for dim in variable.inner}
+    # Without any receiver, a dimension over them holds one entry of padding.
+    sizes = {dim: max(lengths[dim], 1) for each in variables.values() for dim in each.inner}
     for key in {*variables, *sizes} & set(grid.keys):
         raise ValueError(f"grid.{key} has the name of a stored variable. Give it another.")
     layout = Layout(grid, tuple(s.label for s in solvers), realizations, variables, sizes)
@@ -135,6 +138,7 @@ def _inner_lengths(study: Study, grid: Grid) -> dict[str, int]:
         "ir": most["n_ir"],
         "er": most["n_er"],
         "receiver": most["receivers"],
+        USER: most["users"],
         "stream": most["streams"],
         "element": most["elements"],
         "iteration": 1,  # It grows as longer histories arrive.

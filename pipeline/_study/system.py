@@ -20,7 +20,7 @@ from pipeline._study.receiver_groups import (
     ReceiverGroup,
     group_settings,
 )
-from solvers import Problem, Receiver
+from solvers import Problem, Receiver, User
 from solvers._internal import MAX_EAVESDROPPERS, MAX_RECEIVERS
 
 # The keys that a stored configuration leaves out at their defaults, with those defaults.
@@ -43,6 +43,7 @@ class System(SystemKeys):
         values["groups"] = tuple(ReceiverGroup.parse(*group, values) for group in groups)
         system = System(**values, _harvester=Harvester.from_system(SystemKeys(**values), harvester))
         system._check_antennas()
+        system._check_users()
         system._check_receivers()
         system._check_total()
         return system
@@ -70,42 +71,58 @@ class System(SystemKeys):
     @cached_property
     def scene(self) -> Scene:
         groups = (Group(g.name, g.count, g.antennas, g.loss_db) for g in self.all_groups)
-        return Scene(self.n_tx, self.n_ir, self.loss_ir_db, tuple(groups))
+        return Scene(self.n_tx, self.n_ir, self.loss_ir_db, tuple(groups), self.users)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """Each user's. Where the number of users is swept, the first ones of the list."""
+        return (self.user_weights or (1.0,) * self.users)[: self.users]
+
+    @property
+    def has_one_plain_user(self) -> bool:
+        """Whether the objective is one user's secrecy rate, without a weight or a splitter."""
+        return self.weights == (1,) and self.user_harvest_dbm is None
 
     @property
     def noise_dbm(self) -> dict[str, float]:
         return {"ir": self.noise_ir_dbm} | {g.name: g.noise_dbm for g in self.all_groups}
 
-    def normalised(self, h_ir: np.ndarray, h_er: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The IR's link and each other receiver's, divided by the amplitude of their noise."""
+    def normalised(
+        self, h_ir: np.ndarray, h_er: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each user's link and each other receiver's, divided by the amplitude of their noise."""
         others = zip(self.scene.split(h_er), self.members, strict=True)
         links = [h * 10 ** (-group.noise_dbm / 20) for h, group in others]
-        return h_ir * 10 ** (-self.noise_ir_dbm / 20), links
+        return np.split(h_ir * 10 ** (-self.noise_ir_dbm / 20), self.users, axis=-2), links
 
     def problem(
         self, h_ir: np.ndarray, h_er: np.ndarray, errors: Sequence[float] | None = None
     ) -> Problem:
-        """The problem on these physical channels, `h_er` being all receivers' stacked.
+        """The problem on these physical channels: all users' stacked, and all receivers'.
 
-        `errors` are the physical variances about the channels, the IR's first.
+        `errors` are the physical variances about the channels: one for the users, and then one for
+        each receiver.
         """
-        h_ir, links = self.normalised(h_ir, h_er)
+        own, links = self.normalised(h_ir, h_er)
         ir_error, *errors = errors or [0.0] * (1 + len(links))
         receivers = [
             self._receiver(*each) for each in zip(self.members, links, errors, strict=True)
         ]
-        first = receivers[0]
         # A lone eavesdropper is given as a matrix, so that users' solvers get the paper's form.
-        is_plain = len(receivers) == 1 and first.eavesdrops and not first.error
+        is_plain = len(receivers) == 1 and receivers[0].eavesdrops and not receivers[0].error
+        # That form has no place for a cap, which a group's receiver may have.
+        is_plain = is_plain and self.members[0].cap_dbm is None
         return Problem(
-            h_ir,
-            first.h if is_plain else receivers,
+            own[0] if self.has_one_plain_user else self._users(own),
+            receivers[0].h if is_plain else receivers,
             power_budget=_milliwatts(self.power_dbm),
-            energy_target=first.energy_target if is_plain else 0.0,
+            energy_target=receivers[0].energy_target if is_plain else 0.0,
             streams=self.streams,
             antenna_power=None if self.antenna_dbm is None else _milliwatts(self.antenna_dbm),
             total_energy=self._total_energy,
             colluding=self.colluding,
+            objective=self.objective,
+            cancelling=self.cancelling,
             ir_error=ir_error / _milliwatts(self.noise_ir_dbm),
         )
 
@@ -118,10 +135,23 @@ class System(SystemKeys):
         inputs = self.received_mw(receiver_energy)
         return self._harvester.harvested_mw(inputs.ravel()).reshape(inputs.shape)
 
+    def least_harvested_mw(self, receiver_energy: np.ndarray) -> np.ndarray:
+        """Among the energy receivers, or NaN where there are none."""
+        if not self.receivers:
+            return np.full(len(receiver_energy), np.nan)
+        return self.harvested_mw(receiver_energy[:, : self.receivers].min(axis=1))
+
     def harvested_mw(self, received_energy: Any) -> np.ndarray:
         """An energy receiver's output for a noise-normalised input."""
         input_mw = np.asarray(received_energy) * _milliwatts(self.noise_er_dbm)
         return self._harvester.harvested_mw(input_mw)
+
+    def _users(self, links: list[np.ndarray]) -> list[User]:
+        target = self._harvester.required_mw(self.user_harvest_dbm) / _milliwatts(self.noise_ir_dbm)
+        return [
+            User(h, weight, self.users_eavesdrop, target, self.decoder_noise)
+            for h, weight in zip(links, self.weights, strict=True)
+        ]
 
     def _receiver(self, group: ReceiverGroup, h: np.ndarray, error: float) -> Receiver:
         noise = _milliwatts(group.noise_dbm)
@@ -140,7 +170,21 @@ class System(SystemKeys):
             return None
         return self._harvester.required_mw(self.total_harvest_dbm) / _milliwatts(self.noise_er_dbm)
 
+    def _check_users(self) -> None:
+        if len(self.user_weights or ()) < self.users and self.user_weights is not None:
+            raise ValueError(
+                f"system.user_weights has {len(self.user_weights)} entries, but system.users is "
+                f"{self.users}. Give one for each user."
+            )
+        if not any(self.weights):
+            raise ValueError("system.user_weights is 0 for every user. Give one a positive weight.")
+
     def _check_total(self) -> None:
+        if self.total_harvest_dbm is not None and not self.receivers:
+            raise ValueError(
+                "system.total_harvest_dbm is a target for the energy receivers together, but "
+                "system.receivers is 0. For a target at each user, set system.user_harvest_dbm."
+            )
         if self.total_harvest_dbm is not None and self.harvester != "linear":
             raise ValueError(
                 "system.total_harvest_dbm needs system.harvester=linear: with any other, the sum "

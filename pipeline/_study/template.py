@@ -143,14 +143,19 @@ class Template:
         return numbers
 
     def sizes(self, grid: Grid) -> dict[str, np.ndarray]:
-        """Antennas and receivers over the grid. `n_er` counts those of all receivers but the IR."""
-        counts = ("n_tx", "n_ir", "n_er", "streams", "receivers")
+        """Antennas and receivers over the grid.
+
+        `n_ir` and `streams` count those of all the users, and `n_er` those of all other receivers.
+        """
+        counts = ("n_tx", "n_ir", "n_er", "streams", "receivers", "users")
         sizes = {key: self.over(grid, f"system.{key}") for key in counts}
         keys = [("system.receivers", "system.n_er")]
         keys += [(f"{group}_count", f"{group}_antennas") for group in self.groups]
         parts = [[self.over(grid, key) for key in pair] for pair in keys]
+        users, streams = sizes["users"], np.minimum(sizes["streams"], sizes["n_tx"])
         return sizes | {
-            "streams": np.minimum(sizes["streams"], sizes["n_tx"]),
+            "n_ir": users * sizes["n_ir"],
+            "streams": np.where(users > 1, users * np.minimum(streams, sizes["n_ir"]), streams),
             "receivers": np.asarray(sum(count for count, _ in parts)),
             "n_er": np.asarray(sum(count * antennas for count, antennas in parts)),
             "totals": np.asarray(self.is_set(grid, "system.total_harvest_dbm"), int),
@@ -164,6 +169,11 @@ class Template:
     def is_general(self, grid: Grid) -> bool:
         """Whether any point may be more than one eavesdropping receiver under one budget."""
         keys = ("groups", "receivers", "eavesdrops", "antenna_dbm", "total_harvest_dbm")
+        return any(self.is_set(grid, f"system.{key}") for key in keys)
+
+    def is_about_users(self, grid: Grid) -> bool:
+        """Whether any point may be more than one user's plain secrecy rate."""
+        keys = ("users", "user_weights", "user_harvest_dbm")
         return any(self.is_set(grid, f"system.{key}") for key in keys)
 
     def recorded_system(self, grid: Grid, system: System) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_ERRORS
 from pipeline._study.system import System
+from pipeline._verification import messages
 from pipeline._verification.constraints import PlainProblem
 from pipeline._verification.rescoring import ROUNDING, Design, squared_norm
 from solvers import Certificate, Problem, Solution
@@ -56,6 +57,8 @@ class Case:
     phases: np.ndarray | None
     again: Solution | None = None  # where the matrices come from solving again
     drift: float = 0.0  # bit/s/Hz by which another version's solver may end elsewhere
+    # The same for a bound that was proved anew by branch and bound, whose tree may be another.
+    tree_drift: float = 0.0
 
     @cached_property
     def given(self) -> PlainProblem:
@@ -81,6 +84,16 @@ class Case:
     def is_robust(self) -> bool:
         """Then the constraints of a receiver with an error hold only in probability."""
         return self.method in DESIGNING_FOR_ERRORS and self.is_estimate
+
+    @property
+    def has_trees(self) -> bool:
+        """Whether the bounds come from branch and bound."""
+        return tolerance_name(self.system, self.options) == "gap_tolerance"
+
+    @property
+    def optimal_gap(self) -> float:
+        """How far below its bound a design may be, in bit/s/Hz, and count as optimal."""
+        return float(self.options.get(tolerance_name(self.system, self.options), 0.0))
 
     @property
     def owes_proofs(self) -> bool:
@@ -125,12 +138,19 @@ class Case:
 
     @cached_property
     def given_rate(self) -> np.ndarray:
-        return self.given.secrecy_rate(self.design)
+        return messages.secrecy_rate(self.given, self.design)
 
     @cached_property
     def rate_tolerance(self) -> np.ndarray:
         gains = [squared_norm(h) for p in (self.given, self.true) for h in (p.h_ir, p.h_er)]
-        return RATE_TOLERANCE + ROUNDING * self.true.power_budget * np.max(gains, axis=0)
+        each = RATE_TOLERANCE + ROUNDING * self.true.power_budget * np.max(gains, axis=0)
+        return each * messages.objective_scale(self.true)
+
+
+def tolerance_name(system: System, options: Mapping[str, Any]) -> str:
+    """The option that says how closely a method solves this system's problems."""
+    searches_a_tree = "gap_tolerance" in options and not system.has_one_plain_user
+    return "gap_tolerance" if searches_a_tree else "tolerance"
 
 
 def breaches(broken: np.ndarray, message: str, *values: Any) -> Iterator[Breach]:

@@ -1,7 +1,8 @@
 """The verifier's own reading of a problem and of its constraints, apart from the solvers' reading.
 
-One more constraint is a field of `PlainProblem` or `PlainReceiver`, under its name in `Problem` or
-`Receiver`, and a row of `_CONSTRAINTS`. Every rule of the verifier follows from those.
+One more constraint is a field of `PlainProblem`, `PlainUser` or `PlainReceiver`, under its name in
+`Problem`, `User` or `Receiver`, and a row of `_CONSTRAINTS`. Every rule of the verifier follows
+from those.
 """
 
 from __future__ import annotations
@@ -16,6 +17,14 @@ from pipeline._verification.rescoring import ROUNDING, Design, squared_norm
 from solvers import Problem
 
 
+class PlainUser(NamedTuple):
+    h: np.ndarray
+    weight: np.ndarray
+    eavesdrops: bool
+    energy_target: np.ndarray
+    decoder_noise: np.ndarray
+
+
 class PlainReceiver(NamedTuple):
     h: np.ndarray
     energy_target: np.ndarray
@@ -28,31 +37,41 @@ class PlainReceiver(NamedTuple):
 class PlainProblem:
     """A flat batch's numbers as `check_certificate` reads them, unchecked so that any will do."""
 
-    h_ir: np.ndarray
+    users: tuple[PlainUser, ...]
     receivers: tuple[PlainReceiver, ...]
     power_budget: np.ndarray
     antenna_power: np.ndarray | None
     total_energy: np.ndarray | None
+    streams: int
     colluding: bool
+    cancelling: bool
+    objective: str
 
     @staticmethod
     def of(problem: Problem) -> PlainProblem:
         def each(value: object) -> np.ndarray:
             return np.broadcast_to(np.asarray(value, float), problem.shape)
 
+        def plain(kind: Any, given: Any) -> Any:
+            numbers = {n: each(getattr(given, n)) for n in set(kind._fields) - {"h", "eavesdrops"}}
+            return kind(h=given.h, eavesdrops=given.eavesdrops, **numbers)
+
         return PlainProblem(
-            h_ir=problem.h_ir,
-            receivers=tuple(
-                PlainReceiver(
-                    r.h, each(r.energy_target), each(r.energy_cap), r.eavesdrops, each(r.weight)
-                )
-                for r in problem.receivers
-            ),
+            users=tuple(plain(PlainUser, user) for user in problem.users),
+            receivers=tuple(plain(PlainReceiver, receiver) for receiver in problem.receivers),
             power_budget=each(problem.power_budget),
             antenna_power=problem.antenna_power,
             total_energy=None if problem.total_energy is None else each(problem.total_energy),
+            streams=problem.streams,
             colluding=problem.colluding,
+            cancelling=problem.cancelling,
+            objective=problem.objective,
         )
+
+    @property
+    def h_ir(self) -> np.ndarray:
+        """All the users' antennas, stacked."""
+        return np.concatenate([user.h for user in self.users], axis=1)
 
     @property
     def h_er(self) -> np.ndarray:
@@ -62,54 +81,55 @@ class PlainProblem:
 
     @property
     def energy_target(self) -> np.ndarray:
-        return self.of_receivers("energy_target").sum(axis=1)
+        return self.of_each("receivers", "energy_target").sum(axis=1)
 
-    def of_receivers(self, field: str) -> np.ndarray:
-        """(count, receiver)."""
-        return np.column_stack([getattr(receiver, field) for receiver in self.receivers])
+    def of_each(self, owners: str, field: str) -> np.ndarray:
+        """(count, owner), where the owners are "users" or "receivers"."""
+        return self._beside([getattr(owner, field) for owner in getattr(self, owners)])
 
-    def leaked_rate(self, design: Design) -> np.ndarray:
-        non_colluding = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
-        decoders = [self.h_er] if self.colluding and non_colluding else non_colluding
-        return np.max([np.zeros(len(self.h_ir)), *map(design.rate, decoders)], axis=0)
+    def energies(self, design: Design, owners: str = "receivers") -> np.ndarray:
+        """(count, owner). A user's is taken before its splitter."""
+        return self._beside([design.energy(owner.h) for owner in getattr(self, owners)])
 
-    def secrecy_rate(self, design: Design) -> np.ndarray:
-        return design.rate(self.h_ir) - self.leaked_rate(design)
-
-    def energies(self, design: Design) -> np.ndarray:
-        """(count, receiver)."""
-        return np.column_stack([design.energy(receiver.h) for receiver in self.receivers])
-
-    def energy_rounding(self) -> np.ndarray:
-        """(count, receiver)."""
-        gains = np.column_stack([squared_norm(receiver.h) for receiver in self.receivers])
+    def energy_rounding(self, owners: str = "receivers") -> np.ndarray:
+        """(count, owner)."""
+        gains = self._beside([squared_norm(owner.h) for owner in getattr(self, owners)])
         return ROUNDING * self.power_budget[:, None] * gains
+
+    def _beside(self, columns: list[np.ndarray]) -> np.ndarray:
+        return np.reshape(columns, (len(columns), len(self.power_budget))).T
 
     def weighted_sum(self, at_receivers: np.ndarray) -> np.ndarray:
         """(count, 1)."""
-        return (self.of_receivers("weight") * at_receivers).sum(axis=1, keepdims=True)
+        return (self.of_each("receivers", "weight") * at_receivers).sum(axis=1, keepdims=True)
 
     def constraints(self) -> Iterator[tuple[Constraint, np.ndarray]]:
         """The kinds of constraint that the problem has, each with its levels as (count, any)."""
         for constraint in _CONSTRAINTS:
-            if constraint.is_per_receiver:
-                yield constraint, self.of_receivers(constraint.field)
+            if constraint.owners:
+                levels = self.of_each(constraint.owners, constraint.field)
+                if constraint is not _USER_TARGET or levels.any():
+                    yield constraint, levels
             elif (levels := getattr(self, constraint.field)) is not None:
-                yield constraint, np.reshape(levels, (len(self.h_ir), -1))
+                yield constraint, np.reshape(levels, (len(self.power_budget), -1))
 
     @property
     def is_one_receiver_under_one_budget(self) -> bool:
-        others = [kind for kind, _ in self.constraints() if not kind.is_per_receiver]
-        return len(self.receivers) == 1 and others == [_BUDGET]
+        others = [kind for kind, _ in self.constraints() if kind.owners != "receivers"]
+        return len(self.receivers) == 1 and others == [_BUDGET] and self._has_no_cap
 
-    def with_levels(self, field: str, levels: np.ndarray) -> PlainProblem:
+    @property
+    def _has_no_cap(self) -> bool:
+        return bool(np.isinf(self.of_each("receivers", "energy_cap")).all())
+
+    def with_levels(self, kind: Constraint, levels: np.ndarray) -> PlainProblem:
         """With other levels, as (count, any), for one kind of constraint."""
         changed: dict[str, Any]
-        if field in PlainReceiver._fields:
-            pairs = zip(self.receivers, levels.T, strict=True)
-            changed = {"receivers": tuple(r._replace(**{field: own}) for r, own in pairs)}
+        if kind.owners:
+            pairs = zip(getattr(self, kind.owners), levels.T, strict=True)
+            changed = {kind.owners: tuple(o._replace(**{kind.field: own}) for o, own in pairs)}
         else:
-            changed = {field: levels.reshape(np.shape(getattr(self, field)))}
+            changed = {kind.field: levels.reshape(np.shape(getattr(self, kind.field)))}
         return replace(self, **changed)
 
     def scaled(self, *, targets: Any = 1.0, ceilings: Any = 1.0) -> PlainProblem:
@@ -117,16 +137,16 @@ class PlainProblem:
         problem = self
         for constraint, levels in self.constraints():
             factor = np.reshape(targets if constraint.is_target else ceilings, (-1, 1))
-            problem = problem.with_levels(constraint.field, levels * factor)
+            problem = problem.with_levels(constraint, levels * factor)
         return problem
 
     def with_some_target(self) -> PlainProblem:
         """Without any target, most_energy gives equal ones to the receivers that have no cap."""
         targets = np.hstack([levels for kind, levels in self.constraints() if kind.is_target])
-        uncapped = np.isinf(self.of_receivers("energy_cap"))
+        uncapped = np.isinf(self.of_each("receivers", "energy_cap"))
         uncapped |= ~uncapped.any(axis=1, keepdims=True)
-        own, has_target = self.of_receivers("energy_target"), targets.any(axis=1, keepdims=True)
-        return self.with_levels("energy_target", np.where(has_target, own, uncapped))
+        own = self.of_each("receivers", "energy_target")
+        return self.with_levels(_TARGET, np.where(targets.any(axis=1)[:, None], own, uncapped))
 
     def target_factor(self, design: Design) -> np.ndarray:
         """The largest factor by which all targets can be raised, and the design still meet them."""
@@ -135,7 +155,7 @@ class PlainProblem:
             if kind.is_target:
                 shares = np.full(levels.shape, np.inf)
                 np.divide(kind.achieved(self, design), levels, out=shares, where=levels > 0)
-                factors = np.minimum(factors, shares.min(axis=1))
+                factors = np.minimum(factors, shares.min(axis=1, initial=np.inf))
         return factors
 
     def missed(self, design: Design, margin: float) -> np.ndarray:
@@ -162,16 +182,13 @@ class PlainProblem:
 class Constraint:
     """One kind of constraint. Its arrays are (count, any), with a column for each constraint."""
 
-    field: str  # of the problem, or of each receiver, that holds the levels
+    field: str  # of the problem, or of each of the owners, that holds the levels
     achieved: Callable[[PlainProblem, Design], np.ndarray]
     rounding: Callable[[PlainProblem], np.ndarray | float]  # in what is achieved
     breach: str  # the message, given what is achieved, the column and the level
     is_target: bool = False  # a lower bound, which the goal most_energy scales
     depends_on_channels: bool = False  # so that an error in them can break it
-
-    @property
-    def is_per_receiver(self) -> bool:
-        return self.field in PlainReceiver._fields
+    owners: str = ""  # "users" or "receivers", if each of them has one
 
 
 _BUDGET = Constraint(
@@ -180,23 +197,35 @@ _BUDGET = Constraint(
     lambda problem: 0.0,
     "its design spends {0} mW of a budget of {2}",
 )
+_TARGET = Constraint(
+    "energy_target",
+    PlainProblem.energies,
+    PlainProblem.energy_rounding,
+    "its design delivers the energy {} to receiver {}, whose target is {}",
+    is_target=True,
+    depends_on_channels=True,
+    owners="receivers",
+)
+_USER_TARGET = Constraint(
+    "energy_target",
+    lambda problem, design: problem.energies(design, "users"),
+    lambda problem: problem.energy_rounding("users"),
+    "its design delivers the energy {} to user {}, who must harvest {}",
+    is_target=True,
+    depends_on_channels=True,
+    owners="users",
+)
 # After the budget, which has none, they are in the order of a certificate's multipliers.
 _CONSTRAINTS = (
     _BUDGET,
-    Constraint(
-        "energy_target",
-        PlainProblem.energies,
-        PlainProblem.energy_rounding,
-        "its design delivers the energy {} to receiver {}, whose target is {}",
-        is_target=True,
-        depends_on_channels=True,
-    ),
+    _TARGET,
     Constraint(
         "energy_cap",
         PlainProblem.energies,
         PlainProblem.energy_rounding,
         "its design delivers the energy {} to receiver {}, whose cap is {}",
         depends_on_channels=True,
+        owners="receivers",
     ),
     Constraint(
         "antenna_power",
@@ -212,4 +241,5 @@ _CONSTRAINTS = (
         is_target=True,
         depends_on_channels=True,
     ),
+    _USER_TARGET,
 )

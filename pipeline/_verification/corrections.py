@@ -14,6 +14,7 @@ import numpy as np
 from pipeline._study.attempt import Attempt
 from pipeline._study.older_formats import STOPPED_SHORT
 from pipeline._verification.case import Case
+from pipeline._verification.messages import secrecy_rate
 from solvers import Status
 from solvers._internal import depends_on_rank
 
@@ -79,7 +80,7 @@ def _differs(case: Case, solve_again: Callable[[], Attempt]) -> np.ndarray:
 
 
 def _gain(case: Case) -> np.ndarray:
-    return case.true.secrecy_rate(case.design) - case.stored["secrecy_rate"]
+    return secrecy_rate(case.true, case.design) - case.stored["secrecy_rate"]
 
 
 def _is_reached(case: Case) -> np.ndarray:

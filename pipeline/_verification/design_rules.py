@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline._study.schema import VARIABLES, When
+from pipeline._verification import messages
 from pipeline._verification.case import (
     CONSTRAINT_SLACK,
     MISS,
@@ -68,16 +69,19 @@ def _form(case: Case) -> Iterator[Breach]:
         design.covariance_defect() > CONSTRAINT_SLACK * budget,
         "its noise covariance is not Hermitian and positive semidefinite",
     )
-    streams, allowed = design.streams(), case.problem.streams
+    streams, allowed = design.streams(), sum(messages.columns(case.given))
     message = "its design has {} streams, and {} are allowed"
     yield from breaches(streams > allowed, message, streams, allowed)
+    if len(case.given.users) > 1:
+        stray = design.beamformer[:, :, allowed:].any(axis=(1, 2))
+        yield from breaches(stray, "its beamformer has a column that belongs to no user")
 
 
 def _constraints(case: Case) -> Iterator[Breach]:
     problem = case.binding
     # A robust design keeps those that an uncertain channel enters only in probability.
     is_certain = np.array(
-        [not (case.is_robust and np.any(r.error)) for r in case.problem.receivers]
+        [not (case.is_robust and np.any(r.error)) for r in case.problem.receivers], bool
     )
     for kind, levels in problem.constraints():
         achieved, rounding = kind.achieved(problem, case.design), kind.rounding(problem)
@@ -86,7 +90,7 @@ def _constraints(case: Case) -> Iterator[Breach]:
         else:
             broken = achieved - rounding > levels * (1 + CONSTRAINT_SLACK)
         if kind.depends_on_channels:
-            broken &= is_certain if kind.is_per_receiver else is_certain.all()
+            broken &= is_certain if kind.owners == "receivers" else is_certain.all()
         yield from breaches(broken, kind.breach, achieved, np.arange(levels.shape[1]), levels)
 
 
@@ -95,7 +99,8 @@ def _numbers(case: Case, achieved: dict[str, tuple[np.ndarray, np.ndarray]]) -> 
         if name in case.stored:
             stored = case.stored[name][..., : value.shape[-1]]
             message = f"{name} is stored as {{}}, but the design gives {{}}"
-            yield from breaches(~(np.abs(stored - value) <= tolerance), message, stored, value)
+            agrees = (np.abs(stored - value) <= tolerance) | (np.isnan(stored) & np.isnan(value))
+            yield from breaches(~agrees, message, stored, value)
 
 
 def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -104,16 +109,24 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     # Rates within d of an optimum leave the design open by about the root of d.
     loose = 10 * math.sqrt(case.drift)
     rates, share, budget = case.rate_tolerance, POWER_TOLERANCE + loose, true.power_budget
-    ir_rate, leaked = design.rate(true.h_ir), true.leaked_rate(design)
+    found, of_a_user = messages.rates(true, design), (rates + loose)[:, None]
     energy, rounding = true.energies(design), true.energy_rounding() + 100 * case.drift
-    harvested = system.harvested_mw(energy[:, : system.receivers].min(axis=1))
-    floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1))
+    harvested = system.least_harvested_mw(energy)
+    floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1, initial=0))
+    splits = [messages.power_split(user, design.energy(user.h)) for user in true.users]
     reached = _reached_target(case) if "reached_target" in case.stored else harvested
     return {
         "reached_target": (reached, share * reached + floor),
-        "secrecy_rate": (ir_rate - leaked, rates + (loose if case.is_estimate else case.drift)),
-        "ir_rate": (ir_rate, rates + loose),
-        "leaked_rate": (leaked, rates + loose),
+        "secrecy_rate": (
+            messages.objective(true, found),
+            rates + (loose if case.is_estimate else case.drift),
+        ),
+        "ir_rate": (found.at_user.sum(axis=1), rates + loose),
+        "leaked_rate": (found.leaked.sum(axis=1), rates + loose),
+        "user_secrecy_rate": (found.at_user - found.leaked, of_a_user),
+        "user_rate": (found.at_user, of_a_user),
+        "user_leaked_rate": (found.leaked, of_a_user),
+        "power_split": (np.column_stack(splits), np.asarray(share)),
         "transmit_power": (design.transmit_power(), (POWER_TOLERANCE + 100 * case.drift) * budget),
         "artificial_noise_power": (design.noise_power(), share * budget),
         "harvested_power": (harvested, share * harvested + floor),
@@ -126,7 +139,7 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 
 def _reached_target(case: Case) -> np.ndarray:
     aimed = case.true.with_some_target()
-    targets = aimed.of_receivers("energy_target")
+    targets = aimed.of_each("receivers", "energy_target")
     raised = case.system.harvested_by_each(aimed.target_factor(case.design)[:, None] * targets)
     return raised[:, np.argmax(targets[0] > 0)]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -15,7 +15,8 @@ from pipeline._input.user_code import UserFunction
 from pipeline._store.store import readable
 from pipeline._store.stored_run import StoredRun
 from pipeline._study import certificates, formulas
-from pipeline._study.attempt import Attempt, attempt
+from pipeline._study.abilities import CERTIFYING
+from pipeline._study.attempt import Attempt, answer, attempt
 from pipeline._study.grid import Index
 from pipeline._study.scenario import Scenario
 from pipeline._study.schema import built_in
@@ -23,11 +24,12 @@ from pipeline._study.solver import Solver
 from pipeline._study.system import System
 from pipeline._study.template import Template
 from pipeline._study.version import code_digest
-from pipeline._verification.case import Case, Values
+from pipeline._verification.case import Case, Values, tolerance_name
 from pipeline._verification.design_rules import UNREAD
 from pipeline._verification.rescoring import Design, reflected
 from pipeline._verification.windows import Window
-from solvers import Problem
+from solvers import Certificate, Problem
+from solvers._internal import METHODS, resolve_options
 
 _EXACT = 5e-10  # bit/s/Hz, the tolerance of a method that has none
 _SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found to a relative 1e-5
@@ -94,7 +96,7 @@ class Archive:
         scenario = self.run.scenario(point)
         channels = scenario.draw(window.start, window.stop)
         for h, drawn in zip(_true(kept), _true(channels), strict=True) if kept else ():
-            change, size = (np.abs(x).max(axis=(1, 2)) for x in (h - drawn, drawn))
+            change, size = (np.abs(x).max(axis=(1, 2), initial=0) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
         return SharedInputs(point, system, scenario, channels, altered)
 
@@ -105,10 +107,17 @@ class Archive:
         record, system, again = self._records[label], setting.system, None
         swept = self._template.swept(self.run.grid.point(setting.point))
         options = {} if record.is_users else formulas.evaluate(record.options, swept)
+        if record.method in METHODS:
+            defaults = resolve_options(record.method, {}).items()
+            options = {k: v for k, v in defaults if k not in ("seed", "start")} | options
         if self.has_matrices:
             phases = self._stored_phases(label, setting.channels, stored)
             problem, truth = self._problems(label, setting, phases)
-            n_tx, certificate = system.n_tx, certificates.restored(stored, problem)
+            n_tx, certificate = system.n_tx, None
+            if certificates.are_stored(system):
+                certificate = certificates.restored(stored, problem)
+            elif record.method in CERTIFYING and problem is truth:
+                certificate = self._proved_anew(label, setting, problem, options)
             design = Design(
                 stored["beamformer"][:, :n_tx], stored["noise_covariance"][:, :n_tx, :n_tx]
             )
@@ -120,7 +129,8 @@ class Archive:
                 Design(again.beamformer, again.noise_covariance),
                 again.certificate,
             )
-        drift = 2 * options.get("tolerance", _EXACT) + _SEARCH_DRIFT * (self.run.goal != "rate")
+        tolerance = tolerance_name(system, options)
+        drift = 2 * options.get(tolerance, _EXACT) + _SEARCH_DRIFT * (self.run.goal != "rate")
         return Case(
             system=system,
             goal=self.run.goal,
@@ -134,7 +144,18 @@ class Archive:
             phases=phases,
             again=again,
             drift=drift if self.is_outdated and again is not None else 0.0,
+            tree_drift=options[tolerance] if tolerance != "tolerance" and again is None else 0.0,
         )
+
+    def _proved_anew(
+        self, label: str, setting: SharedInputs, problem: Problem, options: dict[str, Any]
+    ) -> Certificate | None:
+        """A certificate of a kind that is not stored. The stored design is still the one judged."""
+        start = int(self.run.grid.point(setting.point).get("start", 0))
+        options = {"seed": self._config["seed"], "start": start, **options}
+        with self._threads(label).limit(limits=1):
+            method = self._records[label].method
+            return answer(self.run.goal, setting.system, problem, method, options).certificate
 
     def solve_again(self, label: str, setting: SharedInputs) -> Attempt:
         solver = self._solver(label)

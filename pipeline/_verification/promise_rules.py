@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from pipeline._study.abilities import DESIGNING_FOR_ERRORS
+from pipeline._verification import messages
 from pipeline._verification.case import MISS, Breach, Case, Judgements, breaches, unproved
 from pipeline._verification.constraints import PlainProblem
 from solvers import Problem
@@ -54,7 +55,7 @@ def _misses(case: Case, row: int, rng: np.random.Generator) -> np.ndarray:
     """How often the promise is missed, and then each constraint on received energy."""
     copies = np.full(DRAWS, row)
     drawn, design = _drawn(case.problem[copies], rng), case.design[copies]
-    rate = np.maximum(drawn.secrecy_rate(design), 0)
+    rate = np.maximum(messages.secrecy_rate(drawn, design), 0)
     kept = rate >= case.stored["promised_rate"][row] - case.rate_tolerance[row]
     missed = drawn.scaled(targets=float(case.goal != "most_energy")).missed(design, MISS)
     return np.column_stack([~kept, missed]).sum(axis=0)
@@ -68,4 +69,5 @@ def _drawn(problem: Problem, rng: np.random.Generator) -> PlainProblem:
     mean = PlainProblem.of(problem)
     pairs = zip(mean.receivers, problem.receivers, strict=True)
     receivers = tuple(own._replace(h=noisy(own.h, given.error)) for own, given in pairs)
-    return replace(mean, h_ir=noisy(mean.h_ir, problem.ir_error), receivers=receivers)
+    users = tuple(user._replace(h=noisy(user.h, problem.ir_error)) for user in mean.users)
+    return replace(mean, users=users, receivers=receivers)

@@ -21,6 +21,9 @@ from solvers._internal import PROOF_MARGIN, beyond, has_design
 
 _RATE_ROUNDING = 1e-9  # bit/s/Hz, by which a goal's rate may be missed
 _OPTIMAL = "claims of optimality that come without a certificate"
+_ANOTHER_TREE = (
+    "a bound's last digits, as solving again proves one that is up to gap_tolerance higher"
+)
 
 
 class Proofs:
@@ -71,9 +74,12 @@ class Proofs:
         # A solver may round its bound up by more than the checker does, but never down.
         margin = case.rate_tolerance + case.drift
         above = 10 * (case.rate_tolerance + ROUNDING * _weighted_levels(case)) + case.drift
-        agrees = (proved <= bound + margin) & (bound <= proved + above)
+        # The checker may also draw a lower bound from a tree than the search that grew it did.
+        agrees = (proved <= bound + margin) & ((bound <= proved + above) | case.has_trees)
         message = "upper_bound is stored as {}, but the certificate proves {}"
-        yield from breaches(~np.isnan(proved) & ~agrees, message, bound, proved)
+        is_near = proved - bound <= case.tree_drift
+        yield from breaches(~np.isnan(proved) & ~agrees & ~is_near, message, bound, proved)
+        yield from unproved(is_near & (proved > bound + margin), _ANOTHER_TREE)
         yield from self._optimal_rate() if case.goal == "rate" else self._goal()
         bare = self._optimal & np.isnan(self.proved)
         if case.goal == "least_power":
@@ -84,7 +90,7 @@ class Proofs:
             yield from unproved(bare, _OPTIMAL)
 
     def _optimal_rate(self) -> Iterator[Breach]:
-        case, gap = self.case, self.case.options.get("tolerance", 0.0)
+        case, gap = self.case, self.case.optimal_gap
         rate, bound = case.stored["secrecy_rate"], case.stored["upper_bound"]
         if case.is_estimate:
             rate, bound = case.given_rate, self.proved - 2 * case.rate_tolerance

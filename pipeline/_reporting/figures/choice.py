@@ -28,6 +28,7 @@ from pipeline._reporting.statistics.quantities import average
 from pipeline._reporting.vocabulary import literal
 from pipeline._study.figure import DERIVED, FigureSettings, obstacle
 from pipeline._study.figure_labels import names_in, stray_labels
+from pipeline._study.schema import USER
 
 
 def plot(
@@ -98,6 +99,7 @@ def own_settings(results: xr.Dataset) -> FigureSettings:
     """The sweep's own, less what its results, or a selection from them, do not allow."""
     own = FigureSettings.parse(recorded.attributes(results).config.get("figure"))
     keys = recorded.axis_keys(results)
+    keys += [USER] * (own.y in recorded.user_variables(results))
     if own.x not in keys:
         own = replace(own, x=None)
     if own.curves not in keys or results[own.curves].size > len(DASHES):
@@ -119,7 +121,7 @@ def settled(sweeps: Sweeps, asked: FigureSettings) -> FigureSettings:
             raise ValueError(reason)
         settings.check(
             recorded.axis_keys(results),
-            recorded.cell_variables(results),
+            recorded.drawable(results),
             recorded.receivers(results),
         )
     return settings
@@ -193,7 +195,8 @@ def _by_length(data: xr.Dataset, taken: str | None = None) -> list[str]:
     """The axes with several values, but for that of the key `taken`, the longest first."""
     spared = data[taken].dims if taken in data.coords else ()
     dims = [dim for dim in grid_dims(data) if data.sizes[dim] > 1 and dim not in spared]
-    return sorted(dims, key=lambda dim: (dim == "start", data[dim].dtype == bool, -data.sizes[dim]))
+    last = ("start", data.attrs.get("repeated_along"))
+    return sorted(dims, key=lambda dim: (dim in last, data[dim].dtype == bool, -data.sizes[dim]))
 
 
 def _obstacle(results: xr.Dataset, kind: str) -> str:

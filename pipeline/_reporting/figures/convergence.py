@@ -62,7 +62,7 @@ def convergence_figure(
     for panel, [axes] in zip(runs, panels, strict=True):
         _draw_panel(axes, panel, styles)
         axes.set_xlabel(plan.names.quantity("iteration", "Iteration"))
-        axes.set_ylabel(plan.names.quantity("secrecy_rate", "Secrecy rate (bit/s/Hz)"))
+        axes.set_ylabel(plan.names.quantity("secrecy_rate", plan.table.attrs["title"]))
     return figure
 
 

@@ -25,6 +25,8 @@ _BUILT_IN = {
     "gsvd": ("#E09B00", "<", "--"),
     "isotropic_noise": ("#6B3A2A", ">", _DASH_DOT_DOT),
     "robust": ("#C2184B", "*", "--"),
+    "mrt": ("#B08968", "1", ":"),
+    "rzf": ("#0030FF", "d", "--"),
 }
 # Users' labels get filled markers. The lengths are coprime, so that few labels share a style.
 _OWN_COLOURS = ("#E8112D", "#332288", "#00A5B0", "#F07F8F", "#1B5216", "#6E1E4E", "#7A6CE0")

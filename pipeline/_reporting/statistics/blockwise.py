@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._store.receivers import RECEIVER_NAME
+from pipeline._study.schema import USER
 from solvers import Status
 from solvers._internal import WITH_DESIGN
 
@@ -54,6 +55,9 @@ class Block:
     def of_designs(self, name: str) -> NDArray[np.float64]:
         """NaN without a design, and everywhere if the variable is not stored."""
         return np.where(self.has_design, self.read(name) if name in self.data else np.nan, np.nan)
+
+    def of_user(self, user: int) -> "Block":
+        return Block(self.data.isel({USER: user}), self.where, self.status)
 
     def rate(self) -> NDArray[np.float64]:
         """The rate as averages count it: 0 where negative, and where there is no design."""

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, blocks, table_shape
 from pipeline._reporting.statistics.quantities import OUTAGE_RULES
 from pipeline._reporting.statistics.tally import Tally, Terms, ratio
@@ -46,7 +47,9 @@ def outage_probability(results: xr.Dataset, thresholds: ArrayLike | None = None)
     tally, below = _count(results, levels, side="left")
     solved, designs = (tally.sums[name][..., None] for name in ("n_solved", "n_designs"))
     table = _probabilities(tally, below + solved - designs, solved, "threshold", levels)
-    return table.assign_attrs(title="Secrecy outage probability", rules=OUTAGE_RULES, over="solves")
+    whose = recorded.of_the_rate(results)
+    title = f"Outage probability{whose}" if whose else "Secrecy outage probability"
+    return table.assign_attrs(title=title, rules=OUTAGE_RULES, over="solves")
 
 
 def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
@@ -74,7 +77,9 @@ def rate_cdf(results: xr.Dataset, rates: ArrayLike | None = None) -> xr.Dataset:
     levels = _levels(results, rates, "rate")
     tally, at_most = _count(results, levels, side="right")
     table = _probabilities(tally, at_most, tally.sums["n_designs"][..., None], "rate", levels)
-    return table.assign_attrs(title="Distribution function of the secrecy rate", rules=CDF_RULES)
+    return table.assign_attrs(
+        title=f"Distribution function of the {table.attrs['rate_name']}", rules=CDF_RULES
+    )
 
 
 DISTRIBUTIONS: dict[str, Callable[..., xr.Dataset]] = {

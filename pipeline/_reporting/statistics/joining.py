@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -114,7 +115,16 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     table = table.transpose(*parts[0]["n_solved"].dims).assign_coords(_shared_keys(tables, table))
     is_mixed = len({part.attrs["answer"] for part in parts}) > 1
     about = first.attrs | ({"goal": "mixed", "answer": "secrecy_rate"} if is_mixed else {})
+    if len(names := dict.fromkeys(part.attrs["rate_name"] for part in parts)) > 1:
+        about |= _for_any_rate(about, list(names))
     return table.assign_attrs(about, solvers=json.dumps(solvers), labels=json.dumps(labels))
+
+
+def _for_any_rate(about: Mapping[str, Any], names: list[str]) -> dict[str, str]:
+    """Where the sweeps' objectives differ, the first one's must not be the title of them all."""
+    either = " or ".join(names)
+    title = re.sub(names[0], either, about["title"], count=1, flags=re.IGNORECASE)
+    return {"rate_name": either, "title": title[:1].upper() + title[1:]}
 
 
 def _shared_keys(tables: Mapping[str, xr.Dataset], joined: xr.Dataset) -> dict[str, xr.Variable]:

@@ -93,7 +93,9 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
         column = f"mean_metric_{name}" if f"mean_{name}" in values else f"mean_{name}"
         values[column], units[column] = mean, quantities[name].unit
     rules = as_applied(quantity(results, "secrecy_rate").rules, values["half_width"])
-    table = tally.table(values, title=f"Mean secrecy rate ({RATE_UNIT})", rules=rules)
+    table = tally.table(
+        values, title=f"Mean {recorded.rate_name(results)} ({RATE_UNIT})", rules=rules
+    )
     return _with_units(table, units)
 
 
@@ -146,13 +148,15 @@ def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Datase
         f"have a design, with negative rates counted as 0{WITH_INTERVALS}."
     )
     rules = as_applied(rules, values["half_width"])
-    title, label = f"Mean difference in secrecy rate ({RATE_UNIT})", f"{first} - {second}"
+    title = f"Mean difference in {recorded.rate_name(results)} ({RATE_UNIT})"
+    label = f"{first} - {second}"
     table = tally.table(values, title=title, rules=rules).isel(solver=0).assign_coords(solver=label)
     phases = [record["phases"] for record in tally.records.values()]
     about = {
         "method": label,
         "pair": [first, second],
         "phases": "tuned" if "tuned" in phases else None,
+        "has_users": not recorded.has_one_plain_user(results).all(),
     }
     return _with_units(table.assign_attrs(solvers=json.dumps({label: about})), {})
 
@@ -167,9 +171,8 @@ def as_average(summary: xr.Dataset) -> xr.Dataset:
         bound=mean + summary["mean_distance"],
         promise=summary.get("mean_promised_rate", mean * np.nan),
     )
-    return table.assign_attrs(
-        title=f"Secrecy rate ({RATE_UNIT})", quantity="secrecy_rate", over="designs"
-    )
+    title = f"{summary.attrs['rate_name'].capitalize()} ({RATE_UNIT})"
+    return table.assign_attrs(title=title, quantity="secrecy_rate", over="designs")
 
 
 def _check_complete(results: xr.Dataset) -> None:

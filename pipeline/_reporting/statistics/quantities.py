@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from pipeline._reporting.statistics.tally import Tally, ratio
 from pipeline._store.receivers import receiver_names
 from pipeline._study.figure import DERIVED, RECEIVED, FigureSettings, check_quantity
 from pipeline._study.intervals import half_width, proportion_interval
-from pipeline._study.schema import RATE_UNIT, Variable
+from pipeline._study.schema import RATE_UNIT, USER, Variable
 
 OUTAGE_RULES = (
     "An outage is a rate below the threshold or a realization without a design, such as an "
@@ -38,6 +38,7 @@ class Quantity:
     rules: str = _MEAN_RULES.format("")
     over: str = "designs"  # or "solves", so that no failure drops out
     interval: Literal["mean", "proportion", "none"] = "mean"
+    user: int | None = None  # whose it is, if it is one user's
 
 
 def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.Dataset:
@@ -50,8 +51,10 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
             averaged over the realizations that have a design. A power's name with the ending
             `_dbm`, such as `transmit_power_dbm`, gives its mean in mW converted to dBm.
             `received_power.eves` is the least in that group, and `received_power.eves.0` one
-            member's. `ergodic_rate` and `outage` are over all solved realizations, with a rate of
-            0 and an outage for those that have no design.
+            member's. `user_secrecy_rate.0` is the first user's, and `user_secrecy_rate` gives the
+            table a dimension `user`; so for `user_rate`, `user_leaked_rate` and `power_split`.
+            `ergodic_rate` and `outage` are over all solved realizations, with a rate of 0 and an
+            outage for those that have no design.
         threshold: For `outage`, the secrecy rate in bit/s/Hz below which there is one.
 
     Returns:
@@ -69,7 +72,9 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
     """
     table_shape(results)
     threshold = FigureSettings.parse({"threshold": threshold}).threshold
-    check_quantity(y, threshold, recorded.cell_variables(results), recorded.receivers(results))
+    check_quantity(y, threshold, recorded.drawable(results), recorded.receivers(results))
+    if y in recorded.user_variables(results):
+        return _for_each_user(results, y)
     chosen, tally = quantity(results, y, threshold), Tally(results)
 
     def terms(block: Block) -> Iterator[tuple[str, NDArray]]:
@@ -83,39 +88,65 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
     title = f"{chosen.words} ({chosen.unit})" if chosen.unit else chosen.words
     rules = as_applied(chosen.rules, values["high"])
     about = {"title": title, "rules": rules, "over": chosen.over, "quantity": y}
+    if chosen.user is not None:
+        tally.forget(recorded.setting(results, "system.users") <= chosen.user)
     table = tally.table(values, None, **about)
     for variable in ("average", "low", "high"):
         table.variables[variable].attrs["units"] = chosen.unit or "1"
     return table
 
 
+def _for_each_user(results: xr.Dataset, name: str) -> xr.Dataset:
+    """With `user` as one more axis of the grid, which a figure makes into curves or panels."""
+    users = range(results.sizes[USER])
+    table = xr.concat([average(results, f"{name}.{user}") for user in users], USER, "all")
+    title = table.attrs["title"].replace(" of user 0", " of each user")
+    table = table.assign_coords({USER: list(users)}).transpose(*grid_dims(results), USER, ...)
+    return table.assign_attrs(title=title, quantity=name, repeated_along=USER)
+
+
 def quantity(results: xr.Dataset, name: str, threshold: float | None = None) -> Quantity:
     if name == "outage" and threshold is not None:
-        words = f"Outage probability at {threshold:g} {RATE_UNIT}"
+        words = f"Outage probability{recorded.of_the_rate(results)} at {threshold:g} {RATE_UNIT}"
         return Quantity(
             words, "", partial(_outage, threshold), OUTAGE_RULES, "solves", "proportion"
         )
     if name == "ergodic_rate":
-        return Quantity("Ergodic secrecy rate", RATE_UNIT, _ergodic, _ERGODIC_RULES, "solves")
+        return Quantity(
+            f"Ergodic {recorded.rate_name(results)}", RATE_UNIT, _ergodic, _ERGODIC_RULES, "solves"
+        )
     head, dot, whose = name.partition(".")
     if head == RECEIVED and "receiver" in results.dims:
         return _received(results, whose or "er")
     if head in (*DERIVED, f"{RECEIVED}_dbm") and name not in results:
         power = quantity(results, head.removesuffix("_dbm") + dot + whose)
         return replace(power, unit="dBm", rules=f"{power.rules} Powers are averaged in mW.")
-    variable = recorded.built_in_variables(results).get(name) or Variable(name, "1", "", title=name)
-    words = variable.title or variable.long_name.capitalize()
+    variable = recorded.built_in_variables(results).get(head) or Variable(name, "1", "", title=name)
+    words, user = _title(results, variable), int(whose) if dot else None
     unit = "" if variable.units in ("1", "count") else variable.units
-    if variable.is_signed_rate:
-        rules = _MEAN_RULES.format(", with negative rates counted as 0")
-        return Quantity(words, unit, lambda block: np.maximum(block.of_designs(name), 0), rules)
+
+    def sample(block: Block) -> NDArray:
+        own = block if user is None else block.of_user(user)
+        return np.maximum(own.of_designs(head), 0 if variable.is_signed_rate else -np.inf)
+
+    rules = _MEAN_RULES.format(", with negative rates counted as 0" * variable.is_signed_rate)
     if name == "solve_time":
         rules = f"{TIME_RULE} Whole batches were timed, so there is no interval."
         return Quantity(words, unit, _time, rules, "solves", "none")
+    words += "" if user is None else f" of user {user}"
+    interval: Any = "proportion" if variable.is_flag else "mean"
+    return Quantity(words, unit, sample, rules, interval=interval, user=user)
+
+
+def _title(results: xr.Dataset, variable: Variable) -> str:
+    name, words = variable.name, variable.title or variable.long_name.capitalize()
+    if name == "secrecy_rate":
+        return recorded.rate_name(results).capitalize()
     if name == "harvested_power" and (recorded.on_grid(results, "receivers", 1) > 1).any():
-        words = "Least harvested power"
-    stored = Quantity(words, unit, lambda block: block.of_designs(name))
-    return replace(stored, interval="proportion") if variable.is_flag else stored
+        return "Least harvested power"
+    if name in ("ir_rate", "leaked_rate") and (recorded.setting(results, "system.users") > 1).any():
+        return f"{words}, summed over the users"
+    return words
 
 
 def _received(results: xr.Dataset, whose: str) -> Quantity:

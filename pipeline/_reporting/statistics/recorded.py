@@ -1,6 +1,7 @@
 """What a dataset, or a selection from one, says of the sweep that made it."""
 
 import json
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from pipeline._reporting.statistics.blockwise import grid_dims, is_receiver_name, table_shape
 from pipeline._store.attributes import Attributes
 from pipeline._store.receivers import group_setting, groups_of, receiver_names
-from pipeline._study import schema
-from pipeline._study.figure import RECEIVED
+from pipeline._study import formulas, schema
+from pipeline._study.figure import RECEIVED, of_each_user
+from pipeline._study.template import Template, as_number
 
 
 def attributes(results: xr.Dataset) -> Attributes:
@@ -56,6 +58,19 @@ def cell_variables(results: xr.Dataset) -> list[str]:
         if set(variable.dims) == dims and variable.dtype.kind in "biuf"
         if name != "status" and not str(name).startswith("certificate_")
     ]
+
+
+def user_variables(results: xr.Dataset) -> list[str]:
+    """The stored variables that hold a number for each user of each solve."""
+    dims = {*results["status"].dims, schema.USER}
+    ours = (row.name for row in built_in_variables(results).values() if row.is_per_user)
+    return [name for name in ours if name in results and set(results[name].dims) == dims]
+
+
+def drawable(results: xr.Dataset) -> list[str]:
+    """The names under which stored variables can be averaged."""
+    users = results.sizes.get(schema.USER, 0)
+    return [*cell_variables(results), *of_each_user(user_variables(results), users)]
 
 
 def receivers(results: xr.Dataset) -> list[str]:
@@ -102,6 +117,54 @@ def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) ->
     )
 
 
+def setting(results: xr.Dataset, path: str) -> NDArray:
+    """The same by its dotted path, for a key whose name a user's variable may have taken."""
+    template = Template.of(config := attributes(results).config)
+    keys = [key for key in config.get("grid") or () if key in results.coords]
+    swept = {template.path(key): on_grid(results, key, np.nan) for key in keys}
+    if path in swept:
+        return swept[path]
+    given, shape = template.given(path), table_shape(results)[:-1]
+    if not formulas.references(given):
+        return np.full(shape, as_number(path, given))
+    values = np.full(shape, np.nan)
+    for index in np.ndindex(shape):
+        with suppress(ValueError):  # Two commands' grids can span a point that neither has.
+            point = {key: float(numbers[index]) for key, numbers in swept.items()}
+            values[index] = as_number(path, formulas.evaluate(given, point))
+    return values
+
+
+def _given(results: xr.Dataset, path: str) -> Any:
+    return Template.of(attributes(results).config).given(path)
+
+
+def has_one_plain_user(results: xr.Dataset) -> NDArray[np.bool_]:
+    """Where the objective is one user's secrecy rate, without a weight or a splitter."""
+    splits = setting(results, "system.user_harvest_dbm") > -np.inf
+    is_weighted = (_given(results, "system.user_weights") or [1])[0] != 1
+    return ~(setting(results, "system.users") > 1) & ~splits & (not is_weighted)
+
+
+def rate_name(results: xr.Dataset) -> str:
+    """What the variable `secrecy_rate` holds, in words."""
+    has_several = bool((setting(results, "system.users") > 1).any())
+    is_weighted = any(weight != 1 for weight in _given(results, "system.user_weights") or ())
+    if not has_several:
+        return "weighted " * is_weighted + "secrecy rate"
+    is_overheard = (_eavesdroppers(results) + setting(results, "system.users_eavesdrop")).any()
+    rate = "secrecy rate" if is_overheard else "rate"
+    if _given(results, "system.objective") == "min":
+        return f"minimum {'weighted ' * is_weighted}{rate}"
+    return f"{'weighted ' * is_weighted}sum {rate}"
+
+
+def of_the_rate(results: xr.Dataset) -> str:
+    """Words to follow a statistic's name, unless it is about one user's plain secrecy rate."""
+    name = rate_name(results)
+    return "" if name == "secrecy rate" else f" of the {name}"
+
+
 def stream_limit(results: xr.Dataset) -> NDArray[np.float64]:
     """The limit at each grid point, or 0 where the antennas allow no more streams anyway."""
     streams, n_tx, n_ir = (on_grid(results, key, np.inf) for key in ("streams", "n_tx", "n_ir"))
@@ -109,14 +172,19 @@ def stream_limit(results: xr.Dataset) -> NDArray[np.float64]:
 
 
 def is_convex(results: xr.Dataset) -> NDArray[np.bool_]:
-    """Where at most one eavesdropper decodes, counting those that collude as one."""
+    """Where at most one eavesdropper decodes one user's message. Those that collude are one."""
+    is_one = (_eavesdroppers(results) <= 1) | (on_grid(results, "colluding", 0) > 0)
+    return is_one & has_one_plain_user(results)
+
+
+def _eavesdroppers(results: xr.Dataset) -> NDArray[np.float64]:
     count = on_grid(results, "receivers", 1) * on_grid(results, "eavesdrops", 1)
     for name, group in (attributes(results).config.get("system", {}).get("groups") or {}).items():
         members, listens = (
             on_grid(results, f"{name}_{key}", 1, group.get(key)) for key in ("count", "eavesdrops")
         )
         count = count + members * listens
-    return (count <= 1) | (on_grid(results, "colluding", 0) > 0)
+    return count
 
 
 def is_estimated(results: xr.Dataset) -> NDArray[np.bool_]:

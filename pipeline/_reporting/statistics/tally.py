@@ -56,6 +56,11 @@ class Tally:
                 self.sums[name][block.where] += term.sum(axis=-1)
         return self.sums
 
+    def forget(self, points: NDArray[np.bool_]) -> None:
+        """Count nothing at these grid points, as if no command had asked for them."""
+        for name in COUNTS:
+            self.sums[name][points] = 0
+
     def has_method(self, methods: Collection[str]) -> NDArray[np.bool_]:
         """Which labels have one of the methods, shaped to broadcast against a block."""
         return np.array([[record["method"] in methods] for record in self.records.values()])
@@ -92,6 +97,9 @@ class Tally:
             "own_names": sorted(Template.of(config).own_names),
         }
         about |= {"goal": recorded.goal(self.results), "answer": recorded.answer(self.results)}
+        about["rate_name"] = recorded.rate_name(self.results)
+        if not recorded.has_one_plain_user(self.results).all():
+            records["solvers"] = {k: r | {"has_users": True} for k, r in self.records.items()}
         if about["goal"] == "most_energy":
             records["raised_groups"] = recorded.raised_groups(self.results)
         return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})

@@ -3,8 +3,10 @@
 import contextlib
 import io
 
+import pytest
 import zarr
 
+from pipeline._cli import progress, session
 from pipeline._cli.command import main
 
 
@@ -12,6 +14,14 @@ def sweep(folder, *overrides, status=0):
     with contextlib.redirect_stdout(io.StringIO()):
         assert main([*overrides, "cluster=inline", f"output='{folder}'"]) == status
     return folder
+
+
+def without_report(folder, *overrides):
+    """Figures take most of a small sweep's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(session, "write_report", lambda folder: None)
+        patch.setattr(progress, "preload", lambda: None)
+        return sweep(folder, *overrides)
 
 
 def edit(folder, name, where, change):

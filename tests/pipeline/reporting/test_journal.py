@@ -9,22 +9,12 @@ from matplotlib.colors import to_rgb
 from pipeline import analysis
 from pipeline._reporting.figures.styles import solver_styles
 from solvers import Status
+from solvers._internal import METHODS
 from tests.pipeline.reporting.datasets import dataset
 from tests.pipeline.reporting.looking import legend
 
 GRID = {"n_tx": [2, 4]}
-BUILT_IN = [
-    "capacity",
-    "newton",
-    "ibcd",
-    "an_ibcd",
-    "bcd",
-    "sdr_single",
-    "sdr_full",
-    "robust",
-    "gsvd",
-]
-BUILT_IN += ["waterfilling", "zero_forcing", "isotropic_noise"]
+BUILT_IN = list(METHODS)
 
 
 def cielab(colour):

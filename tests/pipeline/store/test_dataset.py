@@ -230,10 +230,10 @@ def test_a_format_2_store_opens_whole_and_is_found_and_extended(run):
 
 def test_a_newer_format_is_refused_by_name(run, format_1):
     root = format_1 / "results.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 3'))
-    with pytest.raises(ValueError, match="is in format 3"):
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 4'))
+    with pytest.raises(ValueError, match="is in format 4"):
         open_results(format_1)
-    assert "is in format 3" in run("+sweep=power", "output=out", status=2).err
+    assert "is in format 4" in run("+sweep=power", "output=out", status=2).err
 
 
 def test_a_damaged_chunk_is_reported(run):

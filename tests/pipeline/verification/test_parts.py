@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from pipeline._verification.constraints import PlainProblem
+from pipeline._verification.messages import secrecy_rate
 from pipeline._verification.rescoring import Design
 from pipeline._verification.windows import choose, take_census
 from solvers import Problem, Status
@@ -24,7 +25,7 @@ def test_the_rate_is_the_papers_difference_of_determinants(seed, n_tx, n_ir, n_e
     ir, er = (log_det(h, v @ v.conj().T + z) - log_det(h, z) for h in (h_ir, h_er))
     design = Design(v[None], z[None])
     problem = PlainProblem.of(Problem(h_ir[None], h_er[None], 1.0))
-    assert problem.secrecy_rate(design) == pytest.approx(ir - er, abs=1e-9)
+    assert secrecy_rate(problem, design) == pytest.approx(ir - er, abs=1e-9)
     energy = np.linalg.norm(h_er @ np.hstack([v, f])) ** 2
     assert problem.energies(design)[0] == pytest.approx(energy)
 
