@@ -149,14 +149,12 @@ def _solved(
     from solvers._model.judging import judged, solution_of
 
     spaces = spaces_of(problem)
-    proposals, parts = [], []
+    proposals, parts, stationary = [], [], method_of(method).stationary
     for space in spaces:
         flat = space.problem
         proposal = (
             propose(space, settings) if space.count else Proposal.nothing(flat, Status.INFEASIBLE)
         )
-        # The gradient's formula is for one user's plain secrecy rate.
-        stationary = method_of(method).stationary and not is_multiuser(flat).any()
         proposals.append(proposal)
         parts.append((space.places, judged(flat, proposal, settings, stationary)))
     certificate = None

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from solvers._methods.route import require_one_user
 from solvers._methods.table import with_gradient
 from solvers._model.checks import batch_shape
 from solvers._model.problem import Problem, require_problem
@@ -46,12 +45,14 @@ def optimal_rate(
         h_er: The same for all of `problem.receivers`, the trusted ones too. The leading axes of
             both tensors broadcast with the problem's. They may be real or complex.
         method: "capacity", "newton", or another method with a gradient.
-        options: The method's options. Its `tolerance` is 1e-9 unless you give one.
+        options: The method's options. Its `tolerance` is 1e-9 unless you give one. With several
+            users, `max_nodes=0` spares `capacity` its proof, which takes most of its time.
 
     Returns:
-        The rates in bit/s/Hz, with the batch's shape and the tensors' precision and device. A draw
-        without a design has the rate NaN, and passes no gradient back, so reduce with `nanmean`.
-        A rate of zero has the gradient zero, and at a kink the gradient is one of the slopes.
+        The rates in bit/s/Hz, with the batch's shape and the tensors' precision and device. With
+        several users they are the problem's objective. A draw without a design has the rate NaN,
+        and passes no gradient back, so reduce with `nanmean`. A rate of zero has the gradient
+        zero, and at a kink the gradient is one of the slopes.
 
     >>> import torch
     >>> from solvers import Problem
@@ -66,7 +67,6 @@ def optimal_rate(
         options = {"tolerance": _TOLERANCE} | options
     given = {name: h for name, h in (("h_ir", h_ir), ("h_er", h_er)) if h is not None}
     rows = _stacked(require_problem(problem), given)
-    require_one_user(problem, "optimal_rate")
     flat = problem._broadcast_to(tuple(rows.shape[:-2]))._flattened()
     numbers = rows.detach().numpy().reshape(-1, *rows.shape[-2:])
     solution = solve(checked_on(flat, numbers, "a tensor's link"), method, **options)

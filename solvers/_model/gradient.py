@@ -1,14 +1,14 @@
 """The optimum's slope in the channels, by the envelope theorem.
 
-At an optimum X = [V, F], the Lagrangian R_I - Σ w_k R_k - Σ ν_j (constraint j) is stationary in X,
-and the optimum changes with a channel as the Lagrangian does. The weights w and the multipliers ν
-are fitted to that condition, so one formula serves every shape of problem and every method.
+At an optimum X = [V, F], the Lagrangian Σ u_i (piece i) - Σ ν_j (constraint j) is stationary in X,
+and the optimum changes with a channel as the Lagrangian does. The pieces are those of `pieces.py`:
+for one user, R_I - R_k for each eavesdropper k. The weights u and the multipliers ν are fitted to
+that condition, so one formula serves every shape of problem and every method.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,9 @@ from solvers._model.batch import alike
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import Constraints
 from solvers._model.link_rates import as_reals, rates_and_slopes
+from solvers._model.listeners import listeners
 from solvers._model.nulls import HEARD
+from solvers._model.pieces import Pieces
 from solvers._model.problem import Problem
 from solvers._model.rows import row_powers
 from solvers._model.solution import ZERO_RATE, Gradient, Solution, adjoint
@@ -30,17 +32,10 @@ _ENTRIES = 2**21  # of the forces, at a time
 
 
 class Slopes(NamedTuple):
-    """In bit/s/Hz, for [H_I; each receiver's channel]."""
+    """In bit/s/Hz, for the users' channels and then each receiver's."""
 
     rows: np.ndarray  # (count, antennas, n_tx)
     unique: np.ndarray  # elsewhere the optimum has a kink, and `rows` is one of its slopes
-
-
-class _Link(NamedTuple):
-    h: np.ndarray
-    heard: np.ndarray  # H X
-    y: np.ndarray  # the slope in H X of the rate that it is part of; zero if it is trusted
-    group: int  # which eavesdropper it is part of
 
 
 def gradient_of(
@@ -98,101 +93,77 @@ def any_slopes(solution: Solution) -> np.ndarray:
 
 def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
     """At the stationary designs of a batch that is not empty."""
-    x = np.concatenate([signal, noise], axis=2)
+    x, users = np.concatenate([signal, noise], axis=2), flat._user_count
+    widths = [signal.shape[2]] if users == 1 else flat._stream_counts
+    messages = np.repeat(np.arange(users + 1), [*widths, noise.shape[2]])
     rows = sum(flat._heights)
     found = Slopes(np.empty((len(x), rows, flat.n_tx), complex), np.empty(len(x), bool))
-    most = _ENTRIES // (x[0].size * (len(Constraints(flat)) + 2))
+    forces = len(Constraints(flat)) + len(listeners(flat)) + 1
     # Columns of zeros are left out: their number depends on the batch, and changes the rounding.
     used = np.asarray(x.any(axis=1))
-    for group in alike(used, most):
+    for group in alike(used, _ENTRIES // (forces * (x[0].size + forces))):
         columns = used[group[0]]
-        beams, streams = x[group][..., columns], columns[: signal.shape[2]].sum()
-        found.rows[group], found.unique[group] = _slopes(flat[group], beams.copy(), int(streams))
+        beams = x[group][..., columns].copy()
+        found.rows[group], found.unique[group] = _slopes(flat[group], beams, messages[columns])
     return found
 
 
-def _slopes(flat: Problem, x: np.ndarray, streams: int) -> Slopes:
-    y_ir = rates_and_slopes(flat.h_ir @ x, streams)[1]
-    links, leaked = _links(flat, x, streams)
-    table = Constraints(flat)
-    forces, slack = _forces(flat, table, x, links, leaked)
-    pull, closed = adjoint(flat.h_ir) @ y_ir, _Silenced(flat, table)
-    fits = _fitted(closed.outside(forces), slack, closed.outside(pull[:, None]), leaked.shape[1])
-    rest = (_factors(table, links, fit) - closed.factors(pull, forces, fit) for fit in fits)
-    best, other = (np.concatenate([y_ir, factors], axis=1) for factors in rest)
-    doubt, whole = (np.vecdot(a, a) for a in map(as_reals, (other - best, best)))
-    return Slopes(best @ adjoint(x) * (2 / np.log(2)), (doubt <= _UNFIXED**2 * whole) & closed.firm)
+def _slopes(flat: Problem, x: np.ndarray, messages: np.ndarray) -> Slopes:
+    pieces, table, heard = Pieces(flat, x, messages), Constraints(flat), flat._stacked() @ x
+    (pull, of_pieces), (of_limits, room) = pieces.pull_and_forces(), _limits(flat, table, x)
+    forces, closed = np.concatenate([of_pieces, of_limits], axis=1), _Silenced(flat, table)
+    slack = np.concatenate([pieces.slack, room], axis=1)
+    slack *= _STIFFNESS / np.sqrt(squared_norm(x))[:, None]
+
+    def in_heard(fit: np.ndarray) -> np.ndarray:
+        """The Lagrangian's slope in conj(H X)."""
+        u, _, multipliers = np.split(fit, pieces.slack.shape[1] + np.arange(2), axis=1)
+        on_rows = np.repeat(table.on_links(multipliers), flat._heights, axis=1)[:, :, None]
+        return pieces.slope(u) - on_rows * heard - closed.factors(pull, forces, fit)
+
+    fits = _fitted(closed.outside(forces), slack, closed.outside(pull[:, None]), pieces.groups)
+    best, other = map(in_heard, fits)
+    unique = (squared_norm(other - best) <= _UNFIXED**2 * squared_norm(best)) & closed.firm
+    return Slopes(best @ adjoint(x) * (2 / np.log(2) * pieces.unit[:, None, None]), unique)
 
 
-def _links(flat: Problem, x: np.ndarray, streams: int) -> tuple[list[_Link], np.ndarray]:
-    """Each receiver's link, and the rate of each eavesdropper, (count, at least 1)."""
-    heard = [receiver.h @ x for receiver in flat.receivers]
-    links = [_Link(r.h, t, 0 * t, 0) for r, t in zip(flat.receivers, heard, strict=True)]
-    listening = [k for k, receiver in enumerate(flat.receivers) if receiver.eavesdrops]
-    groups = [listening] if flat.colluding and listening else [[k] for k in listening]
-    leaked = np.zeros((len(x), max(len(groups), 1)))
-    for group, members in enumerate(groups):
-        together = np.concatenate([heard[k] for k in members], axis=1)
-        leaked[:, group], y = rates_and_slopes(together, streams)
-        edges = list(accumulate((heard[k].shape[1] for k in members), initial=0))
-        for k, low, high in zip(members, edges, edges[1:], strict=False):
-            links[k] = links[k]._replace(y=y[:, low:high], group=group)
-    return links, leaked
-
-
-def _forces(
-    flat: Problem, table: Constraints, x: np.ndarray, links: list[_Link], leaked: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes in X of the leaked rates, the power and each constraint, and how slack each is."""
-    groups = leaked.shape[1]
-    forces = np.zeros((len(x), groups + 1 + len(table), *x.shape[1:]), complex)
-    loads, of_constraints = np.zeros_like(table.levels), forces[:, groups + 1 :]
-    forces[:, groups] = x
-    for link in links:
-        forces[:, link.group] += adjoint(link.h) @ link.y
+def _limits(flat: Problem, table: Constraints, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes in X of the power and of each constraint's load, and how slack each is."""
+    forces = np.zeros((len(x), 1 + len(table), *x.shape[1:]), complex)
+    loads, of_constraints = np.zeros_like(table.levels), forces[:, 1:]
+    forces[:, 0] = x
     for j in np.flatnonzero(table.active.any(axis=0)).tolist():
         rows = table.rows(j)
         heard = rows @ x
         of_constraints[:, j], loads[:, j] = adjoint(rows) @ heard, row_powers(heard).sum(axis=1)
     of_constraints[~table.active] = 0
-    power = row_powers(x).sum(axis=1, keepdims=True)
-    slack = [
-        leaked.max(axis=1, keepdims=True) - leaked,
-        flat.power_budget[:, None] - power,
-        np.where(table.active, np.abs(table.levels - loads), 1),
-    ]
-    return forces, np.concatenate(slack, axis=1) * (_STIFFNESS / np.sqrt(power))
+    spare = flat.power_budget - row_powers(x).sum(axis=1)
+    return forces, np.column_stack([spare, np.where(table.active, np.abs(table.levels - loads), 1)])
 
 
-def _fitted(forces: np.ndarray, slack: np.ndarray, pull: np.ndarray, groups: int) -> np.ndarray:
-    """Least squares for Σ u force = pull and u slack = 0, where the first `groups` u sum to 1.
+def _fitted(
+    forces: np.ndarray, slack: np.ndarray, pull: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
+    """Least squares for Σ u force = pull and u slack = 0, where u sums to 1 in each of `groups`.
 
-    Returns two solutions, (2, count, forces). They differ only where the fit is not unique.
+    The pieces' forces come first. Returns two solutions, (2, count, forces), which differ only
+    where the fit is not unique.
     """
     a, b = as_reals(forces), as_reals(pull)
-    count, size = slack.shape
+    (count, size), (sums, pieces) = slack.shape, groups.shape
     lengths = np.sqrt(np.vecdot(a, a) + slack**2)
     typical = np.sqrt(np.vecdot(b, b))
-    lengths[:, :groups] = np.maximum(lengths[:, :groups], typical)
+    lengths[:, :pieces] = np.maximum(lengths[:, :pieces], typical)
     scale = 1 / np.where(lengths > 0, lengths, 1)
-    system, at = np.zeros((count, size + 1, size + 1)), np.arange(size)
-    system[:, :-1, :-1] = a @ a.swapaxes(1, 2) * scale[:, :, None] * scale[:, None]
+    system, at = np.zeros((count, size + sums, size + sums)), np.arange(size)
+    system[:, :size, :size] = a @ a.swapaxes(1, 2) * scale[:, :, None] * scale[:, None]
     system[:, at, at] += (slack * scale) ** 2 + _RIDGE
-    system[:, -1, :groups] = system[:, :groups, -1] = scale[:, :groups] * typical
-    sides = np.empty((count, size + 1, 2))
-    sides[:, :-1], sides[:, -1] = (np.vecdot(a, b) * scale)[:, :, None], typical
-    sides[:, :-1, 1] += _RIDGE * typical * (1.5 + np.cos(at))
-    return np.linalg.solve(system, sides)[:, :-1].transpose(2, 0, 1) * scale
-
-
-def _factors(table: Constraints, links: list[_Link], fit: np.ndarray) -> np.ndarray | float:
-    """The Lagrangian's slope in each receiver's H X."""
-    on_receivers = table.on_links(fit[:, fit.shape[1] - len(table) :])[:, 1:, None, None]
-    factors = [
-        -on_receivers[:, k] * link.heard - fit[:, link.group, None, None] * link.y
-        for k, link in enumerate(links)
-    ]
-    return np.concatenate(factors, axis=1) if factors else 0.0
+    system[:, size:, :pieces] = groups * (scale[:, :pieces] * typical)[:, None]
+    system[:, :pieces, size:] = system[:, size:, :pieces].mT
+    sides = np.empty((count, size + sums, 2))
+    sides[:, :size], sides[:, size:] = (np.vecdot(a, b) * scale)[:, :, None], typical[:, None]
+    sides[:, :size, 1] += _RIDGE * typical * (1.5 + np.cos(at))
+    return np.linalg.solve(system, sides)[:, :size].transpose(2, 0, 1) * scale
 
 
 def slopes_of_loads(flat: Problem, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -203,9 +174,7 @@ def slopes_of_loads(flat: Problem, x: np.ndarray, weights: np.ndarray) -> np.nda
     table, rows = Constraints(flat), flat._stacked()
     factors = np.repeat(table.on_links(weights), flat._heights, axis=1)[:, :, None] * (rows @ x)
     pull = adjoint(rows) @ factors + table.on_antennas(weights)[:, :, None] * x
-    factors[:, flat.n_ir :] -= _Silenced(flat, table).factors(
-        pull, pull[:, None][:, :0], weights[:, :0]
-    )
+    factors -= _Silenced(flat, table).factors(pull, pull[:, None][:, :0], weights[:, :0])
     return 2 * factors @ adjoint(x)
 
 
@@ -215,12 +184,12 @@ class _Silenced:
     def __init__(self, flat: Problem, table: Constraints) -> None:
         nulls = table.nulls
         self.at, self.firm = np.flatnonzero(nulls.any(axis=1)), np.ones(len(nulls), bool)
-        self.rows = sum(flat._heights[1:])
+        self.rows = sum(flat._heights)
         if len(self.at):
-            # C has the rows of every receiver first, so that those of Λ are their slopes.
-            blocks = [receiver.h[self.at] for receiver in flat.receivers]
-            closed = table.on_links(nulls)[self.at, 1:] > 0
-            used = np.repeat(closed, flat._heights[1:], axis=1)
+            # C has the rows of every link first, so that those of Λ are their slopes.
+            blocks = [h[self.at] for h in flat._channels]
+            closed = table.on_links(nulls)[self.at] > 0
+            used = np.repeat(closed, flat._heights, axis=1)
             if flat.antenna_power is not None:
                 unit = np.broadcast_to(np.eye(flat.n_tx), (len(self.at), flat.n_tx, flat.n_tx))
                 blocks.append(unit)
@@ -238,7 +207,7 @@ class _Silenced:
         return forces
 
     def factors(self, pull: np.ndarray, forces: np.ndarray, fit: np.ndarray) -> np.ndarray:
-        """The receivers' rows of the Λ that balances what the other forces leave."""
+        """The links' rows of the Λ that balances what the other forces leave."""
         found = np.zeros((len(pull), self.rows, pull.shape[2]), complex)
         if len(self.at):
             left = pull[self.at] - (fit[self.at, :, None, None] * forces[self.at]).sum(axis=1)

@@ -92,7 +92,7 @@ class Proposal:
 class Gradient:
     """A small change dH of a channel changes the optimum by Re Σ conj(gradient) dH bit/s/Hz."""
 
-    h_ir: np.ndarray
+    h_ir: np.ndarray  # for the problem's h_ir, which stacks the users
     h_er: np.ndarray  # for the problem's h_er, which stacks the eavesdroppers
     receivers: tuple[np.ndarray, ...]  # for each receiver's channel, the trusted ones' too
 
@@ -187,7 +187,7 @@ class Solution:
         """The optimum's slope in the channels, with the fields `h_ir`, `h_er` and `receivers`.
 
         A small change dH of a channel changes the rate by Re Σ conj(gradient) dH. It is NaN for a
-        design that is no optimum, at a rate of zero or a kink, and for several users.
+        design that is no optimum, and at a rate of zero or a kink.
         """
         return self._gradient_of(self)
 

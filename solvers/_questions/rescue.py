@@ -19,16 +19,16 @@ from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 from solvers._questions.reflection import Cascade
 
-_ROOM = 0.05  # that targets, and the IR's lead, are to have in the logarithm of the energy
+_ROOM = 0.05  # that targets, and a user's lead, are to have in the logarithm of the energy
 _SILENCE = 1e-4  # a cap of zero stands as this share of the most energy possible
 _TINY = 1e-300
 
 
 def rescued(cascade: Cascade, phases: np.ndarray, *, secret: bool) -> np.ndarray:
-    """Phases at which the constraints can be met, and if `secret`, the IR hears some beam best."""
+    """Phases at which the constraints can be met, and if `secret`, users hear beams best."""
     flat = cascade.problem
-    # The first column is the beam for the IR, and the others are the design.
-    beams = gaussians((flat.n_tx, 1 + min(flat.n_tx, len(flat._heights))))
+    # The first columns are a beam for each user, and the others are the design.
+    beams = gaussians((flat.n_tx, flat._user_count + min(flat.n_tx, len(flat._heights))))
     beams = np.tile(as_reals(beams / np.linalg.norm(beams)), (len(phases), 1))
     start = np.concatenate([phases, beams], axis=1)
     misses = partial(_misses, cascade, secret)
@@ -40,14 +40,14 @@ def _misses(cascade: Cascade, secret: bool, unknowns: np.ndarray, places: np.nda
     cascade, elements = cascade.at(places), cascade.incoming.shape[1]
     flat, turned = cascade.problem, cascade.turned(unknowns[:, :elements])
     rows, x = cascade.rows(turned), as_matrices(unknowns[:, elements:], flat.n_tx)
-    heard = rows @ x
+    heard, users = rows @ x, flat._user_count
     on_rows, on_antennas = np.zeros(heard.shape), np.zeros(x.shape)
-    square, on_rows[:, :, 1:], on_antennas[:, :, 1:] = _constraint_misses(
-        cascade, rows, x[:, :, 1:]
+    square, on_rows[:, :, users:], on_antennas[:, :, users:] = _constraint_misses(
+        cascade, rows, x[:, :, users:]
     )
     if secret:
-        lag, on_rows[:, :, 0] = _lag(cascade, np.abs(heard[:, :, 0]) ** 2)
-        square += lag**2
+        lags, on_rows[:, :, :users] = _lags(cascade, np.abs(heard[:, :, :users]) ** 2)
+        square += (lags**2).sum(axis=1)
 
     pulled = -4 * on_rows * heard
     in_phases = -cascade.shares(turned, pulled @ adjoint(x)).imag
@@ -76,13 +76,20 @@ def _constraint_misses(cascade: Cascade, rows: np.ndarray, x: np.ndarray) -> tup
     return (misses**2).sum(axis=1), on_rows[:, :, None], on_antennas[:, :, None]
 
 
-def _lag(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far the users hear a beam below the eavesdroppers, and half its square's slopes."""
+def _lags(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each user hears its beam below all who overhear it, and half the squares' slopes.
+
+    `powers` is (count, rows, users). A sum of rates needs a lead only for the user closest to one.
+    """
     flat = cascade.problem
-    sizes = flat._heights
-    eavesdrops = [False] * flat._user_count + [receiver.eavesdrops for receiver in flat.receivers]
-    listens = np.repeat(eavesdrops, sizes)
-    is_ir = np.arange(len(listens)) < flat.n_ir
-    at_ir, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_ir, listens))
-    lag = np.maximum(np.log(leaked) - np.log(at_ir) + _ROOM, 0)
-    return lag[:, 0], lag * listens / leaked - lag * is_ir / at_ir
+    owners = np.repeat(np.arange(len(flat._heights)), flat._heights)
+    is_own = owners[:, None] == np.arange(flat._user_count)
+    eavesdrops = np.array([link.eavesdrops for link in (*flat.users, *flat.receivers)])
+    listens = eavesdrops[owners, None] & ~is_own
+    own, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_own, listens))
+    lags = np.maximum(np.log(leaked) - np.log(own) + _ROOM, 0)[:, 0]
+    counts = np.stack([np.broadcast_to(u.weight, flat.shape) > 0 for u in flat.users], axis=1)
+    if flat.objective == "sum":
+        counts = np.where(counts, lags, np.inf).argmin(axis=1)[:, None] == np.arange(len(flat.users))
+    lags *= counts
+    return lags, lags[:, None] * listens / leaked - lags[:, None] * is_own / own

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from solvers._engines.shared.quasi_newton import Result
-from solvers._methods.route import require_one_user
 from solvers._methods.table import with_gradient
 from solvers._model.options import MAX_STARTS, IterativeOptions
 from solvers._model.problem import Problem
@@ -129,7 +128,6 @@ def _tuned(
     """The flat batch, the best result of each problem's starts, and the batch's shape."""
     cascade, given, shape = Cascade.of(problem, surface, 0.0 if phases is None else phases)
     cascade.checked(given)
-    require_one_user(problem, "tune_surface")
     objective, count = PhaseObjective(cascade, options.method), len(given)
     best = Result(given.copy(), np.zeros(count, np.int64), np.zeros(count, bool))
     highest = np.full(count, np.nan)
