@@ -27,7 +27,6 @@ from solvers._model.space import random_beams
 
 _ROUNDS = 8  # of searches from other allocations, at most
 _RIVALS = 3  # allocations in a round
-_DOUBT = 1.0  # nats by which an allocation's estimate may be below the incumbent's
 _SETTLING_ROUNDS = 4
 _NO_RATE = 1e-7  # bit/s/Hz
 _IDLE = 1e-6  # the share of the strongest stream's power below which a stream is off
@@ -172,13 +171,16 @@ def _reallocated(users: _Users, found: Proposal, tried: list[np.ndarray]) -> Pro
 def _rivals(
     modes: Modes, todo: np.ndarray, allocation: np.ndarray, tried: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Places in rising order, and the untried allocations there that have the best estimates."""
+    """Places in rising order, and the untried allocations there that have the best estimates.
+
+    A low estimate rules none out. It pays for nulling the eavesdroppers, where the messages could
+    mask each other, and is then too low by up to 6 bit.
+    """
     at, others = modes[todo].neighbours(allocation[todo], swaps=True)
     new = ~np.any([(others == old[todo[at]]).all(axis=1) for old in tried], axis=0)
     at, others = at[new], others[new]
     estimates = modes.estimates(todo[at], others)
     top = _leading(at, estimates, _RIVALS)
-    top = top[estimates[top] > modes.estimates(todo, allocation[todo])[at[top]] - _DOUBT]
     return todo[at[top]], others[top]
 
 

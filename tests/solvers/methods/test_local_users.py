@@ -161,3 +161,12 @@ def test_any_shape_converges_and_beats_regularised_zero_forcing(problem):
         assert baseline.status == Status.INFEASIBLE
     else:
         assert _rate(problem) >= np.nan_to_num(baseline.secrecy_rate, nan=-np.inf) - 1e-5
+
+
+def test_a_user_is_served_where_the_messages_can_mask_each_other():
+    """Nulling the eavesdropper makes the third stream look poor, so it has to be tried."""
+    h = 1.5 * np.random.default_rng(0).normal(size=(4, 40, 1, 4, 2)) @ [1, 1j] / np.sqrt(2)
+    users = [User(h[0], 1, True), User(h[1], 2, True), User(h[2])]
+    problem = Problem(users, [Receiver(h[3] / 1.5, 60)], 100)
+    first, best = (solve(problem, "newton", starts=starts).secrecy_rate for starts in (1, 6))
+    assert np.nanmean(best - first) < 0.02
