@@ -29,6 +29,7 @@ _ROUNDS = 6  # of a search and its tests
 _LANCZOS_STEPS, _DIFFERENCE = 8, 0.005  # radians
 _FLAT = -0.05  # a curvature above this, in units of the elements' own, may hide a gain
 _PROBES = (0.03, -0.03, 0.2, -0.2, 1.0, -1.0)  # radians, for the element that moves most
+_RANDOM_STEPS = np.geomspace(0.001, 0.03, 8)  # radians, for each element
 _ENTRIES = 2**23  # of the updates of full BFGS, at a time
 
 
@@ -108,7 +109,7 @@ class _Search:
         return partial(evaluate, signed=self.signed, barrier=barrier)
 
     def _follow_kinks(self, at: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """Full BFGS under a barrier that shrinks. Returns where its last stage converged."""
+        """Full BFGS under a barrier that shrinks. Returns where it found a local optimum."""
         x, last = self.x[at], min(self.worthwhile / 3, _FIRST_BARRIER)
         for stage, barrier in enumerate(np.geomspace(_FIRST_BARRIER, last, _STAGES)):
             function = self._function(at, _FINE_SOLVES, barrier)
@@ -126,7 +127,18 @@ class _Search:
         # A local optimum that is lower is still the one whose convergence was checked.
         taken = (change > self.worthwhile) | (ended & (change < -self.worthwhile))
         self.x[at[taken]] = x[taken]
-        return ended
+        return ended & ~self._is_at_a_jump(at)
+
+    def _is_at_a_jump(self, at: np.ndarray) -> np.ndarray:
+        """Where random steps gain, though the search ended.
+
+        A local method's rate falls abruptly at the phases where it turns to a lower optimum of its
+        own. No search can follow such a cliff, and its edge is no local optimum.
+        """
+        function, places, x = self._function(at, _FINE_SOLVES), np.arange(len(at)), self.x[at]
+        steps = _RANDOM_STEPS[:, None] * gaussians((len(_RANDOM_STEPS), x.shape[1]), 2).real
+        nearby = [function(x + step, places).value for step in (*steps, *-steps)]
+        return np.fmax.reduce(nearby) > function(x, places).value + self.worthwhile
 
 
 def _off_saddles(

@@ -90,6 +90,8 @@ def _lags(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     lags = np.maximum(np.log(leaked) - np.log(own) + _ROOM, 0)[:, 0]
     counts = np.stack([np.broadcast_to(u.weight, flat.shape) > 0 for u in flat.users], axis=1)
     if flat.objective == "sum":
-        counts = np.where(counts, lags, np.inf).argmin(axis=1)[:, None] == np.arange(len(flat.users))
+        counts = np.where(counts, lags, np.inf).argmin(axis=1)[:, None] == np.arange(
+            len(flat.users)
+        )
     lags *= counts
     return lags, lags[:, None] * listens / leaked - lags[:, None] * is_own / own

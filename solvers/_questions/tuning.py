@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from solvers._engines.shared.quasi_newton import Result
+from solvers._methods.route import is_multiuser
 from solvers._methods.table import with_gradient
 from solvers._model.options import MAX_STARTS, IterativeOptions
 from solvers._model.problem import Problem
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MAX_BITS = 16
+_ANOTHER_DESIGN = 1e-4  # bit/s/Hz
 _ENTRIES = 2**20  # of the surfaces that are tuned together
 
 
@@ -67,7 +69,9 @@ def tune_surface(
 ) -> TunedSurface:
     """Find phases of a reflecting surface that locally maximise a method's secrecy rate.
 
-    The phases are a local optimum, and other phases may do better.
+    The phases are a local optimum, and other phases may do better. With several users the rate is
+    the problem's objective. The search then follows the method's local optimum, and `capacity`
+    proves its design only at the final phases.
 
     Args:
         problem: The direct links, which may be zero, with the budget and the constraints.
@@ -107,6 +111,10 @@ def tune_surface(
         cascade, (found, steps, converged), shape = _tuned(problem, surface, phases, options)
         whole = cascade.checked(found)
         solution = solve(whole, method)
+        if is_multiuser(whole).any():
+            # A better design than the local search's is one that the phases were not tuned for.
+            local = PhaseObjective(cascade, method).rates(found)
+            converged &= ~(solution.secrecy_rate > local + _ANOTHER_DESIGN)
     return TunedSurface(
         found.reshape(*shape, surface.elements),
         whole._reshaped(shape),

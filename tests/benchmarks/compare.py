@@ -22,6 +22,7 @@ PARTS = {
     "branching": branching.against_cvxpy,
     "goals": questions.goals,
     "surfaces": questions.surfaces,
+    "discrete_phases": questions.discrete_phases,
     "robust": questions.robust,
     "local": ratios.local_methods,
     "power": ratios.high_power,

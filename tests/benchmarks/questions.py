@@ -7,6 +7,7 @@ Problems are Rayleigh draws with 4 transmit antennas and 2 at each receiver, at 
 
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -81,6 +82,33 @@ def surfaces(effort):
     return f"{table((*header, 'At most'), rows)}\n\n{note}"
 
 
+def discrete_phases(effort):
+    """Phases of one or two bits, against rounding and an exhaustive search."""
+    count, rows = 2 if effort.is_quick else 100, []
+    for elements, bits in ((11, 1), (12, 1), (64, 1), (64, 2)):
+        shapes = (count, 3, 4), (count, elements, 4), (count, 3, elements)
+        direct, h_in, onward = _draws(*shapes)
+        problem = Problem(direct[:, :1], direct[:, 1:], 100)
+        surface = Surface(h_in, *np.split(onward / elements**0.5, [1], axis=1))
+        runs = [partial(tune_surface, problem, surface, bits=b) for b in (None, bits)]
+        runs[1](max_iterations=1)
+        (free, whole), (continuous, discrete) = _in_turns(runs, effort.rounds)
+        step = 2 * np.pi / 2**bits
+        rounded = solve(surface.apply(problem, np.round(continuous.phases / step) * step))
+        found = continuous.solution, rounded, discrete.solution
+        means = [f"{solution.secrecy_rate.mean():.2f}" for solution in found]
+        lead = (discrete.solution.secrecy_rate - rounded.secrecy_rate).min()
+        best, goal = "", verdict("5×", whole <= 5 * free)
+        if elements <= 12:
+            every = np.array(list(product([0, np.pi], repeat=elements)))[:, None]
+            rates = [solve(surface.apply(problem, x)).secrecy_rate for x in np.split(every, 16)]
+            best, goal = f"{np.concatenate(rates).max(axis=0).mean():.2f}", ""
+        rows.append((elements, bits, *means, best, f"{lead:.0e}", times(whole / free), goal))
+    header = ("Elements", "Bits", "Continuous", "Rounded", "Tuned", "Exhaustive")
+    header += ("Least lead over rounding", "Time over continuous", "At most")
+    return f"{table(header, rows)}\n\nMean rates of {count} draws, with one antenna at the IR."
+
+
 def robust(effort):
     """Robust designs on the true channels."""
     count, rows = 4 if effort.is_quick else 2000, []
@@ -109,5 +137,5 @@ def robust(effort):
 if __name__ == "__main__":
     pin_to_one_core()
     with threadpool_limits(1):
-        for part in (goals, surfaces, robust):
+        for part in (goals, surfaces, discrete_phases, robust):
             print(f"\n## {part.__doc__.rstrip('.')}\n\n{part(FULL)}", flush=True)

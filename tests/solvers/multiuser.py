@@ -44,6 +44,31 @@ def measured(problem, v, z):
     return rates, leaks, splits, weights @ secrecy if problem.objective == "sum" else least
 
 
+def of_every_kind(count, seed=0):
+    """Batches with 4 transmit antennas, by name, that between them use each option of users."""
+    rng = np.random.default_rng(seed)
+    (a, b, c, g, e, f), (m, n) = gaussian(rng, 6, count, 1, 4), gaussian(rng, 2, count, 2, 4)
+    pair, harvester, spy = [User(a), User(b, 2)], Receiver(g, 60), Receiver(e)
+    splitting = [User(a, energy_target=50), User(b, 2, True, 80, decoder_noise=0.3)]
+    null, limits = Receiver(f, 0, 0, eavesdrops=False), {"colluding": True, "antenna_power": 30}
+    return {
+        "sum": Problem([*pair, User(0.1 * c)], [harvester, spy], 100),
+        "min": Problem([*pair, User(c, 0)], [harvester, spy], 100, objective="min"),
+        "no receivers": Problem(pair, [], 100, objective="min"),
+        "eavesdropping": Problem([User(a, 1, True), User(b, 2, True), User(c)], [harvester], 100),
+        "cancelling": Problem(pair, [harvester, spy], 100, cancelling=True),
+        "splitting": Problem([*splitting, User(c, 1, False, 40, 0)], [harvester], 100),
+        "splitting, min": Problem(splitting, [harvester], 100, objective="min"),
+        "one who splits": Problem([User(a, 3, energy_target=50)], [Receiver(g, 10)], 100),
+        "several antennas": Problem([User(m), User(n)], [harvester, spy, null], 100, **limits),
+    }
+
+
+def local_only(method):
+    """The options that leave branch and bound out."""
+    return {"max_nodes": 0} if method == "capacity" else {}
+
+
 @st.composite
 def problems(draw):
     """Small problems of every shape, whose targets a design of any direction tends to meet."""

@@ -3,13 +3,15 @@
 import doctest
 import inspect
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from solvers import Problem, Receiver, solve
+from solvers import Problem, Receiver, User, solve
 from tests.solvers.designs import gaussian
+from tests.solvers.multiuser import local_only
 
 torch = pytest.importorskip("torch", reason="PyTorch is the optional extra 'torch'")
 from solvers.torch import optimal_rate  # noqa: E402
@@ -24,22 +26,34 @@ def zeros(rows):
     return np.zeros((rows, 3))
 
 
+SPY = Receiver(zeros(1))
+
+
 @pytest.mark.parametrize("method", ["capacity", "newton"])
 @pytest.mark.parametrize(
     "problem",
     [
-        Problem(zeros(2), zeros(2), 5, 12),
+        Problem(zeros(2), zeros(2), 5, 7),
         Problem(zeros(2), [Receiver(zeros(1), 3), Receiver(zeros(1), 0, 1, eavesdrops=False)], 5),
+        Problem([User(zeros(1)), User(zeros(1), 2, True)], [Receiver(zeros(1), 3), SPY], 5),
+        Problem([User(zeros(1), energy_target=1), User(zeros(1))], [SPY] * 2, 5, objective="min"),
+        Problem([User(zeros(1))] * 2, [SPY] * 2, 5, colluding=True, cancelling=True),
     ],
-    ids=["paper", "target and cap"],
+    ids=["paper", "target and cap", "two users", "least rate, splitting", "cancelling"],
 )
 def test_the_gradient_agrees_with_differences(problem, method):
     def rate(h_ir, h_er):
-        return optimal_rate(problem, h_ir, h_er, method)
+        return optimal_rate(problem, h_ir, h_er, method, **local_only(method))
 
     links = tensors((2, 2, 3), (2, 3))
     assert (rate(*links) > 0).all()
     assert torch.autograd.gradcheck(rate, links, eps=1e-5, atol=1e-4)
+
+
+def test_the_proved_optimum_of_several_users_has_its_gradient_too():
+    problem = Problem([User(zeros(1)), User(zeros(1), 2)], [Receiver(zeros(1), 3)], 5)
+    rate, links = partial(optimal_rate, problem), tensors((2, 3), (1, 3))
+    assert torch.autograd.gradcheck(rate, links, eps=1e-5, atol=1e-4, fast_mode=True)
 
 
 def test_a_tensor_replaces_its_own_channel_and_keeps_its_precision():

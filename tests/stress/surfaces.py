@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from solvers import Problem, Receiver, Surface, solve, tune_surface
+from tests.solvers.multiuser import gaussian, local_only, of_every_kind
 from tests.stress import channels, several
 
 NEARBY_GAIN = 1e-3  # bit/s/Hz
@@ -42,6 +43,23 @@ def scenes(total, seed=0, batch=25):
         yield name, problem, Surface(h_in, outgoing[0], outgoing[1:]), method
 
 
+def surface_for(problem, elements, rng):
+    """A Rayleigh surface whose paths together are as strong as a direct one."""
+    to_users, to_others = (
+        [gaussian(rng, *link.h.shape[:-1], elements) / np.sqrt(elements) for link in links]
+        for links in (problem.users, problem.receivers)
+    )
+    return Surface(gaussian(rng, *problem.shape, elements, problem.n_tx), to_users, to_others)
+
+
+def scenes_with_users(total, seed=0):
+    """The same as `scenes`, for each kind of several users with each method."""
+    rng, count = np.random.default_rng([seed, 5]), total // (2 * len(of_every_kind(1)))
+    for name, problem in of_every_kind(count, seed).items() if count else ():
+        for method in ("capacity", "newton"):
+            yield f"{method}, {name}", problem, surface_for(problem, 16, rng), method
+
+
 def nearby_gain(problem, surface, tuned, method="capacity", trials=16, **options):
     """The most that random steps of 0.003 to 0.03 radians in each phase gain, or 0."""
     rng = np.random.default_rng(0)
@@ -66,4 +84,9 @@ def challenge(total, seed=0):
         faults[f"below its start ({name})"] += int(
             (start.secrecy_rate > np.nan_to_num(rate, nan=-np.inf) + 1e-6).sum()
         )
+    for name, problem, surface, method in scenes_with_users(total // 2, seed):
+        tuned = tune_surface(problem, surface, method)
+        gains = nearby_gain(problem, surface, tuned, method, **local_only(method)) > NEARBY_GAIN
+        checks.update({"with users": gains.size, "of those converged": sum(tuned.converged)})
+        faults[f"falsely converged ({name})"] += int((tuned.converged & gains).sum())
     return checks, +faults

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solvers import Problem, Receiver, solve
+from solvers import Problem, Receiver, User, solve
 from tests.solvers.designs import gaussian
+from tests.solvers.multiuser import local_only, of_every_kind
 
 _RNG = np.random.default_rng(3)
 H_IR, G1, G2, G3 = (gaussian(_RNG, 6, rows, 4) for rows in (2, 2, 1, 1))
@@ -25,18 +26,20 @@ PROBLEMS = {
 }
 
 
-def assert_matches_differences(problem, method):
-    gradient = solve(problem, method).gradient
-    links = [problem.h_ir, *(receiver.h for receiver in problem.receivers)]
-    for moved, slope in enumerate([gradient.h_ir, *gradient.receivers]):
+def assert_matches_differences(problem, method, **options):
+    gradient, count = solve(problem, method, **options).gradient, len(problem.users)
+    links = [*problem.users, *problem.receivers]
+    of_users = np.split(gradient.h_ir, count, axis=1)
+    for moved, slope in enumerate([*of_users, *gradient.receivers]):
         change = gaussian(np.random.default_rng(moved), *slope.shape)
 
         def optimum(step, moved=moved, change=change):
-            h_ir, *others = (h + step * change if k == moved else h for k, h in enumerate(links))
-            receivers = [replace(r, h=h) for r, h in zip(problem.receivers, others, strict=True)]
-            limits = {"antenna_power": problem.antenna_power, "colluding": problem.colluding}
-            other = Problem(h_ir, receivers, problem.power_budget, 0, problem.streams, **limits)
-            return solve(other, method, tolerance=1e-11).secrecy_rate
+            new = list(links)
+            new[moved] = replace(new[moved], h=new[moved].h + step * change)
+            names = "antenna_power", "colluding", "objective", "cancelling", "streams"
+            kept = {name: getattr(problem, name) for name in names}
+            other = Problem(new[:count], new[count:], problem.power_budget, **kept)
+            return solve(other, method, tolerance=1e-9, **options).secrecy_rate
 
         expected = (optimum(1e-4) - optimum(-1e-4)) / 2e-4
         assert np.isfinite(expected).sum() >= 4
@@ -51,6 +54,18 @@ def test_the_gradient_matches_central_differences(name):
 
 def test_a_local_optimum_without_noise_has_its_own_gradient():
     assert_matches_differences(PROBLEMS["a target"], "newton")
+
+
+@pytest.mark.parametrize("method", ["capacity", "newton"])
+@pytest.mark.parametrize("name", of_every_kind(1))
+def test_the_gradient_of_several_users_matches_central_differences(name, method):
+    assert_matches_differences(of_every_kind(6)[name], method, **local_only(method))
+
+
+def test_orthogonal_users_have_the_slopes_of_water_filling():
+    """The powers are 3 and 7, so Σ w log₂(1 + p h²) has the slopes 2 w p / (1 + p) / ln 2."""
+    gradient = solve(Problem([User([[1, 0]]), User([[0, 1]], weight=2)], [], 10)).gradient
+    np.testing.assert_allclose(gradient.h_ir, np.diag([1.5, 3.5]) / np.log(2), atol=1e-3)
 
 
 def test_a_closed_form():
