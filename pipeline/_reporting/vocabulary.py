@@ -54,6 +54,10 @@ class Names:
         unit = self._unit(key)
         return self._own(key) or self._words(key) + (f" ({unit})" if unit else "")
 
+    def in_unit(self, key: str, unit: str, name: str) -> str:
+        """An axis in another unit than its key's. A user labels it by `name`."""
+        return self._own(name) or f"{self._words(key)} ({unit})"
+
     def setting(self, key: str, value: float) -> str:
         """A key with its value, as in "Power budget: 20 dBm"."""
         if (states := self._caption(key).states) and key not in self.labels:

@@ -68,14 +68,20 @@ class Attempt:
     def reached_target_mw(self) -> np.ndarray:
         """What most_energy maximises: the first target, once all are raised by a common factor.
 
-        Without any target, the receivers that have no cap count as having equal ones.
+        The target on the total comes last. Without any target, the receivers that have no cap count
+        as having equal ones.
         """
-        receivers = self.true[0].receivers
+        receivers, total = self.true[0].receivers, self.true[0].total_energy
         targets = np.array([receiver.energy_target for receiver in receivers])
-        if not targets.any():
+        if not targets.any() and not total:
             targets = np.isinf([receiver.energy_cap for receiver in receivers]).astype(float)
-        aimed = np.flatnonzero(targets)
-        factor = (self.scored.receiver_energy[:, aimed] / targets[aimed]).min(axis=1)
+        aimed, energy = np.flatnonzero(targets), self.scored.receiver_energy
+        factor = (energy[:, aimed] / targets[aimed]).min(axis=1, initial=np.inf)
+        if total:
+            summed = energy @ np.array([receiver.weight for receiver in receivers])
+            if not aimed.size:
+                return self.system.harvested_mw(summed)
+            factor = np.minimum(factor, summed / total)
         return self.system.harvested_by_each(factor[:, None] * targets)[:, aimed[0]]
 
     @property

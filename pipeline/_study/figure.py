@@ -99,13 +99,19 @@ def of_each_user(variables: Collection[str], users: int) -> list[str]:
     return [*variables, *(f"{name}.{user}" for name in variables for user in range(users))]
 
 
+def energy_key(keys: Collection[str]) -> str | None:
+    """The swept harvesting target that a rate-energy figure runs over, such as the total."""
+    targets = (key for key in keys if key.endswith("_harvest_dbm"))
+    return "harvest_dbm" if "harvest_dbm" in keys else next(targets, None)
+
+
 def obstacle(kind: str, keys: Collection[str], variables: Collection[str], long_axes: int) -> str:
     """Why results cannot give this kind of figure, or nothing. A long axis has several values."""
     if kind == "convergence" and "rate_history" not in variables:
         return "A convergence figure needs the rate's history. Run with store.history=true."
     if kind == "beam" and not {"beamformer", "noise_covariance"} <= set(variables):
         return "A beam pattern needs the designs. Run with store.matrices=true."
-    if kind == "rate_energy" and "harvest_dbm" not in keys:
+    if kind == "rate_energy" and not energy_key(keys):
         return "A rate-energy figure needs several targets. Run with grid.harvest_dbm=[...]."
     if kind == "heatmap" and long_axes < 2:
         return "A heat map needs two swept keys with several values each. Add one to grid."

@@ -26,7 +26,7 @@ class When(Enum):
     PROMISE = "Only the method robust promises a rate."
     GENERAL = "It is stored only with several receivers, trusted ones or antenna limits."
     RAISED_TARGETS = (
-        "It is stored only under goal=most_energy, with groups of receivers, since 0.3.0."
+        "It is stored only under goal=most_energy, with groups or a total target, since 0.3.0."
     )
     SURFACE = "It is stored only with a reflecting surface."
     USERS = "It is stored only with several users, weights or power splitting."

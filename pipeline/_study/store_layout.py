@@ -108,13 +108,15 @@ def layout_of(
     store: Mapping[str, bool],
 ) -> Layout:
     """The store that a sweep needs. Raises ValueError if it is too large, or if names collide."""
+    has_total = study.template.is_set(grid, "system.total_harvest_dbm")
+    has_further_targets = has_total or bool(study.template.groups)
     uses = {
         When.MATRICES: store["matrices"],
         When.HISTORY: store["history"],
         When.ESTIMATION: any(study.template.is_set(grid, key) for key in ("error_ir", "error_er")),
         When.PROMISE: any(solver.method in DESIGNING_FOR_ERRORS for solver in solvers),
         When.GENERAL: study.template.is_general(grid),
-        When.RAISED_TARGETS: study.goal == "most_energy" and bool(study.template.groups),
+        When.RAISED_TARGETS: study.goal == "most_energy" and has_further_targets,
         When.SURFACE: study.source.kind == "surface",
         When.USERS: study.template.is_about_users(grid),
         When.SPLITTING: study.template.is_set(grid, "system.user_harvest_dbm"),

@@ -140,6 +140,8 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 def _reached_target(case: Case) -> np.ndarray:
     aimed = case.true.with_some_target()
     targets = aimed.of_each("receivers", "energy_target")
+    if not targets.any():
+        return case.system.harvested_mw(aimed.weighted_sum(aimed.energies(case.design))[:, 0])
     raised = case.system.harvested_by_each(aimed.target_factor(case.design)[:, None] * targets)
     return raised[:, np.argmax(targets[0] > 0)]
 

@@ -26,7 +26,7 @@ from pipeline._reporting.statistics.joining import Sweeps, joined_label
 from pipeline._reporting.statistics.means import as_average
 from pipeline._reporting.statistics.quantities import average
 from pipeline._reporting.vocabulary import literal
-from pipeline._study.figure import DERIVED, FigureSettings, obstacle
+from pipeline._study.figure import DERIVED, FigureSettings, energy_key, obstacle
 from pipeline._study.figure_labels import names_in, stray_labels
 from pipeline._study.schema import USER
 
@@ -51,7 +51,7 @@ def plot(
     Args:
         results: A sweep's dataset or a selection from one, or several by name for one figure.
         kind: `auto` for `y` against `x`, or bars if nothing is swept; `heatmap` for `y` over two
-            keys; `outage` or `cdf` against the rate; `rate_energy` for a sweep of `harvest_dbm`;
+            keys; `outage` or `cdf` against the rate; `rate_energy` for a swept harvesting target;
             `convergence` for one with `store.history`; `beam` for one with `store.matrices`.
         x: The swept key on the horizontal axis. By default, the one with the most values.
         y: What is averaged, as for `average`. By default, what the sweep's goal optimises.
@@ -169,7 +169,8 @@ def labelled(table: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
 def _averages(table: xr.Dataset, settings: FigureSettings, caption: Caption) -> Figure:
     is_region = settings.kind == "rate_energy"
     free = _by_length(table, settings.curves)
-    key = "harvest_dbm" if is_region else settings.x or next(iter(free or _by_length(table)), None)
+    key = energy_key(recorded.axis_keys(table)) if is_region else settings.x
+    key = key or next(iter(free or _by_length(table)), None)
     if key is None:
         return bars_figure(arrange(table), caption)
     table, dim = table.sortby(key), str(table[key].dims[0])

@@ -79,7 +79,7 @@ def energy_scale(key: str, harvest_dbm: NDArray, names: Names) -> Scale:
     unit, positions = ("mW", milliwatts) if milliwatts.max() >= 1 else ("µW", 1e3 * milliwatts)
     ticks = {x: tick_label(key, x) for x in round_ticks(0, positions.max(), whole=False)}
     return Scale(
-        names.quantity("harvest", f"Harvesting target ({unit})"),
+        names.in_unit(key, unit, "harvest"),
         positions,
         np.isfinite(positions),
         ticks,

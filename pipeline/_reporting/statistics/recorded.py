@@ -80,6 +80,13 @@ def receivers(results: xr.Dataset) -> list[str]:
     return [name for name in dict.fromkeys(receiver_names(results).values.ravel()) if name]
 
 
+def has_total_target(results: xr.Dataset) -> NDArray[np.bool_]:
+    """Where the energy receivers have a target for the sum of their harvests."""
+    is_ours = "total_harvest_dbm" not in attributes(results).config.get("variables", {})
+    is_ours &= "total" not in groups_of(results)  # Either may have had that name first.
+    return is_ours & (on_grid(results, "total_harvest_dbm", -np.inf) > -np.inf)
+
+
 def raised_groups(results: xr.Dataset) -> list[str]:
     """Whose energy most_energy raises: those with a target, or if none has one, without a cap."""
     has_target, is_uncapped = {}, {}
@@ -88,6 +95,7 @@ def raised_groups(results: xr.Dataset) -> list[str]:
         is_present = setting("count", 1) > 0
         has_target[group] = is_present & (setting("harvest_dbm", -np.inf) > -np.inf)
         is_uncapped[group] = is_present & (setting("cap_dbm", np.inf) == np.inf)
+    has_target["er"] = has_target["er"] | has_total_target(results)
     no_target = sum(has_target.values()) == 0
     return [g for g in has_target if (has_target[g] | (no_target & is_uncapped[g])).any()]
 
@@ -96,7 +104,7 @@ def answer(results: xr.Dataset) -> str:
     """The quantity that the sweep's solvers optimise."""
     if goal(results) != "most_energy":
         return "transmit_power_dbm" if goal(results) == "least_power" else "secrecy_rate"
-    if (raised := raised_groups(results)) == ["er"]:
+    if (raised := raised_groups(results)) == ["er"] and not has_total_target(results).any():
         return "harvested_power_dbm"
     if "reached_target" in results and "reached_target" in built_in_variables(results):
         return "reached_target_dbm"

@@ -28,6 +28,7 @@ def folder_of(tmp_path_factory):
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_ends_in_a_figure_a_column_wide(folder_of, name):
     folder = folder_of(name)
+    assert "Warning" not in (folder / "run.log").read_text("utf-8")
     grey = imread(folder / "figure.png")[..., :3].mean(axis=-1)
     assert grey.shape[1] == 1050 and (grey < 0.5).mean() > 0.01
     assert min(grey[[0, -1]].min(), grey[:, [0, -1]].min()) == 1, "something is cut off"
@@ -54,3 +55,9 @@ def test_the_papers_trends(folder_of, name, slope):
     assert (gain.mean_difference > gain.half_width).all()
     if name == "antennas":
         assert (np.diff(gain.mean_difference) > 0).all()
+
+
+def test_the_target_on_the_total_gives_a_rate_energy_region(folder_of):
+    axes = analysis.plot(pipeline.open_results(folder_of("total_energy"))).axes
+    assert axes[-1].get_xlabel() == "Total harvesting target (mW)"
+    assert axes[0].get_ylabel().startswith("Ergodic")

@@ -81,3 +81,17 @@ def test_most_energy_reports_what_it_maximised(tmp_path, capsys, own_target, fir
     assert verify._main([str(tmp_path)]) == 0
     edit(tmp_path, "reached_target", (0, 1), lambda power: 1.001 * power)
     assert verify._main([str(tmp_path)]) == 1
+
+
+@pytest.mark.parametrize("own_target", [None, -42])
+def test_most_energy_reports_the_total_that_it_maximised(tmp_path, own_target):
+    goal = ["goal=most_energy", "system.rate_target=2", "system.total_harvest_dbm=-35"]
+    system = ["system.receivers=3", "system.n_ir=1", f"system.harvest_dbm={own_target or 'null'}"]
+    sweep(tmp_path, *goal, *system, "solvers=[capacity]", "realizations=3")
+    harvested = 0.5 * pipeline.open_results(tmp_path).received_power.values[0]
+    reached = harvested.sum(axis=1)
+    if own_target:
+        reached = np.minimum(reached * 10**-0.7, harvested.min(axis=1))
+    rows = pd.read_csv(tmp_path / "summary-reached_target_dbm.csv")
+    assert rows.average.item() == pytest.approx(10 * np.log10(reached.mean()))
+    assert verify._main([str(tmp_path)]) == 0
