@@ -68,7 +68,14 @@ def _with_nulls(flat: Problem) -> list[np.ndarray]:
 
 
 def _null_rows(table: Constraints) -> np.ndarray:
-    silenced = [table.rows(slot) for slot in np.flatnonzero(table.nulls[0]).tolist()]
-    sizes = [np.sqrt(squared_norm(h))[:, None, None] for h in silenced]
-    rows = [h / np.where(size > 0, size, 1) for h, size in zip(silenced, sizes, strict=True)]
+    """The norms are rounded to 24 bits, so that the checker's stack has the very same numbers.
+
+    A difference in their last bit would turn the faintest directions by up to 1e-8, and a
+    certificate would then prove a bound that is weaker by that much times the SNR.
+    """
+    rows = []
+    for slot in np.flatnonzero(table.nulls[0]).tolist():
+        mantissa, exponent = np.frexp(np.sqrt(squared_norm(h := table.rows(slot))))
+        size = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
+        rows.append(h / np.where(size > 0, size, 1)[:, None, None])
     return np.concatenate(rows, axis=1)

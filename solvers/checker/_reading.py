@@ -51,10 +51,16 @@ def without_forbidden_directions(reading: Reading) -> Reading:
         return reading
     same_constraint = reading.owners[:, None] == reading.owners
     sizes = np.sqrt((np.abs(reading.rows) ** 2).sum(axis=-1) @ same_constraint)
-    silent = reading.rows * (closed / np.where(sizes > 0, sizes, 1))[:, :, None]
-    _, values, right = np.linalg.svd(silent[:, closed.any(axis=0)])
-    right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
-    n = np.where(closed.any(axis=1)[:, None, None], adjoint(right) @ right, np.eye(right.shape[1]))
+    # The faintest directions follow the last bit of these norms, so only 24 bits of them count.
+    mantissas, exponents = np.frexp(sizes)
+    sizes = np.ldexp(mantissas.astype(np.float32).astype(float), exponents)
+    scaled = reading.rows / np.where(sizes > 0, sizes, 1)[:, :, None]
+    n = np.tile(np.eye(scaled.shape[2], dtype=complex), (len(scaled), 1, 1))
+    for pattern in np.unique(closed[closed.any(axis=1)], axis=0):
+        alike = (closed == pattern).all(axis=1)
+        _, values, right = np.linalg.svd(scaled[alike][:, pattern])
+        right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
+        n[alike] = adjoint(right) @ right
     return _through(reading, n)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from solvers import Problem, Receiver, Status, check_certificate, solve
+from tests.solvers.designs import gaussian
 from tests.stress.channels import null_space, steering
 
 H_IR, H_ER = steering(12, [0]), steering(12, [-17])
@@ -52,3 +53,14 @@ def test_a_result_says_when_it_depends_on_a_numerical_rank():
         np.testing.assert_allclose(solution.secrecy_rate, np.log2([3, 3, 3, 2, 2]), atol=1e-6)
         assert ["numerical rank" in reason for reason in solution.reason] == [0, 0, 1, 1, 0]
     assert "numerical rank" in solve(problem[2]).reason
+
+
+def test_the_checker_confirms_the_bounds_over_sectors_at_a_high_snr():
+    rng = np.random.default_rng(0)
+    sectors = np.array([steering(12, np.linspace(a, a + 6, 12)) for a in rng.uniform(20, 60, 32)])
+    cap = np.where(np.arange(32) % 4, 0, np.inf)  # a batch need not share its nulls
+    receivers = [Receiver(gaussian(rng, 32, 3, 12)), Receiver(sectors / 3, 0, cap, False)]
+    problem = Problem(gaussian(rng, 32, 3, 12), receivers, 1e4)
+    best = solve(problem)
+    assert (best.status == Status.OPTIMAL).all()
+    assert (check_certificate(problem, best.certificate) <= best.secrecy_rate + 1e-6).all()
