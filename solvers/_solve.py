@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,15 @@ from solvers._methods.table import (
     find_method,
     method_of,
 )
+from solvers._methods.threads import in_threads, parts_of
 from solvers._model.nulls import RANK_CAVEAT, depends_on_rank
 from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status
+from solvers._model.space import Space
 from solvers._model.timing import Stopwatch
+
+# A space, what builds its certificate, and its fields of the solution.
+_Outcome = tuple[Space, Callable[[], Any] | None, dict[str, np.ndarray]]
 
 
 def solve(
@@ -63,6 +69,9 @@ def solve(
         sdr_single: The optimum with one stream and no artificial noise. backend="dual" or "cvxpy".
         sdr_full: The optimum without artificial noise for a degraded channel, by CVXPY.
 
+    A large batch uses the cores of the process's affinity, with the same results as on one.
+    OMP_NUM_THREADS=1 prevents that. The first call for a kind of problem compiles its solver.
+
     Returns:
         A `Solution` of the problem's batch shape. Bad input raises ValueError; a hard or
         infeasible problem gets a status and a reason.
@@ -97,8 +106,11 @@ def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
 def require_compiler() -> None:
     """Raises ValueError if numba is switched off, as it often is for debugging other code."""
     numba = sys.modules.get("numba")  # Importing it would delay every other refusal.
-    is_set = os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
-    if is_set if numba is None else numba.config.DISABLE_JIT:
+    if numba is None:
+        is_set = os.environ.get("NUMBA_DISABLE_JIT", "").strip() not in ("", "0")
+    else:
+        is_set = numba.config.DISABLE_JIT
+    if is_set:
         raise ValueError(
             "NUMBA_DISABLE_JIT is set, but the solvers and the scorer run only as compiled code. "
             "Unset that variable. To debug your own function in a sweep, use cluster=inline."
@@ -144,25 +156,29 @@ def _solved(
     problem: Problem, method: object, propose: Callable[..., Proposal], settings: Any
 ) -> Solution:
     from solvers._methods.proofs import gathered
-    from solvers._methods.spaces import spaces_of
+    from solvers._methods.spaces import spaces_in, spaces_of
     from solvers._model.gradient import gradient_of
     from solvers._model.judging import judged, solution_of
 
-    spaces = spaces_of(problem)
-    proposals, parts, stationary = [], [], method_of(method).stationary
-    for space in spaces:
+    entry = method_of(method)
+
+    def outcome(space: Space) -> _Outcome:
         flat = space.problem
         proposal = (
             propose(space, settings) if space.count else Proposal.nothing(flat, Status.INFEASIBLE)
         )
-        proposals.append(proposal)
-        parts.append((space.places, judged(flat, proposal, settings, stationary)))
-    certificate = None
-    if method_of(method).certifies:
-        certificate = partial(gathered, problem, spaces, [p.certificate for p in proposals])
-    again = partial(_solve_finely, method, settings) if stationary else None
+        return space, proposal.certificate, judged(flat, proposal, settings, entry.stationary)
+
+    if parts := parts_of(problem, entry, settings):
+        each = in_threads(lambda part: [*map(outcome, spaces_in(problem, part))], parts)
+        spaces, proofs, fields = zip(*chain(*each), strict=True)
+    else:
+        spaces, proofs, fields = zip(*map(outcome, spaces_of(problem)), strict=True)
+    certificate = partial(gathered, problem, spaces, proofs) if entry.certifies else None
+    again = partial(_solve_finely, method, settings) if entry.stationary else None
     gradient = partial(gradient_of, solve_again=again)
-    return solution_of(problem, parts, _certificate=certificate, _gradient_of=gradient)
+    placed = [(space.places, found) for space, found in zip(spaces, fields, strict=True)]
+    return solution_of(problem, placed, _certificate=certificate, _gradient_of=gradient)
 
 
 def _solve_finely(method: Any, settings: Any, problem: Problem) -> Solution:

@@ -7,15 +7,18 @@ import hashlib
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial, reduce
+from operator import getitem
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
+from numba._dispatcher import compute_fingerprint
 from numba.core.options import DefaultOptions
 from platformdirs import user_cache_path
 
@@ -33,6 +36,7 @@ if hasattr(DefaultOptions, "_nrt"):
 PART_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 # Python sees Ctrl-C only between calls, so a call takes few problems if they are large.
 _PROBLEMS_A_CALL, _ENTRIES_A_CALL = 8192, 2**27
+_SETTING_THE_FOLDER = threading.Lock()  # numba takes it from a global setting
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from (solvers[\w.]+) import", re.MULTILINE)
 
@@ -46,6 +50,14 @@ def compiled(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+class _Plan(NamedTuple):
+    """How to call a kernel with arguments of one fingerprint: their types, axes and layouts."""
+
+    run: Callable[..., None]
+    has_strides: bool  # whether some array must first be copied into C's order
+    way_to_rows: tuple[int, ...]  # the subscripts of an array with a row for each problem
+
+
 class Kernel:
     """A compiled function that Python calls: `kernel(entries, *arrays and numbers)`.
 
@@ -57,30 +69,32 @@ class Kernel:
     _compiler = KernelCompiler
 
     def __init__(self, function: Callable[..., None]) -> None:
-        folder = _cache_folder(function.__module__)
-        previous, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(folder or "")
-        try:
-            self.dispatcher = numba.njit(
-                function, cache=bool(folder), nogil=True, pipeline_class=self._compiler, **_OPTIONS
-            )
-        finally:
-            _NUMBA_CONFIG.CACHE_DIR = previous
+        with _SETTING_THE_FOLDER:
+            folder = _cache_folder(function.__module__)
+            previous, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(folder or "")
+            options = _OPTIONS | {"cache": bool(folder), "pipeline_class": self._compiler}
+            try:
+                self.dispatcher = numba.njit(function, nogil=True, **options)
+            finally:
+                _NUMBA_CONFIG.CACHE_DIR = previous
         self._lock = folder and folder / f"{function.__module__}.{function.__name__}.lock"
-        self._entry_points: dict[tuple[Any, ...], Callable[..., None]] = {}
+        self._plans: dict[bytes, _Plan] = {}
 
     def __call__(self, entries: int, *arguments: Any) -> None:
         workspace = np.empty(2 * LANES * (entries + 2))
-        kinds: list[Any] = []
-        counts = [0]
-        arguments = _surveyed(arguments, kinds, counts)
-        if (run := self._entry_points.get(key := tuple(kinds))) is None:
-            run = self._entry_points[key] = self._compile(workspace, *arguments)
-        count, size = max(counts), LANES * max(_ENTRIES_A_CALL // entries // LANES, 1)
-        size = min(size, _PROBLEMS_A_CALL)
+        if (plan := self._plans.get(kinds := compute_fingerprint(arguments))) is None:
+            plan = self._plans[kinds] = _plan(self._compile(workspace, *arguments), arguments)
+        if plan.has_strides:
+            arguments = _mapped(np.ascontiguousarray, arguments)
+        count = len(reduce(getitem, plan.way_to_rows, arguments))
+        size = min(LANES * max(_ENTRIES_A_CALL // entries // LANES, 1), _PROBLEMS_A_CALL)
         for first in range(0, count, size):
             activity.stop_if_abandoned()
-            part = arguments if count <= size else _rows_of(slice(first, first + size), arguments)
-            run(workspace, *part)
+            if count <= size:
+                plan.run(workspace, *arguments)
+            else:
+                part = partial(_rows_of, slice(first, first + size))
+                plan.run(workspace, *_mapped(part, arguments))
 
     def _compile(self, *arguments: Any) -> Callable[..., None]:
         """The machine code, which trusts that it is called with arguments of the same kinds."""
@@ -98,29 +112,34 @@ class InlinedKernel(Kernel):
     _compiler = InliningCompiler
 
 
-def _surveyed(group: tuple[Any, ...], kinds: list[Any], counts: list[int]) -> tuple[Any, ...]:
-    """The same nested tuples with contiguous arrays. Note each one's kind, and its problems."""
-    members = []
-    for x in group:
-        if isinstance(x, np.ndarray):
-            kinds.append((x.dtype, x.ndim))
-            if _has_rows(x):
-                counts.append(len(x))
-            members.append(x if x.flags.c_contiguous else x.copy())
-        else:
-            kinds.append(type(x))
-            members.append(_surveyed(x, kinds, counts) if isinstance(x, tuple) else x)
-    return tuple.__new__(type(group), members)
+def _plan(run: Callable[..., None], arguments: tuple[Any, ...]) -> _Plan:
+    arrays = dict(_arrays_in(arguments, ()))
+    has_strides = not all(array.flags.c_contiguous for array in arrays.values())
+    return _Plan(run, has_strides, next(way for way, array in arrays.items() if _has_rows(array)))
+
+
+def _arrays_in(x: Any, way: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """The arrays in nested tuples, each after the subscripts that lead to it."""
+    if isinstance(x, np.ndarray):
+        yield way, x
+    elif isinstance(x, tuple):
+        for i, member in enumerate(x):
+            yield from _arrays_in(member, (*way, i))
+
+
+def _mapped(change: Callable[[np.ndarray], np.ndarray], x: Any) -> Any:
+    """The same nested tuples, with `change` applied to each array."""
+    if isinstance(x, tuple):
+        return tuple.__new__(type(x), [_mapped(change, member) for member in x])
+    return change(x) if isinstance(x, np.ndarray) else x
 
 
 def _has_rows(array: np.ndarray) -> bool:
     return array.dtype.kind != "i"
 
 
-def _rows_of(part: slice, x: Any) -> Any:
-    if isinstance(x, tuple):
-        return tuple.__new__(type(x), [_rows_of(part, member) for member in x])
-    return x[part] if isinstance(x, np.ndarray) and _has_rows(x) else x
+def _rows_of(part: slice, array: np.ndarray) -> np.ndarray:
+    return array[part] if _has_rows(array) else array
 
 
 def _type_of(x: Any) -> types.Type:

@@ -64,6 +64,10 @@ def is_multiuser(flat: Problem) -> np.ndarray:
     return (flat._users[0].energy_target > 0) | (flat._users[0].weight != 1)
 
 
+def has_multiuser(flat: Problem) -> bool:
+    return flat._users is not None and bool(is_multiuser(flat).any())
+
+
 def require_one_user(problem: Problem, what: str) -> None:
     if problem._users is not None and is_multiuser(problem._flattened()).any():
         raise ValueError(
@@ -77,7 +81,7 @@ def is_papers(flat: Problem) -> bool:
 
     Such problems get a `RowSpace`, and all others a `Frame`.
     """
-    if len(flat.receivers) != 1 or not flat.n_er or is_multiuser(flat).any():
+    if len(flat.receivers) != 1 or not flat.n_er or has_multiuser(flat):
         return False
     table = Constraints(flat)
     return not (table.active[:, ~table.of_kind(TARGET)].any() or table.nulls.any())
@@ -94,7 +98,7 @@ def has_few_streams(space: Space) -> bool:
 
 
 def for_capacity(space: Space) -> Engine:
-    if is_multiuser(space.problem).any():
+    if has_multiuser(space.problem):
         return Engine.SEVERAL_USERS
     if isinstance(space, Frame) and not space.convex and space.problem.n_ir == 1:
         from solvers._engines.sinr_search.node_layout import work_of
@@ -127,7 +131,7 @@ def for_few_streams(space: Space) -> Engine:
 
 
 def for_newton(space: Space) -> Engine:
-    if is_multiuser(space.problem).any():
+    if has_multiuser(space.problem):
         return Engine.SEVERAL_USERS
     # No optimum needs more streams than all the receivers have antennas.
     unknowns = 2 * space.n * min(space.streams, sum(space.problem._heights))

@@ -25,17 +25,25 @@ def spaces_of(problem: Problem) -> list[Space]:
     """Which space a problem gets depends on that problem alone."""
     if problem._plain:
         return [RowSpace.of(problem)]
-    flat, spaces = problem._flattened(), []
+    flat = problem._flattened()
     groups = alike(np.column_stack([Constraints(flat).pattern, is_multiuser(flat)]))
     if len(groups) <= 1:
         return [replace(_space_of(flat), batch_shape=problem.shape)]
-    for group in groups:
-        space = _space_of(flat[group])
-        refuted = space.refuted._replace(places=group[space.refuted.places])
-        spaces.append(
-            replace(space, places=group[space.places], batch_shape=problem.shape, refuted=refuted)
-        )
-    return spaces
+    return [_placed(_space_of(flat[group]), group, problem.shape) for group in groups]
+
+
+def spaces_in(problem: Problem, part: slice) -> list[Space]:
+    """The same for a range of the flattened batch."""
+    places = np.arange(part.start, part.stop)
+    return [
+        _placed(space, places, problem.shape) for space in spaces_of(problem._flattened()[part])
+    ]
+
+
+def _placed(space: Space, places: np.ndarray, batch_shape: tuple[int, ...]) -> Space:
+    """A space of the problems at some places of a batch, as one of that batch."""
+    refuted = space.refuted._replace(places=places[space.refuted.places])
+    return replace(space, places=places[space.places], batch_shape=batch_shape, refuted=refuted)
 
 
 def _space_of(flat: Problem) -> Space:

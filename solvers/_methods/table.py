@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
-from solvers._methods.route import Size, check_non_colluding_work, check_sdr_order, is_multiuser
+from solvers._methods.route import Size, check_non_colluding_work, check_sdr_order, has_multiuser
 from solvers._model.frame import Frame
 from solvers._model.options import (
     CapacityOptions,
@@ -54,7 +54,15 @@ class Method:
     needs_cvxpy: bool = False  # whatever its options are
     released_in: int = 1  # the store format of the release that brought its name
 
+    def is_thread_safe(self, options: Options) -> bool:
+        uses_cvxpy = self.needs_cvxpy or getattr(options, "backend", None) == "cvxpy"
+        return not uses_cvxpy and self is not USERS_METHOD
+
     def load(self) -> Callable[..., Any]:
+        return self._loaded
+
+    @cached_property
+    def _loaded(self) -> Callable[..., Any]:
         propose = getattr(import_module(f"solvers._methods.{self.module}"), self.function)
         return propose if self.layered else partial(self._where_it_applies, propose)
 
@@ -63,7 +71,7 @@ class Method:
     ) -> Proposal:
         if not self.general and isinstance(space, Frame):
             return Proposal.nothing(space.problem, Status.NOT_APPLICABLE, _ONLY_THE_PAPERS)
-        if not self.several_users and is_multiuser(space.problem).any():
+        if not self.several_users and has_multiuser(space.problem):
             return Proposal.nothing(space.problem, Status.NOT_APPLICABLE, ONLY_ONE_USER)
         return propose(space, options)
 

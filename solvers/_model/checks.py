@@ -46,7 +46,7 @@ def channel(name: str, value: Any) -> np.ndarray:
             f"are {MAX_RECEIVE_ANTENNAS} and {MAX_TRANSMIT_ANTENNAS}. Realizations go on the "
             "leading axes."
         )
-    if not np.isfinite(h).all():
+    if np.count_nonzero(np.isfinite(h)) < h.size:
         where = np.argwhere(~np.isfinite(h))[0].tolist()
         raise ValueError(f"{name}{where} is {h[tuple(where)]}; channels must be finite.")
     return h
@@ -54,6 +54,8 @@ def channel(name: str, value: Any) -> np.ndarray:
 
 def reals(name: str, value: ArrayLike, low: float, high: float) -> np.ndarray:
     array = as_numbers(name, value, float)
+    if not array.ndim and low <= float(array) <= high:
+        return array
     inside = (array >= low) & (array <= high)
     if not inside.all():
         raise ValueError(
@@ -78,8 +80,10 @@ def stream_count(streams: int | None, n_tx: int) -> int:
 
 def batch_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
     """The shape that the named leading axes broadcast to."""
+    if len(distinct := set(shapes.values()) - {()}) <= 1:
+        return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*set(shapes.values()))
+        return np.broadcast_shapes(*distinct)
     except ValueError:
         *others, last = (f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise ValueError(
@@ -90,10 +94,16 @@ def batch_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 def over_batch(value: Any, batch: tuple[int, ...]) -> Any:
     """A float for one number, or else an array of the batch's shape."""
-    return np.broadcast_to(value, batch) if np.ndim(value) else float(value)
+    return in_shape(value, batch) if getattr(value, "ndim", 0) else float(value)
+
+
+def in_shape(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def check_snr(name: str, h: np.ndarray, power: np.ndarray) -> None:
+    if h.ndim == 2 and not power.ndim and MIN_SNR < float(power) * _size_of(h) < MAX_SNR:
+        return
     with np.errstate(over="ignore"):
         snr = power * squared_norm(h)
     outside = (snr > MAX_SNR) | (snr < MIN_SNR)
@@ -104,6 +114,11 @@ def check_snr(name: str, h: np.ndarray, power: np.ndarray) -> None:
             f"power_budget and {name} give a signal-to-noise ratio of {given:.0f} dB; the limits "
             f"are {low:.0f} and {high:.0f} dB. Check the units and the path loss."
         )
+
+
+def _size_of(h: np.ndarray) -> float:
+    """`squared_norm` of one matrix, in a tenth of the time."""
+    return float(np.vdot(h, h).real)
 
 
 def squared_norm(matrices: np.ndarray) -> np.ndarray:

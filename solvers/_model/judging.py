@@ -26,9 +26,9 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
     scores = score(flat, *designs)
     status = np.full(count, proposal.status, np.int8)
     reasons = dict(proposal.reasons)
-    for index, fault in faults(flat, designs, scores, has_design(status)).items():
-        status[index], reasons[index] = Status.FAILED, fault.words
     valid = has_design(status)
+    for index, fault in faults(flat, designs, scores, valid).items():
+        status[index], reasons[index], valid[index] = Status.FAILED, fault.words, False
     scores = blanked(scores, valid)
 
     unknown = np.full(count, np.nan)
@@ -36,9 +36,9 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
     if proposal.upper_bound is not None:
         bound = np.where(valid, proposal.upper_bound, np.nan)
         # Optimality is judged on the scored rate, whatever the method believes.
-        status[status == Status.OPTIMAL.value] = Status.CONVERGED
+        status[status == Status.OPTIMAL.value] = Status.CONVERGED.value
         gap = options.tolerance if proposal.optimal_gap is None else proposal.optimal_gap
-        status[bound - scores.secrecy_rate <= gap] = Status.OPTIMAL
+        status[bound - scores.secrecy_rate <= gap] = Status.OPTIMAL.value
 
     fields: dict[str, Any] = scores._asdict() | {
         "status": status,
@@ -90,10 +90,16 @@ def solution_of(
         "_certificate": None,
         "_gradient_of": gradient_of,
     }
-    for name in parts[0][1]:
-        values = [(places, found[name]) for places, found in parts]
-        padding = np.nan if name == "rate_history" else 0
-        fields[name] = spread(values, problem.shape, infeasible.get(name, np.nan), padding)
+    shape, (places, found) = problem.shape, parts[0]
+    if not shape and len(parts) == len(places) == 1:
+        fields |= {name: values[0] for name, values in found.items()}
+    else:
+        for name in found:
+            values = [(places, found[name]) for places, found in parts]
+            padding = np.nan if name == "rate_history" else 0
+            fields[name] = spread(values, shape, infeasible.get(name, np.nan), padding)
     if not problem.shape:
         fields["status"] = Status(int(fields["status"]))
-    return Solution(**fields | further, _problem=problem)
+    solution = object.__new__(Solution)  # A frozen class's own way sets each field by a call.
+    vars(solution).update(fields, **further, _problem=problem)
+    return solution

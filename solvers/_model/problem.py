@@ -14,6 +14,7 @@ from solvers._model.checks import (
     batch_shape,
     channel,
     check_snr,
+    in_shape,
     over_batch,
     reals,
     stream_count,
@@ -140,7 +141,7 @@ class Problem(Frozen):
             _splitting=any(np.any(user.energy_target) for user in users or ()),
             **numbers,
         )
-        self.__setstate__(vars(given._mapped(partial(_broadcast, batch))))
+        vars(self).update(vars(given._mapped(partial(_broadcast, batch))))
 
     @classmethod
     def from_dbm(
@@ -238,13 +239,14 @@ class Problem(Frozen):
     @property
     def _plain(self) -> bool:
         """Whether it was given as two channels, with no constraint but budget and target."""
-        further = self._listed, self._users, self.antenna_power, self.total_energy
-        return all(part is None for part in further)
+        return self._listed is self._users is self.antenna_power is self.total_energy is None
 
     @property
     def _non_colluding(self) -> int:
         """How many eavesdroppers decode by themselves. Colluding ones count as one."""
-        return 1 if self.colluding else sum(receiver.eavesdrops for receiver in self.receivers)
+        if self.colluding or self._listed is None:
+            return 1
+        return sum(receiver.eavesdrops for receiver in self.receivers)
 
     @property
     def _channels(self) -> list[np.ndarray]:
@@ -306,7 +308,7 @@ class Problem(Frozen):
 
         def flat(value: Any, axes: int) -> np.ndarray:
             if isinstance(value, float):
-                return np.full(count, value)
+                return np.array(value).repeat(count)
             return value.reshape(count, *value.shape[len(shape) :])
 
         return self._mapped(flat)
@@ -368,7 +370,7 @@ def require_problem(problem: Any) -> Problem:
 
 
 def _broadcast(batch: tuple[int, ...], value: Any, axes: int) -> Any:
-    return np.broadcast_to(value, batch + value.shape[-axes:]) if axes else over_batch(value, batch)
+    return in_shape(value, batch + value.shape[-axes:]) if axes else over_batch(value, batch)
 
 
 def _check_transmit_antennas(links: dict[str, np.ndarray]) -> None:

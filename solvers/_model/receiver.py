@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from solvers._model.checks import batch_shape, channel, over_batch, reals, truth
+from solvers._model.checks import batch_shape, channel, in_shape, over_batch, reals, truth
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -23,10 +23,13 @@ class Frozen:
     """A value whose arrays are read-only, and that has a copy which skips the checks."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        own = self.__dict__
+        own.update(state)
         for name, value in state.items():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-            object.__setattr__(self, name, float(value) if isinstance(value, float) else value)
+                value.setflags(False)
+            elif type(value) is np.float64:
+                own[name] = float(value)
 
     @classmethod
     def _of(cls, **fields: Any) -> Self:
@@ -36,7 +39,10 @@ class Frozen:
 
     def _with(self, **fields: Any) -> Self:
         """A copy with other fields, which must have the right shapes already."""
-        return self._of(**vars(self) | fields)
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__)
+        copy.__setstate__(fields)
+        return copy
 
 
 class _Antennas(Frozen):
@@ -48,7 +54,7 @@ class _Antennas(Frozen):
     def _set(self, h: np.ndarray, eavesdrops: bool, numbers: dict[str, np.ndarray]) -> None:
         batch = batch_shape({"h": h.shape[:-2]} | {k: v.shape for k, v in numbers.items()})
         self.__setstate__(
-            {"h": np.broadcast_to(h, batch + h.shape[-2:])}
+            {"h": in_shape(h, batch + h.shape[-2:])}
             | {name: over_batch(value, batch) for name, value in numbers.items()}
             | {"eavesdrops": truth("eavesdrops", eavesdrops)}
         )

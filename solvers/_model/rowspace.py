@@ -37,14 +37,14 @@ class RowSpace(Space):
     def of(cls, problem: Problem) -> RowSpace:
         flat = problem._flattened()
         h_ir, gains, basis = _reduce(flat)
-        top = gains[:, :1]
-        gains = np.where(gains >= top * (1 - _ROUNDING), top, gains)
-        feasible = flat.energy_target <= top[:, 0] * (1 + _ROUNDING)
-        places, beyond = np.flatnonzero(feasible), np.flatnonzero(~feasible)
-        if len(places) < len(gains):
+        top = gains[:, 0].copy()
+        np.copyto(gains, top[:, None], where=gains >= (top * (1 - _ROUNDING))[:, None])
+        feasible = flat.energy_target <= top * (1 + _ROUNDING)
+        (places,), (beyond,) = feasible.nonzero(), (~feasible).nonzero()
+        if len(beyond):
             flat, h_ir, gains, basis = flat[places], h_ir[places], gains[places], basis[places]
-        least = np.where(flat.energy_target > 0, _LEAST_TARGET, 0)
-        target = np.clip(flat.energy_target, gains[:, 0] * least, gains[:, 0] * (1 - _EDGE))
+        given, top = flat.energy_target, gains[:, 0]
+        target = np.minimum(np.maximum(given, top * _LEAST_TARGET * (given > 0)), top * (1 - _EDGE))
         refuted = Refutation(beyond, np.ones((len(beyond), 1)))
         return cls(flat, h_ir, basis, places, problem.shape, refuted, gains, target)
 
@@ -82,13 +82,13 @@ class RowSpace(Space):
 
 
 def _reduce(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    count, n = len(flat.h_ir), min(flat.n_tx, flat.n_ir + flat.n_er)
+    (count, n_ir, n_tx), rows = flat.h_ir.shape, flat.n_ir + flat.n_er
+    n = min(n_tx, rows)
     if n > _MOST_IN_LANES:
         return _reduce_by_lapack(flat)
-    h_ir, basis = np.empty((count, flat.n_ir, n), complex), np.empty((count, flat.n_tx, n), complex)
+    h_ir, basis = np.empty((count, n_ir, n), complex), np.empty((count, n_tx, n), complex)
     gains = np.zeros((count, n))
-    entries = 20 * flat.n_tx * (flat.n_ir + flat.n_er)
-    reduce(entries, flat.h_ir, flat.h_er, flat.power_budget, h_ir, gains, basis)
+    reduce(20 * n_tx * rows, flat.h_ir, flat.h_er, flat.power_budget, h_ir, gains, basis)
     return h_ir, gains, basis
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ CONSTRAINT_TOLERANCE = 1e-8  # relative, and meant for rounding
 # No beam is exactly silent in double precision: a cap may be passed by this share of the largest
 # amplitude that its receiver could get.
 SILENCE = 1e-12
+_MOST_PLANS = 64
 
 
 class Score(NamedTuple):
@@ -42,11 +44,8 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
 
     One user's beamformer may have any columns. That of several has `Problem._stream_counts`.
     """
-    count, receivers, users = len(signal), flat.receivers, flat._user_count
-    # The other rows are those of the eavesdroppers, then the trusted receivers', then the users'.
-    order = sorted(range(len(receivers)), key=lambda k: not receivers[k].eavesdrops)
-    edges = list(accumulate((receivers[k].h.shape[1] for k in order), initial=0))
-    others = [flat.h_er, *(receiver.h for receiver in receivers if not receiver.eavesdrops)]
+    count, users, plan = len(signal), flat._user_count, _plan(flat, signal.shape[2])
+    others = [flat.h_er, *(r.h for r in flat._listed or () if not r.eavesdrops)]
     if users > 1 and any(user.eavesdrops for user in flat.users):
         others.append(flat.h_ir)
     h_others = np.concatenate(others, axis=1) if len(others) > 1 else flat.h_er
@@ -54,35 +53,72 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
 
     rates, powers = np.empty((2, count, users)), np.empty((2, count))
     found = Measures(rates[0], rates[1], powers[0], powers[1], np.empty(h_others.shape[:2]))
-    receive, width = flat.n_ir + h_others.shape[1], signal.shape[2] + noise.shape[2]
-    pair = min(receive, 2 * max(flat._heights[:users]) + flat.n_er)
+    (_, n_ir, n_tx), width = h_users.shape, signal.shape[2] + noise.shape[2]
+    receive = n_ir + h_others.shape[1]
+    pair = min(receive, plan.most_in_a_pair)
     evaluate(
         # The channels, the design, their products, and the factors for a user and an eavesdropper.
-        flat.n_tx * (width + receive) + receive * (width + 2) + 6 * pair * (width + pair) + 16,
-        (_read_only(h_users), _read_only(h_others)),
-        _hearing(flat, edges, signal.shape[2]),
-        (np.require(signal, complex, "W"), np.require(noise, complex, "W")),
+        n_tx * (width + receive) + receive * (width + 2) + 6 * pair * (width + pair) + 16,
+        (h_users, h_others),
+        plan.hearing,
+        (np.asarray(signal, complex), np.asarray(noise, complex)),
         found,
     )
 
-    energy = np.empty((count, len(receivers)))
-    if receivers:
-        energy[:, order] = np.add.reduceat(found.energies[:, : edges[-1]], edges[:-1], axis=1)
-    secrecy, rate = rates / np.log(2)
+    energy = np.empty((count, 0))
+    if len(plan.starts):
+        in_rows_order = np.add.reduceat(found.energies[:, : plan.end], plan.starts, axis=1)
+        energy = in_rows_order.take(plan.places, axis=1)
+    secrecy, rate = rates / math.log(2)
     leaked = np.maximum(rate - secrecy, 0)
     return Score(
         secrecy_rate=_objective(flat, secrecy),
         transmit_power=found.signal_power + found.noise_power,
         artificial_noise_power=found.noise_power,
-        received_energy=energy.sum(axis=1),
-        ir_rate=rate.sum(axis=1),
-        leaked_rate=leaked.sum(axis=1),
+        received_energy=_total(energy),
+        ir_rate=_total(rate),
+        leaked_rate=_total(leaked),
         receiver_energy=energy,
         user_secrecy_rate=secrecy,
         user_rate=rate,
         user_leaked_rate=leaked,
         power_split=split,
     )
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    return values[:, 0].copy() if values.shape[1] == 1 else values.sum(axis=1)
+
+
+class _Plan(NamedTuple):
+    """The other rows are the eavesdroppers', then the trusted receivers', then the users'."""
+
+    hearing: Hearing
+    starts: np.ndarray  # of the receivers' rows
+    end: int
+    places: np.ndarray  # of each receiver in that order
+    most_in_a_pair: int  # antennas, of two users and the eavesdroppers
+
+
+_plans: dict[Hashable, _Plan] = {}
+
+
+def _plan(flat: Problem, columns: int) -> _Plan:
+    """For a V with so many columns. It is kept, since it takes longer than scoring one problem."""
+    listed = (flat._users or (), flat._listed or ())
+    links = (tuple((link.h.shape[1], link.eavesdrops) for link in each) for each in listed)
+    sizes = flat.h_ir.shape[1], flat.h_er.shape[1], flat.streams, columns
+    key = *sizes, flat.colluding, flat.cancelling, *links
+    if (plan := _plans.get(key)) is None:
+        receivers = flat.receivers
+        order = sorted(range(len(receivers)), key=lambda k: not receivers[k].eavesdrops)
+        edges = list(accumulate((receivers[k].h.shape[1] for k in order), initial=0))
+        pair = 2 * max(flat._heights[: flat._user_count]) + flat.n_er
+        hearing, starts = _hearing(flat, edges, columns), np.array(edges[:-1])
+        if len(_plans) >= _MOST_PLANS:
+            _plans.clear()
+        plan = _plans[key] = _Plan(hearing, starts, edges[-1], np.argsort(order), pair)
+    return plan
 
 
 def _hearing(flat: Problem, edges: list[int], columns: int) -> Hearing:
@@ -152,13 +188,6 @@ def _of_users(flat: Problem, name: str) -> np.ndarray:
     return np.stack([np.broadcast_to(getattr(u, name), flat.shape) for u in flat.users], axis=1)
 
 
-def _read_only(h: np.ndarray) -> np.ndarray:
-    """numba would compile the kernel again for a writable array."""
-    view = h.view()
-    view.flags.writeable = False
-    return view
-
-
 class Tolerance(NamedTuple):
     relative: float = CONSTRAINT_TOLERANCE
     faint: float = 0.0  # an energy up to this share of the most possible passes no cap
@@ -198,7 +227,7 @@ def faults(
     """What is wrong with each invalid design among those proposed: the first thing found."""
     found: dict[int, Fault] = {}
     for missed, kind, owner, load, level in _tests(flat, designs, scores, tolerance):
-        for i in np.flatnonzero(proposed & missed).tolist():
+        for i in (proposed & missed).nonzero()[0].tolist():
             has, needs = f"{load[i]:.9g}", f"{np.take(level, i, mode='clip'):.9g}"
             words = kind.fault.format(owner=owner, load=has, level=needs)
             found.setdefault(i, Fault(words, kind.remedy))
@@ -218,10 +247,10 @@ def _tests(
         load = loads[:, j]
         if kind.sign < 0:
             yield load < level * (1 - tolerance.relative), kind, owner, load, level
-        elif ((load > level) & (level > 0)).any():
+        elif np.count_nonzero(above := load > level) and (above & (level > 0)).any():
             most = budget * squared_norm(table.rows(j))
             yield tolerance.passed(load, level, most) & (level > 0), kind, owner, load, level
-    if table.nulls.any():
+    if not flat._plain and table.nulls.any():
         sent, rounding = forbidden_power(flat, np.concatenate(designs, axis=2))
         allowed = np.maximum(rounding, max(SILENCE**2, tolerance.stray) * budget)
         for j in np.flatnonzero(table.nulls.any(axis=0)).tolist():
@@ -255,6 +284,6 @@ def rescore(problem: Problem, solution: Solution) -> Score:
 
 def blanked(scores: Score, valid: np.ndarray) -> Score:
     """NaN where there is no valid design."""
-    if valid.all():
+    if np.count_nonzero(valid) == valid.size:
         return scores
     return Score(*(np.where(valid, values.T, np.nan).T for values in scores))

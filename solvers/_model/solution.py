@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
@@ -52,10 +53,16 @@ class Status(IntEnum):
 
 
 WITH_DESIGN = (Status.OPTIMAL, Status.CONVERGED, Status.FEASIBLE, Status.ITERATION_LIMIT)
+_FIRST_WITH_DESIGN, _LAST_WITH_DESIGN = min(WITH_DESIGN).value, max(WITH_DESIGN).value
 
 
 def has_design(status: np.ndarray) -> np.ndarray:
-    return (status >= min(WITH_DESIGN).value) & (status <= max(WITH_DESIGN).value)
+    return (status >= _FIRST_WITH_DESIGN) & (status <= _LAST_WITH_DESIGN)
+
+
+def ended(converged: np.ndarray) -> np.ndarray:
+    """The status of iterations that have converged or not. NumPy is slow to read a `Status`."""
+    return np.where(converged, Status.CONVERGED.value, Status.ITERATION_LIMIT.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,9 +210,10 @@ class Solution:
         return self._mapped(partial(_shaped, shape), self._problem._reshaped(shape))
 
     def _timed(self, seconds: float) -> Solution:
-        """With an equal share of a time for each problem."""
-        share = seconds / max(np.size(self.status), 1)
-        return replace(self, _seconds=np.full(np.shape(self.status), share)[()])
+        """Give each problem an equal share of a time, in place."""
+        shape = self._problem.shape
+        vars(self)["_seconds"] = np.full(shape, seconds / max(math.prod(shape), 1))[()]
+        return self
 
     @property
     def _arrays(self) -> dict[str, np.ndarray]:

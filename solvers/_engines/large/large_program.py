@@ -13,6 +13,7 @@ least this rate, and every S has a part V V^H with the rate C(S). See docs/theor
 from __future__ import annotations
 
 import math
+import threading
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -158,9 +159,31 @@ class Weighted(NamedTuple):
     m: np.ndarray  # U^H M U
 
 
+class _OneThread:
+    """The limit holds for the whole process, so the last of several threads to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
 def one_thread() -> AbstractContextManager[object]:
     """Threads gain little on such matrices, and would make the last bits depend on their number."""
-    return _libraries().limit(limits=1, user_api="blas")
+    return _ONE_THREAD
 
 
 @cache

@@ -47,7 +47,7 @@ from solvers._lanes.algebra import (
     trace,
     zeros,
 )
-from solvers._lanes.compiling import Kernel, compiled
+from solvers._lanes.compiling import InlinedKernel, compiled
 from solvers._lanes.numbers import LANES, Real, any_lane, mask, maximum, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release, workspace
 from solvers._lanes.transfer import (
@@ -64,6 +64,7 @@ from solvers._lanes.transfer import (
 from solvers._lanes.triangular import cholesky, log_det_ratio
 from solvers._model.reduction import Reduced
 
+_EPSILON = float(np.finfo(float).eps)
 _LEAST_GAP = 1e-13
 _SHORTEST = 2e-4  # share of a step
 _PATIENCE = 12  # steps without gain at the least duality gap: then rounding is in the way
@@ -85,7 +86,7 @@ class Streams(NamedTuple):
     in_the_design: int
 
 
-@Kernel
+@InlinedKernel
 def maximise(
     memory: np.ndarray, batch: Reduced, streams: Streams, stop: Stop, end: End, progress: Progress
 ) -> None:
@@ -104,9 +105,10 @@ def maximise(
         store(end.designs, split(at, h, n_ir, root), items, live)
         store_scalar(end.signals, signals_of(at, streams.in_the_design), items, live)
         store(end.enhancements, y, items, live)
-        store_scalar(
-            end.bounds, proved_bound(h_er, y, root, _surplus(gains, target), mu), items, live
-        )
+        # What rounding, here and in the dense certificate, can take from the bound or add to it.
+        allowance = _EPSILON * (4 * (gains[0] + norm2(y)) + 64 * mu * gains[0] + 64)
+        bound = proved_bound(h_er, y, root, _surplus(gains, target), mu) + allowance
+        store_scalar(end.bounds, bound, items, live)
 
 
 @compiled

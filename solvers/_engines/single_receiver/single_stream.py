@@ -33,7 +33,7 @@ from solvers._lanes.algebra import (
     weighted_norm2,
     zeros,
 )
-from solvers._lanes.compiling import Kernel, compiled
+from solvers._lanes.compiling import InlinedKernel, compiled
 from solvers._lanes.numbers import (
     LANES,
     Real,
@@ -74,7 +74,7 @@ class _Pencil(NamedTuple):
     target: Real
 
 
-@Kernel
+@InlinedKernel
 def best_beam(memory: np.ndarray, batch: Reduced, found: BestBeams) -> None:
     count, n_ir, n = batch.h_ir.shape
     for first in range(0, count, LANES):

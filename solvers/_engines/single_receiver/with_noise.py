@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 from functools import partial
 
 import numpy as np
@@ -12,42 +12,42 @@ from solvers._engines.shared.kernel_arguments import Progress, Stop
 from solvers._engines.single_receiver.central_path import End, Streams, maximise
 from solvers._lanes.systems import lapack_for
 from solvers._model.certificate import Certificate
-from solvers._model.checks import squared_norm
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Proposal, Status, adjoint, outer, signal_and_noise
+from solvers._model.solution import Proposal, adjoint, ended, outer, signal_and_noise
 
-_EPSILON = np.finfo(float).eps
 _MOST_ANTENNAS_IN_LANES = 12  # past these, BLAS multiplies the certificate out faster
 
 
 def propose(space: RowSpace, options: IterativeOptions) -> Proposal:
     """The optimum for any number of streams, cut down to the number that is allowed."""
-    best, path = _follow(space, options, relaxed=True)
-    bound = (path.bounds + _allowance(space, path)) / np.log(2)
-    mu, certificate = path.multipliers[:, None], partial(_certificate, space, path)
-    return replace(best, upper_bound=bound, certificate=certificate, multipliers=mu)
+    return _follow(space, options, relaxed=True)
 
 
 def within_streams(space: RowSpace, options: IterativeOptions) -> Proposal:
     """A local optimum within the stream limit."""
-    return _follow(space, options, relaxed=False)[0]
+    return _follow(space, options, relaxed=False)
 
 
-def _follow(space: RowSpace, options: IterativeOptions, relaxed: bool) -> tuple[Proposal, End]:
-    """A `relaxed` run ignores the limit on the streams until it splits the covariance."""
+def _follow(space: RowSpace, options: IterativeOptions, relaxed: bool) -> Proposal:
+    """A `relaxed` run ignores the limit on the streams until it splits the covariance.
+
+    Only such a run has a bound.
+    """
     run = partial(_run, space, options, relaxed)
     path, progress = run(no_history(space.count))
     streams = min(space.streams, space.problem.n_ir)
-    signal, noise = map(space.expand, signal_and_noise(path.designs, path.signals, streams))
-    proposal = Proposal(
+    signal, noise = signal_and_noise(space.expand(path.designs), path.signals, streams)
+    return Proposal(
         signal,
-        np.where(progress.converged > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
+        ended(progress.converged),
         noise,
         progress.iterations,
+        upper_bound=path.bounds / math.log(2) if relaxed else None,
+        certificate=partial(_certificate, space, path) if relaxed else None,
         rate_history=recorded(run, progress.iterations) if options.history else None,
+        multipliers=path.multipliers[:, None] if relaxed else None,
     )
-    return proposal, path
 
 
 def _run(
@@ -67,17 +67,9 @@ def _run(
         Progress(np.empty(count), np.empty(count), history),
     )
     streams = Streams(min(n_ir, n) if relaxed else allowed, allowed)
-    stop = Stop(options.tolerance * np.log(2), options.max_iterations, lapack_for(n * n))
+    stop = Stop(options.tolerance * math.log(2), options.max_iterations, lapack_for(n * n))
     maximise(space.workspace() + n**4 + 2 * n**3, space.reduced, streams, stop, end, progress)
     return end, progress
-
-
-def _allowance(space: RowSpace, path: End) -> np.ndarray:
-    """What rounding, here and in the dense certificate, can take from the bound or add to it."""
-    top = space.gains[:, 0]
-    return _EPSILON * (
-        4 * (top + squared_norm(path.enhancements)) + 64 * path.multipliers * top + 64
-    )
 
 
 def _certificate(space: RowSpace, path: End) -> Certificate:

@@ -19,7 +19,7 @@ from solvers._engines.single_receiver.manifold_newton import (
 from solvers._lanes.systems import lapack_for
 from solvers._model.options import IterativeOptions
 from solvers._model.rowspace import RowSpace
-from solvers._model.solution import Proposal, Status
+from solvers._model.solution import Proposal, ended
 from solvers._model.space import random_beams
 
 
@@ -44,7 +44,7 @@ def _from_start(space: RowSpace, options: IterativeOptions, start: int, aim: int
     v, (iterations, converged, _) = run(no_history(space.count))
     return Proposal(
         space.expand(space.repair(v)),
-        np.where(converged > 0, Status.CONVERGED, Status.ITERATION_LIMIT),
+        ended(converged),
         iterations=iterations,
         rate_history=recorded(run, iterations) if options.history else None,
     )

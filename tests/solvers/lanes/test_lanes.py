@@ -51,6 +51,30 @@ def test_factorizations_agree_with_numpy(seed, n, rank):
     np.testing.assert_allclose(np.tril(bases.conj().mT @ x, -1), 0, atol=1e-13)
 
 
+def test_read_only_and_strided_arrays_need_no_code_of_their_own():
+    x = gaussian(np.random.default_rng(0), 6, 3, 3)
+    plain, other = np.empty((2, 4, 3, 3, 3), complex)
+    factorizations(200, x[::2].copy(), *plain)
+    x.flags.writeable = False
+    factorizations(200, x[::2], *other)
+    np.testing.assert_array_equal(other, plain)
+    assert len(factorizations.dispatcher.signatures) == 1
+
+
+@Kernel
+def visit(memory, ends, visits):
+    for i in range(ends[0], ends[1], ends[2]):
+        visits[0, i] += 1.0
+
+
+@given(st.integers(-9, 8), st.integers(-9, 9), st.integers(-3, 3).filter(bool))
+def test_ranges_and_negative_subscripts_are_pythons(first, stop, step):
+    visits, expected = np.zeros((2, 1, 9))
+    visit(1, np.array([first, stop, step]), visits)
+    np.add.at(expected[0], np.arange(first, stop, step), 1)
+    np.testing.assert_array_equal(visits, expected)
+
+
 def test_a_workspace_that_is_too_small_is_never_overrun():
     with pytest.raises(MemoryError, match="workspace exhausted"):
         factorizations(20, *np.ones((5, 1, 4, 4), complex))
@@ -69,18 +93,19 @@ def test_code_is_cached_until_its_source_changes_and_needs_no_writable_folder(tm
         environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
         command = [sys.executable, "-c", script]
         environment["HOME"] = str(home)
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        return [*done.stdout.decode().split(), done.stderr.count(b"is compiling")]
 
-    assert run(tmp_path / "home") == ["9.0", "0"]
-    assert run(tmp_path / "home") == ["9.0", "1"]
+    assert run(tmp_path / "home") == ["9.0", "0", 1]
+    assert run(tmp_path / "home") == ["9.0", "1", 0]
     with (package / "_lanes" / "algebra.py").open("a") as callee:
         callee.write("# edited\n")
-    assert run(tmp_path / "home") == ["9.0", "0"]
+    assert run(tmp_path / "home") == ["9.0", "0", 1]
 
     # Permissions do not stop root, but a file in the way of each folder does.
     shutil.rmtree(package / "__pycache__", ignore_errors=True)
     (package / "__pycache__").touch()
-    assert run(package / "__pycache__") == ["9.0", "0"]
+    assert run(package / "__pycache__") == ["9.0", "0", 1]
 
 
 @pytest.mark.parametrize(
