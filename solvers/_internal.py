@@ -22,7 +22,7 @@ from solvers._model.constraints import Constraints
 from solvers._model.nulls import depends_on_rank
 from solvers._model.receiver import MAX_WEIGHT
 from solvers._model.solution import WITH_DESIGN, has_design
-from solvers._questions.levels import PROOF_MARGIN, beyond
+from solvers._questions.levels import PROOF_MARGIN, at_factor, beyond
 from solvers._questions.reflection import MAX_ELEMENTS
 from solvers._questions.tuning import MAX_BITS, tuned_phases
 from solvers._solve import prepare, require_compiler
@@ -30,6 +30,7 @@ from solvers._solve import prepare, require_compiler
 if TYPE_CHECKING:
     from solvers import Problem, Solution
     from solvers._model.scoring import Score
+    from solvers._model.solution import WorstCase
 
 __all__ = [
     "CHAIN_NODES",
@@ -46,6 +47,7 @@ __all__ = [
     "PROOF_MARGIN",
     "WITH_DESIGN",
     "activity",
+    "at_factor",
     "beyond",
     "bind",
     "certificate_of",
@@ -63,6 +65,7 @@ __all__ = [
     "solve_time",
     "split_design",
     "tuned_phases",
+    "worst_case_on",
 ]
 
 
@@ -71,6 +74,13 @@ def rescore(problem: Problem, solution: Solution) -> Score:
     from solvers._model import scoring  # Loads numba, which a sweep's driver does without.
 
     return scoring.rescore(problem, solution)
+
+
+def worst_case_on(problem: Problem, beamformer: np.ndarray, noise_factor: np.ndarray) -> WorstCase:
+    """Score any designs on a problem's balls. They have its batch shape first, or are NaN."""
+    from solvers._model import worst_case
+
+    return worst_case.worst_case_on(problem, beamformer, noise_factor)
 
 
 def misses_on(problem: Problem, solution: Solution, margin: float) -> np.ndarray:

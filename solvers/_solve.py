@@ -83,14 +83,14 @@ def solve(
     """
     propose, settings = _bind(require_problem(problem), method, options, history)
     if callable(method):
-        return _with_caveats(_solved(problem, method, propose, settings))
+        return with_caveats(_solved(problem, method, propose, settings))
     watch = Stopwatch()
     with watch:
         if METHODS[method].layered:
             solution = _layered(problem, METHODS[method], propose, settings)
         else:
             solution = _solved(problem, method, propose, settings)
-    return _with_caveats(solution)._timed(watch.seconds)
+    return with_caveats(solution)._timed(watch.seconds)
 
 
 def prepare(name: str, options: Mapping[str, Any] | None = None) -> None:
@@ -189,7 +189,7 @@ def _solve_finely(method: Any, settings: Any, problem: Problem) -> Solution:
     return solve(problem, method, **options)
 
 
-def _with_caveats(solution: Solution) -> Solution:
+def with_caveats(solution: Solution) -> Solution:
     if solution._problem._plain or not (doubtful := depends_on_rank(solution._problem)).any():
         return solution
     reasons = np.array(solution.reason, object)

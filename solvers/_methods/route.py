@@ -35,6 +35,9 @@ MAX_CHAIN_WORK = 4e7
 DEFAULT_NODES, DEFAULT_NODES_WORK = 20_000, 3e9
 # It does not begin where that allows fewer boxes than this, and refuses steps of more work.
 LEAST_DEFAULT_NODES, MAX_NODE_WORK = 100, 3e8
+# The semidefinite program for SINR targets or bounded errors takes about a minute at this work in
+# a step. Its multipliers are counted first, since a program with too many is slow to build.
+MAX_PROGRAM_WORK, MAX_PROGRAM_UNKNOWNS = 5e9, 3000
 # Against K non-colluding eavesdroppers, a product with the Hessian costs K n r², where r is the
 # rank of all the channels together.
 MAX_NON_COLLUDING_WORK = 2**25
@@ -158,6 +161,18 @@ def affordable_nodes(work: float, asked: int | None) -> int:
             "local optimum, or use fewer users or antennas."
         )
     return asked
+
+
+def check_program(unknowns: int, work: float = 0.0) -> None:
+    """Refuse a program for SINR targets or bounded errors whose steps would take too long."""
+    if unknowns > MAX_PROGRAM_UNKNOWNS or work > MAX_PROGRAM_WORK:
+        step = f", and a step {work:.1e} multiplications" if work else ""
+        raise ValueError(
+            f"The semidefinite program would have {unknowns:,} multipliers{step}; the limits are "
+            f"{MAX_PROGRAM_UNKNOWNS:,} and {MAX_PROGRAM_WORK:.0e}. Use fewer users, eavesdroppers "
+            "or antennas, or give fewer links a radius: each such link adds (its antennas + the "
+            "transmit antennas)² multipliers for each message that it hears."
+        )
 
 
 def for_feasibility(order: int) -> Engine:

@@ -18,6 +18,7 @@ from solvers._model.options import (
     Options,
     RobustOptions,
     SingleStreamOptions,
+    WorstCaseOptions,
     ZeroForcingOptions,
     choices,
 )
@@ -50,6 +51,8 @@ class Method:
     certifies: bool = False  # it gives an upper bound on every design, with a certificate
     artificial_noise: bool = True  # its designs may have some
     uses_errors: bool = False  # it designs for the channels' `error`, and gives a promised rate
+    uses_radii: bool = False  # the same for their `radius`
+    takes_sinr: bool = False  # the goals take it with SINR targets
     single_stream: bool = False  # it sends one stream, however many are allowed
     needs_cvxpy: bool = False  # whatever its options are
     released_in: int = 1  # the store format of the release that brought its name
@@ -57,6 +60,11 @@ class Method:
     def is_thread_safe(self, options: Options) -> bool:
         uses_cvxpy = self.needs_cvxpy or getattr(options, "backend", None) == "cvxpy"
         return not uses_cvxpy and self is not USERS_METHOD
+
+    @property
+    def promises(self) -> bool:
+        """Whether it is judged by its `promised_rate`, and not on the channels as given."""
+        return self.uses_errors or self.uses_radii
 
     def load(self) -> Callable[..., Any]:
         return self._loaded
@@ -78,6 +86,7 @@ class Method:
 
 _without_noise = partial(Method, artificial_noise=False)
 _baseline = partial(Method, module="baselines", general=True)
+_precoder = partial(_baseline, several_users=True, takes_sinr=True)
 
 METHODS = {
     "capacity": Method(
@@ -88,6 +97,7 @@ METHODS = {
         several_users=True,
         stationary=True,
         certifies=True,
+        takes_sinr=True,
         check_size=check_non_colluding_work,
     ),
     "newton": _without_noise(
@@ -116,11 +126,9 @@ METHODS = {
         check_size=check_sdr_order,
     ),
     "waterfilling": _baseline("Water-filling", function="waterfilling"),
-    "zero_forcing": _baseline(
-        "Zero forcing", function="zero_forcing", options=ZeroForcingOptions, several_users=True
-    ),
-    "mrt": _baseline("MRT", function="mrt", several_users=True, released_in=3),
-    "rzf": _baseline("RZF", function="rzf", several_users=True, released_in=3),
+    "zero_forcing": _precoder("Zero forcing", function="zero_forcing", options=ZeroForcingOptions),
+    "mrt": _precoder("MRT", function="mrt", released_in=3),
+    "rzf": _precoder("RZF", function="rzf", released_in=3),
     "gsvd": _baseline("GSVD", function="gsvd"),
     "isotropic_noise": _baseline(
         "Isotropic noise", function="isotropic_noise", options=IsotropicOptions
@@ -136,9 +144,21 @@ METHODS = {
         check_size=check_non_colluding_work,
         released_in=2,
     ),
+    "worst_case": Method(
+        "Worst-case design",
+        "worst_case",
+        "solution",
+        WorstCaseOptions,
+        general=True,
+        several_users=True,  # it says itself where it does not apply
+        layered=True,
+        uses_radii=True,
+        takes_sinr=True,
+        released_in=3,
+    ),
 }
 # The facts about any function of a user's own.
-USERS_METHOD = Method("Your own", "user", general=True, several_users=True)
+USERS_METHOD = Method("Your own", "user", general=True, several_users=True, takes_sinr=True)
 
 
 def method_of(method: object) -> Method:

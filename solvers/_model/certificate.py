@@ -98,9 +98,45 @@ class TreeCertificate(Certificate):
     chain_links: np.ndarray | None = None
 
 
-def certificate_of(**parts: Any) -> Certificate:
+@dataclass(frozen=True, eq=False)
+class SinrCertificate:
+    """The proof that SINR targets need a certain power. `solvers.checker._sinr` gives it in full.
+
+    The listeners are each user for its own message, and then, message by message, the receivers
+    and the users who eavesdrop on it. Arrays are padded with zeros to the most antennas m.
+    """
+
+    multiplier: np.ndarray  # (..., constraint), ordered as `Certificate.multiplier`
+    combiners: np.ndarray  # (..., listener, m, m): the rows U that weigh each listener's inequality
+    # The rest is for the method `worst_case`, and names the errors that are the hardest to meet.
+    listener_errors: np.ndarray | None = None  # (..., listener, rows, n_tx): D, added to U H
+    energy_errors: np.ndarray | None = None  # (..., target or cap, link, rows, n_tx): added to H
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCaseChain:
+    """The proof of a bound on one problem's worst-case secrecy rate."""
+
+    rate: float  # the bound claimed, in bit/s/Hz; -inf if the constraints cannot be met
+    nodes: np.ndarray  # (node,), the SINR t allowed at the eavesdroppers
+    links: np.ndarray  # (node - 1,), the weight θ of the link to the next node
+    proofs: SinrCertificate  # with a first axis over the nodes
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCaseCertificate(TreeCertificate):
+    """Of the method `worst_case`. The other fields serve the problems that have no radius."""
+
+    worst_case_chain: Any = None  # one, or an array with the batch's shape; NaN where there is none
+
+
+def certificate_of(**parts: Any) -> Any:
     """The kind of certificate that has these fields. Those that are None are left out."""
     parts = {name: part for name, part in parts.items() if part is not None}
+    if "combiners" in parts:
+        return SinrCertificate(**parts)
+    if "worst_case_chain" in parts:
+        return WorstCaseCertificate(**{"tree": None} | parts)
     if "tree" in parts:
         return TreeCertificate(**parts)
     if "chain_nodes" in parts:

@@ -112,6 +112,28 @@ def link_errors(flat: Problem) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*errors), axis=1)
 
 
+def link_radii(flat: Problem) -> np.ndarray:
+    """The radius of each link's ball of channels, (count, links)."""
+    members = *flat.users, *flat.receivers
+    return np.stack([np.broadcast_to(member.radius, flat.shape) for member in members], axis=1)
+
+
+def without_radii(flat: Problem) -> Problem:
+    """An unchecked copy whose channels are taken to be exact."""
+    zero = np.zeros(flat.shape)
+    if flat._users is not None:
+        flat = flat._with_users([user._with(radius=zero) for user in flat._users])
+    if flat._listed is not None:
+        flat = flat._with_receivers([receiver._with(radius=zero) for receiver in flat._listed])
+    return flat
+
+
+def with_targets_times(flat: Problem, factor: np.ndarray) -> Problem:
+    """An unchecked copy with every energy target multiplied."""
+    table = Constraints(flat)
+    return with_levels(flat, table.levels * np.where(table.signs < 0, factor[:, None], 1))
+
+
 class Constraints:
     """The table for a flat batch. Its arrays have a last axis over the constraints."""
 

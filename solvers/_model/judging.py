@@ -12,6 +12,7 @@ from solvers._model.gradient import gradient_of
 from solvers._model.problem import Problem
 from solvers._model.scoring import blanked, faults, score
 from solvers._model.solution import Proposal, Solution, Status, has_design
+from solvers._model.worst_case import worst_case_on
 
 Fields = dict[str, np.ndarray]
 
@@ -46,6 +47,7 @@ def judged(flat: Problem, proposal: Proposal, options: Any, stationary: bool = F
         "upper_bound": bound,
         "repaired": valid & proposal.repaired,
         "promised_rate": unknown.copy(),
+        "target_factor": unknown.copy(),
         "reason": _reasons(status, reasons),
         "_signal_factor": designs[0],
         "_noise_factor": designs[1],
@@ -89,6 +91,7 @@ def solution_of(
         "rate_history": None,
         "_certificate": None,
         "_gradient_of": gradient_of,
+        "_worst_case_on": worst_case_on,
     }
     shape, (places, found) = problem.shape, parts[0]
     if not shape and len(parts) == len(places) == 1:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from solvers._model.problem import Problem
 
 
@@ -37,3 +39,16 @@ def listeners(problem: Problem) -> list[Listener]:
         table += [Listener(k, None, e, not_cancelled(k)) for e in eavesdroppers]
         table += [Listener(k, j, None, not_cancelled(k, j)) for j in curious if j != k]
     return table
+
+
+def links_of(problem: Problem, listener: Listener) -> list[int]:
+    """The links whose antennas it listens with: several only for colluding eavesdroppers."""
+    if listener.eavesdropper is None:
+        return [listener.user or 0]
+    links = problem._eavesdropping
+    return links if problem.colluding else [links[listener.eavesdropper]]
+
+
+def channel_of(problem: Problem, listener: Listener) -> np.ndarray:
+    links = links_of(problem, listener)
+    return problem._channels[links[0]] if len(links) == 1 else problem.h_er

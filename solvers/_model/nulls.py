@@ -31,9 +31,12 @@ RANK_CAVEAT = (
 
 def allowed_directions(table: Constraints) -> np.ndarray | None:
     """The projector on what is not forbidden, for problems that share their nulls."""
-    if not table.nulls[:1].any():
-        return None
-    _, values, right = np.linalg.svd(_null_rows(table))
+    return unheard_by(_null_rows(table)) if table.nulls[:1].any() else None
+
+
+def unheard_by(rows: np.ndarray) -> np.ndarray:
+    """The projector on the directions that a `unit_stack` does not hear."""
+    _, values, right = np.linalg.svd(rows)
     right[:, : values.shape[1]] *= (values <= HEARD)[:, :, None]
     return adjoint(right) @ right
 
@@ -68,14 +71,19 @@ def _with_nulls(flat: Problem) -> list[np.ndarray]:
 
 
 def _null_rows(table: Constraints) -> np.ndarray:
-    """The norms are rounded to 24 bits, so that the checker's stack has the very same numbers.
+    return unit_stack([table.rows(slot) for slot in np.flatnonzero(table.nulls[0]).tolist()])
 
-    A difference in their last bit would turn the faintest directions by up to 1e-8, and a
-    certificate would then prove a bound that is weaker by that much times the SNR.
+
+def unit_stack(silenced: list[np.ndarray]) -> np.ndarray:
+    """The channels one above the other, each scaled to a norm of 1.
+
+    The norms are rounded to 24 bits, so that the checker's stack has the very same numbers. A
+    difference in their last bit would turn the faintest directions by up to 1e-8, and a certificate
+    would then prove a bound that is weaker by that much times the SNR.
     """
     rows = []
-    for slot in np.flatnonzero(table.nulls[0]).tolist():
-        mantissa, exponent = np.frexp(np.sqrt(squared_norm(h := table.rows(slot))))
+    for h in silenced:
+        mantissa, exponent = np.frexp(np.sqrt(squared_norm(h)))
         size = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
         rows.append(h / np.where(size > 0, size, 1)[:, None, None])
     return np.concatenate(rows, axis=1)

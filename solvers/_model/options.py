@@ -78,6 +78,11 @@ class CapacityOptions(IterativeOptions):
 
 
 @dataclass(frozen=True)
+class WorstCaseOptions(IterativeOptions):
+    tolerance: float = 1e-5
+
+
+@dataclass(frozen=True)
 class DescentOptions(IterativeOptions):
     max_iterations: int = 50_000
     init: Any = "random"  # or "warm", a beamformer, or (beamformer, noise_covariance)

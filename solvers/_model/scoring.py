@@ -72,7 +72,7 @@ def score(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Score:
     secrecy, rate = rates / math.log(2)
     leaked = np.maximum(rate - secrecy, 0)
     return Score(
-        secrecy_rate=_objective(flat, secrecy),
+        secrecy_rate=objective_of(flat, secrecy),
         transmit_power=found.signal_power + found.noise_power,
         artificial_noise_power=found.noise_power,
         received_energy=_total(energy),
@@ -155,28 +155,33 @@ def _at_users(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> np.ndarra
 def _after_the_splitters(
     flat: Problem, signal: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The users' channels over the root of their decoders' noise, and each user's split ρ.
-
-    ρ is the largest share that leaves the target to harvest. The noise is then 1 - c + c / ρ.
-    """
+    """The users' channels over the root of their decoders' noise, and each user's split ρ."""
     if not flat._splitting:
         return flat.h_ir, np.ones((len(signal), flat._user_count))
-    target, c = _of_users(flat, "energy_target"), _of_users(flat, "decoder_noise")
     with np.errstate(all="ignore"):
-        energy = _at_users(flat, signal, noise)
-        split = np.where(target > 0, np.maximum(1 - target / energy, 0), 1)
-        gain = np.where(target > 0, split / (split * (1 - c) + c), 1)
-    # Without noise after the splitter, any ρ above 0 does as well as 1.
-    gain = np.where(c == 0, energy >= target * (1 - CONSTRAINT_TOLERANCE), gain)
+        split, gain = splitters(flat, _at_users(flat, signal, noise))
     amplitudes = np.repeat(np.sqrt(gain), flat._heights[: flat._user_count], axis=1)
     return flat.h_ir * amplitudes[:, :, None], split
 
 
-def _objective(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
+def splitters(flat: Problem, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's split ρ, and 1 over its decoder's noise, if it receives this energy.
+
+    ρ is the largest share that leaves the target to harvest. The noise is then 1 - c + c / ρ.
+    """
+    target, c = of_users(flat, "energy_target"), of_users(flat, "decoder_noise")
+    with np.errstate(all="ignore"):
+        split = np.where(target > 0, np.maximum(1 - target / energy, 0), 1)
+        gain = np.where(target > 0, split / (split * (1 - c) + c), 1)
+    # Without noise after the splitter, any ρ above 0 does as well as 1.
+    return split, np.where(c == 0, energy >= target * (1 - CONSTRAINT_TOLERANCE), gain)
+
+
+def objective_of(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
     """From the users' signed secrecy rates, (count, users)."""
     if flat._users is None:
         return secrecy[:, 0].copy()
-    weights = _of_users(flat, "weight")
+    weights = of_users(flat, "weight")
     counted = np.maximum(secrecy, 0) if flat._user_count > 1 else secrecy
     if flat.objective == "sum":
         return (weights * counted).sum(axis=1)
@@ -184,7 +189,7 @@ def _objective(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
     return np.divide(counted, weights, out=counted + np.inf, where=weights > 0).min(axis=1)
 
 
-def _of_users(flat: Problem, name: str) -> np.ndarray:
+def of_users(flat: Problem, name: str) -> np.ndarray:
     return np.stack([np.broadcast_to(getattr(u, name), flat.shape) for u in flat.users], axis=1)
 
 

@@ -105,6 +105,34 @@ class Gradient:
 
 
 @dataclass(frozen=True, eq=False)
+class WorstCase:
+    """What a design guarantees for all channels within each link's `radius`.
+
+    Each number is taken at the errors that are worst for it, so no channels in the balls give less.
+    It is NaN without a design, and where no exact value is known: for a user with a radius and
+    several antennas, for colluding eavesdroppers with a radius, and for several streams at an
+    eavesdropper with a radius and several antennas. Shapes and units are those of `Solution`.
+
+    Attributes:
+        secrecy_rate: The problem's objective, of `user_rate` less `user_leaked_rate`.
+        user_rate: The least that each user decodes, (..., users).
+        user_leaked_rate: The most that any eavesdropper decodes of each message, (..., users).
+        power_split: The split that meets a user's target at its least energy, (..., users).
+            `user_rate` is for a splitter that stays there.
+        receiver_energy: The least that each receiver gets, (..., receivers).
+        keeps_limits: Whether the budget, and every energy target, cap and antenna limit, holds for
+            all those channels. It is False without a design.
+    """
+
+    secrecy_rate: np.ndarray
+    user_rate: np.ndarray
+    user_leaked_rate: np.ndarray
+    power_split: np.ndarray
+    receiver_energy: np.ndarray
+    keeps_limits: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Designs, scored on the problem's channels. `solution[i]` indexes the batch.
 
@@ -134,6 +162,8 @@ class Solution:
         power_split: The share of its received power that each user decodes, (..., users).
         repaired: Whether your own solver's near miss was moved onto the constraints.
         promised_rate: The rate that a design for uncertain channels promises, or else NaN.
+        target_factor: The factor on all the energy targets that `most_energy` reached, or else NaN.
+        worst_case: What the design guarantees for all channels within the links' `radius`.
         rate_history: With `history=True`, the rate at the start and after each iteration, and
             then NaN, (..., iterations). Otherwise None.
         gradient: The optimum's slope in the channels.
@@ -160,6 +190,7 @@ class Solution:
     power_split: np.ndarray = field(repr=False)
     repaired: np.ndarray = field(repr=False)
     promised_rate: np.ndarray = field(repr=False)
+    target_factor: np.ndarray = field(repr=False)
     reason: np.ndarray = field(repr=False)
     rate_history: np.ndarray | None = field(repr=False)
     _signal_factor: np.ndarray = field(repr=False)
@@ -167,7 +198,8 @@ class Solution:
     _multipliers: np.ndarray = field(repr=False)  # see Proposal; NaN if there are none
     _seconds: np.ndarray = field(repr=False)  # the method's own, for each problem
     _stationary: np.ndarray = field(repr=False)  # where the method aims at a stationary point
-    _certificate: Callable[[], Certificate] | None = field(repr=False)
+    _certificate: Callable[[], Any] | None = field(repr=False)
+    _worst_case_on: Callable[[Problem, np.ndarray, np.ndarray], WorstCase] = field(repr=False)
     _gradient_of: Callable[[Solution], Gradient] = field(repr=False)
     _problem: Problem = field(repr=False)
 
@@ -198,6 +230,16 @@ class Solution:
         """
         return self._gradient_of(self)
 
+    @cached_property
+    def worst_case(self) -> WorstCase:
+        """The design, scored at the worst channel errors within each link's `radius`.
+
+        Its fields are `secrecy_rate`, `user_rate`, `user_leaked_rate`, `power_split`,
+        `receiver_energy` and `keeps_limits`. No solver has a part in it.
+        """
+        signal = self._blanked(self._signal_factor.copy())
+        return self._worst_case_on(self._problem, signal, self._noise_factor)
+
     __iter__ = None  # or a single solution would pass for an empty sequence
 
     def __getitem__(self, index: Any) -> Solution:
@@ -219,7 +261,7 @@ class Solution:
     def _arrays(self) -> dict[str, np.ndarray]:
         """The fields that have the batch's shape first."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        whole = ("_certificate", "_gradient_of", "_problem")
+        whole = ("_certificate", "_gradient_of", "_worst_case_on", "_problem")
         return {name: v for name, v in values.items() if name not in whole and v is not None}
 
     def _mapped(self, change: Callable[[Any], Any], problem: Problem) -> Solution:

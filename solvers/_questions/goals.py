@@ -1,4 +1,7 @@
-"""`least_power` and `most_energy`: a search over `solve` for the level that reaches a rate."""
+"""`least_power` and `most_energy`: a search over `solve` for the level that reaches a rate.
+
+`sinr_goals` answers them for SINR targets.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +21,14 @@ from solvers._model.problem import Problem, require_problem
 from solvers._model.solution import Proposal, Solution, Status, has_design
 from solvers._model.timing import Stopwatch
 from solvers._questions.bracketing import WIDTH, Chart, Outcome, narrow
-from solvers._questions.levels import LEVELS, PROOF_MARGIN
+from solvers._questions.levels import LEVELS, PROOF_MARGIN, at_factor
 from solvers._questions.trials import FINEST, ROUGHEST, Trials, with_flat_starts
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MAX_RATE = 1e6
+_UNSET: Any = type("Unset", (), {"__repr__": lambda _: "None"})()  # since None may be an option
 _LEAST_SLACK = 1e-24  # as a share of the most
 # Shares of the slack to try where the easiest level misses, since a rate need not rise with it.
 _LADDER = (0.8, 0.6, 0.4, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4)
@@ -32,8 +36,11 @@ _LADDER = (0.8, 0.6, 0.4, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 
 def least_power(
     problem: Problem,
-    rate: ArrayLike,
+    rate: ArrayLike | None = None,
     method: str | Callable[..., Any] = "capacity",
+    *,
+    sinr: ArrayLike | None = _UNSET,
+    eavesdropper_sinr: ArrayLike | None = _UNSET,
     **options: Any,
 ) -> Solution:
     """Find the design of least transmit power that meets a quality-of-service (QoS) target.
@@ -42,26 +49,40 @@ def least_power(
         problem: A `Problem`. Its budget is a ceiling, and its other constraints stay as they are.
         rate: The secrecy rate to reach, in bit/s/Hz, for a problem with one user. It broadcasts
             with the batch.
-        method: A method's name or your own function, as for `solve`.
+        method: A method's name or your own function, as for `solve`. SINR targets take capacity,
+            worst_case (which meets them for every channel within the links' `radius`), the beam
+            directions of zero_forcing, mrt or rzf, or a function with a keyword for each target.
+        sinr: In place of `rate`, the SINR that each single-antenna user must get, in linear units:
+            one number, or (..., users). A user with 0 gets no beam.
+        eavesdropper_sinr: With `sinr`, the most SINR that any eavesdropper may get of any message,
+            with its best combiner. It broadcasts with the batch. None sets no limit.
         **options: As for `solve`.
 
     Returns:
         A `Solution`, whose `transmit_power` is the answer. It is OPTIMAL where the certificate
-        proves that a budget smaller by a relative 1e-5 cannot reach the rate, and INFEASIBLE where
-        the rate is out of the method's reach.
+        proves that a budget smaller by a relative 1e-5 cannot reach the target, and INFEASIBLE
+        where the target is out of the method's reach.
 
     >>> from solvers import Problem, least_power
     >>> solution = least_power(Problem([[1, 0]], [[0, 1]], power_budget=100), rate=3)
     >>> print(solution.status.name, f"{solution.transmit_power:.3f}")
     OPTIMAL 7.000
+    >>> from solvers import User
+    >>> problem = Problem([User([[1, 0]]), User([[0, 2]])], [], power_budget=100)
+    >>> print(f"{least_power(problem, sinr=[10, 20]).transmit_power:.3f}")
+    15.000
     """
-    return _answer("least_power", problem, rate, method, options)
+    targets = {"sinr": sinr, "eavesdropper_sinr": eavesdropper_sinr}
+    return _asked("least_power", problem, rate, method, targets, options)
 
 
 def most_energy(
     problem: Problem,
-    rate: ArrayLike,
+    rate: ArrayLike | None = None,
     method: str | Callable[..., Any] = "capacity",
+    *,
+    sinr: ArrayLike | None = _UNSET,
+    eavesdropper_sinr: ArrayLike | None = _UNSET,
     **options: Any,
 ) -> Solution:
     """Find the design that meets the largest multiple of all the energy targets, at a given rate.
@@ -72,20 +93,45 @@ def most_energy(
             that have no cap is raised.
         rate: The secrecy rate to keep, in bit/s/Hz, for a problem with one user. It broadcasts
             with the batch.
-        method: A method's name or your own function, as for `solve`.
+        method: A method's name or your own function, as for `least_power`.
+        sinr: In place of `rate`, the SINR that each single-antenna user must keep, in linear units:
+            one number, or (..., users).
+        eavesdropper_sinr: With `sinr`, the most SINR that any eavesdropper may get of any message.
+            It broadcasts with the batch. None sets no limit.
         **options: As for `solve`.
 
     Returns:
-        A `Solution`, whose `receiver_energy` is the answer. It is OPTIMAL where the certificate
-        proves that targets larger by a relative 1e-5 rule the rate out, and INFEASIBLE where the
-        rate is out of the method's reach even without a target.
+        A `Solution`, whose `target_factor` and `receiver_energy` are the answer. It is OPTIMAL
+        where the certificate proves that targets larger by a relative 1e-5 rule the rate or the
+        SINRs out, and INFEASIBLE where those are out of the method's reach even without a target.
 
     >>> from solvers import Problem, most_energy
     >>> solution = most_energy(Problem([[1, 0]], [[0, 1]], power_budget=10), rate=3)
     >>> print(solution.status.name, f"{solution.received_energy:.3f}")
     OPTIMAL 3.000
     """
-    return _answer("most_energy", problem, rate, method, options)
+    targets = {"sinr": sinr, "eavesdropper_sinr": eavesdropper_sinr}
+    return _asked("most_energy", problem, rate, method, targets, options)
+
+
+def _asked(
+    name: str, problem: Problem, rate: Any, method: Any, targets: dict, options: dict
+) -> Solution:
+    """Beside a rate, the keywords of the SINR targets are options of a user's own function."""
+    given = {key: value for key, value in targets.items() if value is not _UNSET}
+    if rate is not None and callable(method):
+        return _answer(name, problem, rate, method, options | given)
+    sinr, leak = given.get("sinr"), given.get("eavesdropper_sinr")
+    if rate is None and sinr is not None:
+        from solvers._questions.sinr_goals import answer
+
+        return answer(name, require_problem(problem), (sinr, leak), method, options)
+    if rate is None or sinr is not None or leak is not None:
+        raise ValueError(
+            f"{name} takes either a secrecy rate or SINR targets. Write {name}(problem, rate=3), "
+            f"or {name}(problem, sinr=10, eavesdropper_sinr=0.1, method='capacity')."
+        )
+    return _answer(name, problem, rate, method, options)
 
 
 def _answer(name: str, problem: Problem, rate: ArrayLike, method: Any, options: dict) -> Solution:
@@ -186,7 +232,7 @@ def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndar
     silent = judged(
         trials.level.flat[idle], nothing, Options(history=first.rate_history is not None)
     )
-    if trials.facts.uses_errors:
+    if trials.facts.promises:
         silent["promised_rate"] = silent["secrecy_rate"]
     parts = [(at, part._arrays) for at, part in trials.best.parts(~idle)]
     solution = solution_of(trials.level.flat, [(np.flatnonzero(idle), silent), *parts])
@@ -209,4 +255,7 @@ def _solution(problem: Problem, trials: Trials, first: Solution, proved: np.ndar
         _stationary=np.zeros(len(status), bool),
         _certificate=proofs if exact else None,
     )
+    if trials.level.sign < 0:
+        posed = at_factor(trials.level.flat, np.nan_to_num(trials.best.level))
+        solution = replace(solution, target_factor=trials.best.level, _problem=posed)
     return solution._reshaped(problem.shape)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers._model.constraints import TARGET, Constraints, at_links, link_errors, with_levels
+from solvers._model.constraints import CAP, TARGET, Constraints, at_links, link_errors, with_levels
 from solvers._model.problem import Problem
 from solvers._model.solution import Solution
 
@@ -129,17 +129,22 @@ def _worth(posed: Problem, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 
 def _targets(flat: Problem) -> np.ndarray:
     """(count, targets). Where none is given, the receivers without a cap get 1, or else all do."""
-    if not flat.receivers:
-        raise ValueError("most_energy needs a receiver to deliver energy to; the problem has none.")
     table, targets = Constraints(flat), _given_targets(flat)
+    if not flat.receivers and not targets.any(axis=1).all():
+        raise ValueError("most_energy needs a receiver to deliver energy to; the problem has none.")
     if np.isinf(targets).any():
         raise ValueError("A target is inf; most_energy needs finite targets to multiply.")
-    free = np.stack(
-        [np.broadcast_to(r.energy_cap == np.inf, flat.shape) for r in flat.receivers], 1
-    )
+    free = table.levels[:, table.of_kind(CAP)] == np.inf
     default = np.zeros_like(table.levels)
     default[:, table.of_kind(TARGET)] = free | ~free.any(axis=1, keepdims=True)
     return np.where(targets.any(axis=1, keepdims=True), targets, default[:, table.signs < 0])
+
+
+def at_factor(problem: Problem, factor: Any) -> Problem:
+    """The problem with the targets that `most_energy` multiplies, times a factor."""
+    level = Factor(problem._flattened())
+    factors = np.broadcast_to(factor, problem.shape).ravel()
+    return level.posed(np.arange(len(factors)), factors)._reshaped(problem.shape)
 
 
 def beyond(goal: str, problem: Problem, transmit_power: Any, receiver_energy: Any) -> Problem:

@@ -86,7 +86,7 @@ class Trials:
         solution, goal, sign = solve(posed, self.method, **options), self.goal[at], self.level.sign
         self.seconds[at] += solution._seconds
         rate, achieved = solution.promised_rate, level  # robust's energies are on the estimates
-        if not self.facts.uses_errors:
+        if not self.facts.promises:
             rate = solution.secrecy_rate
             achieved = self.level.achieved(at, solution.transmit_power, solution.receiver_energy)
         reached = rate >= np.where(goal > 0, goal, -_ROUNDING)

@@ -6,6 +6,7 @@ noise, and the budget is Tr S ≤ P.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,9 +47,15 @@ def most(reading: Reading, gradient: np.ndarray | float, nu: np.ndarray) -> np.n
 
 def without_forbidden_directions(reading: Reading) -> Reading:
     """A design that keeps a cap of zero has S = N S N, so every channel H may become H N."""
+    n = allowed_directions(reading)
+    return reading if n is None else _through(reading, n)
+
+
+def allowed_directions(reading: Reading) -> np.ndarray | None:
+    """The projector N on what the caps of zero allow, or None if there are none."""
     closed = ((reading.levels == 0) & (reading.signs > 0))[:, reading.owners]
     if not closed.any():
-        return reading
+        return None
     same_constraint = reading.owners[:, None] == reading.owners
     sizes = np.sqrt((np.abs(reading.rows) ** 2).sum(axis=-1) @ same_constraint)
     # The faintest directions follow the last bit of these norms, so only 24 bits of them count.
@@ -58,10 +65,15 @@ def without_forbidden_directions(reading: Reading) -> Reading:
     n = np.tile(np.eye(scaled.shape[2], dtype=complex), (len(scaled), 1, 1))
     for pattern in np.unique(closed[closed.any(axis=1)], axis=0):
         alike = (closed == pattern).all(axis=1)
-        _, values, right = np.linalg.svd(scaled[alike][:, pattern])
-        right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
-        n[alike] = adjoint(right) @ right
-    return _through(reading, n)
+        n[alike] = unheard_by(scaled[alike][:, pattern])
+    return n
+
+
+def unheard_by(rows: np.ndarray) -> np.ndarray:
+    """The projector on the null space of stacked channels, each of which has a norm of 1 or 0."""
+    _, values, right = np.linalg.svd(rows)
+    right[:, : values.shape[1]] *= (values <= _HEARD)[:, :, None]
+    return adjoint(right) @ right
 
 
 def in_row_space(reading: Reading) -> Reading:
@@ -99,8 +111,14 @@ class _Receiver(NamedTuple):
     weight: float = 1.0
 
 
-def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
-    """Any object with h_ir, h_er, power_budget and energy_target serves as the paper's problem."""
+def reading_of(
+    problem: Any, batch: tuple[int, ...], moved: Callable[[int, int], np.ndarray] | None = None
+) -> Reading:
+    """Any object with h_ir, h_er, power_budget and energy_target serves as the paper's problem.
+
+    `moved(k, sign)` gives other rows for the constraints of that sign on link k. The users' links
+    come first.
+    """
     count, n_tx = int(np.prod(batch)), np.shape(problem.h_ir)[-1]
 
     def flat(value: Any, own: tuple[int, ...] = (), kind: type = float) -> np.ndarray:
@@ -110,18 +128,23 @@ def reading_of(problem: Any, batch: tuple[int, ...]) -> Reading:
         return flat(h, np.shape(h)[-2:], complex)
 
     receivers = getattr(problem, "receivers", [_Receiver(problem.h_er, problem.energy_target)])
-    constraints = [(link(r.h), -1, flat(r.energy_target)) for r in receivers]
-    constraints += [(link(r.h), 1, flat(r.energy_cap)) for r in receivers]
+    users: Any = getattr(problem, "users", ())
+    members, listed = [*users, *receivers], list(enumerate(receivers, len(users)))
+
+    def rows(k: int, sign: int) -> np.ndarray:
+        return link(members[k].h) if moved is None else moved(k, sign)
+
+    constraints = [(rows(k, -1), -1, flat(r.energy_target)) for k, r in listed]
+    constraints += [(rows(k, 1), 1, flat(r.energy_cap)) for k, r in listed]
     if (antennas := getattr(problem, "antenna_power", None)) is not None:
         unit, antennas = link(np.eye(n_tx)), flat(antennas, (n_tx,))
         constraints += [(unit[:, [i]], 1, antennas[:, i]) for i in range(n_tx)]
 
     if (total := getattr(problem, "total_energy", None)) is not None:
-        weighted = [link(r.h) * np.sqrt(flat(r.weight))[:, None, None] for r in receivers]
+        weighted = [rows(k, -1) * np.sqrt(flat(r.weight))[:, None, None] for k, r in listed]
         constraints.append((np.concatenate(weighted, axis=1), -1, flat(total)))
-    users: Any = getattr(problem, "users", ())
     if splitting := any(np.any(user.energy_target) for user in users):
-        constraints += [(link(user.h), -1, flat(user.energy_target)) for user in users]
+        constraints += [(rows(k, -1), -1, flat(u.energy_target)) for k, u in enumerate(users)]
     # Power splitting only lowers a rate, so a bound on the rate without it still holds.
     scale = flat(users[0].weight if len(users) == 1 else np.nan if users else 1)
 

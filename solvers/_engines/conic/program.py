@@ -63,8 +63,12 @@ class Answer(NamedTuple):
 
     def matrix(self, first: int, order: int) -> np.ndarray:
         """The multiplier of a matrix inequality."""
-        packed = self.multipliers[:, first : first + order**2].reshape(-1, order, order)
-        return ((1 + 1j) * packed + (1 - 1j) * packed.mT) / 2
+        return hermitian_at(self.multipliers, first, order)
+
+
+def hermitian_at(multipliers: np.ndarray, first: int, order: int) -> np.ndarray:
+    packed = multipliers[:, first : first + order**2].reshape(-1, order, order)
+    return ((1 + 1j) * packed + (1 - 1j) * packed.mT) / 2
 
 
 class Program:

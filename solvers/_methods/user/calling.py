@@ -31,6 +31,7 @@ _MARK = "_takes_a_batch"
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
+_Each = Mapping[str, np.ndarray]  # keywords that have a value for each problem
 
 
 def batched(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
@@ -73,22 +74,8 @@ def is_batched(function: Any) -> bool:
 def bind(
     function: Callable[..., Any], given: Mapping[str, Any], history: bool = False
 ) -> tuple[Callable[[Space, Options], Proposal], Options]:
-    """Check the options against the function's signature, before anything is solved."""
-    name = getattr(function, "__name__", type(function).__name__)
-    signature = inspect.signature(function)
-    common = {key: value for key, value in given.items() if key in Options.names()}
-    options = Options.of(name, common, history)
-    arguments = {key: value for key, value in given.items() if key not in common}
-    arguments |= {key: getattr(options, key) for key in common if key in signature.parameters}
-    seeded = "rng" in signature.parameters and "rng" not in arguments
-    try:
-        signature.bind(None, **arguments, **({"rng": None} if seeded else {}))
-    except TypeError as error:
-        raise ValueError(
-            f"{name}{signature} cannot be called with a problem and the options "
-            f"{sorted(arguments)}: {error}."
-        ) from None
-    return _Solver(function, arguments, seeded).propose, options
+    solver, options = OwnSolver.of(function, given, history)
+    return solver.propose, options
 
 
 class _NoDesign(Exception):
@@ -122,25 +109,50 @@ class _Call:
 
 
 @dataclass(frozen=True)
-class _Solver:
+class OwnSolver:
     function: Callable[..., Any]
     arguments: dict[str, Any]
     seeded: bool
 
-    def propose(self, space: Space, options: Options) -> Proposal:
-        flat = space.problem
-        if is_batched(self.function):
-            calls = self._calls(flat, options)
-        else:
-            calls = [call for i in range(space.count) for call in self._calls(flat[i], options)]
-        return _proposal(flat, calls, options.history)
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], given: Mapping[str, Any], history: bool
+    ) -> tuple[OwnSolver, Options]:
+        """Check the options against the function's signature, before anything is solved."""
+        name = getattr(function, "__name__", type(function).__name__)
+        signature = inspect.signature(function)
+        common = {key: value for key, value in given.items() if key in Options.names()}
+        options = Options.of(name, common, history)
+        arguments = {key: value for key, value in given.items() if key not in common}
+        arguments |= {key: getattr(options, key) for key in common if key in signature.parameters}
+        seeded = "rng" in signature.parameters and "rng" not in arguments
+        try:
+            signature.bind(None, **arguments, **({"rng": None} if seeded else {}))
+        except TypeError as error:
+            raise ValueError(
+                f"{name}{signature} cannot be called with a problem and the options "
+                f"{sorted(arguments)}: {error}."
+            ) from None
+        return cls(function, arguments, seeded), options
 
-    def _calls(self, problem: Problem, options: Options) -> list[_Call]:
+    def propose(self, space: Space, options: Options) -> Proposal:
+        return self.proposal(space.problem, options, {}, space.problem)
+
+    def proposal(self, flat: Problem, options: Options, each: _Each, kept: Problem) -> Proposal:
+        """The designs must keep the constraints of `kept`."""
+        if is_batched(self.function):
+            calls = self._calls(flat, options, each)
+        else:
+            places = range(flat.shape[0])
+            calls = [call for i in places for call in self._calls(flat[i], options, _at(each, i))]
+        return _proposal(kept, calls, options.history)
+
+    def _calls(self, problem: Problem, options: Options, each: _Each) -> list[_Call]:
         """A batch that raises or returns one status is halved, to find the problems concerned."""
         call = _Call(problem.shape[0] if problem.shape else 1)
         try:
             with activity.calling(problem):
-                self._run(call, problem, options)
+                self._run(call, problem, options, each)
             halve = call.last is not None and call.last.is_one_status
         except _NoDesign as error:
             halve = False
@@ -149,14 +161,14 @@ class _Solver:
             halve = True
             _fail(call, problem, describe_error(error), options.history)
         if halve and call.count > 1:
-            halves = problem[: call.count // 2], problem[call.count // 2 :]
-            return [part for half in halves for part in self._calls(half, options)]
+            halves = slice(call.count // 2), slice(call.count // 2, None)
+            return [part for i in halves for part in self._calls(problem[i], options, _at(each, i))]
         call.score_pending(problem)
         return [call]
 
-    def _run(self, call: _Call, problem: Problem, options: Options) -> None:
+    def _run(self, call: _Call, problem: Problem, options: Options, each: _Each) -> None:
         # A function that edits a list among its options must not affect the next problem.
-        arguments = deepcopy(self.arguments)
+        arguments = deepcopy({**self.arguments, **each})
         if self.seeded:
             arguments["rng"] = _generator(problem, options)
         with call.watch:
@@ -165,6 +177,10 @@ class _Solver:
             _follow(call, problem, result, options.history)
         else:
             call.last = _design(problem, result)
+
+
+def _at(each: _Each, index: int | slice) -> _Each:
+    return {name: values[index] for name, values in each.items()}
 
 
 def _fail(call: _Call, problem: Problem, reason: str, history: bool) -> None:

@@ -1,0 +1,219 @@
+"""The best design for SINR targets, and the bound on all others, for a flat batch.
+
+One program usually gives both. Its design may miss a target in the last digits, and then the
+program is solved again with a little to spare. Bounds come only from programs without that margin.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers._engines.conic.program import Answer
+from solvers._engines.sinr_targets import proof, reading
+from solvers._engines.sinr_targets.layout import LEAST_LOG_FACTOR, Aim, Layout, unknowns_of
+from solvers._engines.sinr_targets.task import Task
+from solvers._methods.route import check_program
+from solvers._methods.sinr.scoring import factor_reached, scored, user_targets
+from solvers._model.batch import spread
+from solvers._model.certificate import SinrCertificate
+from solvers._model.checks import squared_norm
+from solvers._model.constraints import Constraints, with_targets_times
+from solvers._model.judging import Fields
+from solvers._model.options import Options
+from solvers._model.problem import Problem
+from solvers._model.solution import Proposal, Status, has_design
+
+GAP = 0.98e-5  # relative, between a design and the bound that makes it optimal
+_CLEARLY = 1e-5  # a program stops once it has shown the budget to be too small by this share
+
+
+class _Attempt(NamedTuple):
+    margin: float  # the share by which every target is raised, and every ceiling lowered
+    accuracy: float
+    keeps_directions: bool = False  # those of the last attempt, whose covariances had a higher rank
+
+
+_ATTEMPTS = (
+    _Attempt(0, 2e-8),
+    _Attempt(0, 1e-12),
+    _Attempt(3e-8, 1e-9),
+    _Attempt(1e-6, 1e-9),
+    _Attempt(1e-6, 1e-8, keeps_directions=True),
+    _Attempt(1e-4, 1e-8),
+    _Attempt(1e-2, 1e-8),
+)
+
+
+class Multipliers(NamedTuple):
+    """Of one program, from which `rows` are the proofs of the problems `places`."""
+
+    layout: Layout
+    y: np.ndarray
+    rows: np.ndarray
+    places: np.ndarray
+
+
+def checked_layout(task: Task, aim: Aim, margin: float = 0.0) -> Layout:
+    check_program(unknowns := unknowns_of(task))
+    layout = Layout(task.tightened(margin), aim, 1 - margin)
+    check_program(unknowns, layout.program.step_cost)
+    return layout
+
+
+class Search:
+    """It minimises a cost: the share of the budget spent, or 1 over the factor on the targets."""
+
+    def __init__(self, task: Task, options: Options, robust: bool) -> None:
+        self.task, self.options, self.robust = task, options, robust
+        self.cost, self.bound = np.full(len(task), np.inf), np.zeros(len(task))
+        self.found, self.refuted = np.zeros((2, len(task)), bool)
+        self.steps = np.zeros(len(task), np.int64)
+        self.designs: list[tuple[np.ndarray, Fields]] = []  # later ones are better
+        self.proofs: list[Multipliers] = []  # likewise
+
+    @property
+    def optimal(self) -> np.ndarray:
+        return self.found & (self.bound >= self.cost * (1 - GAP)) & (self.cost < np.inf)
+
+    def least_power(self, items: np.ndarray) -> None:
+        self._run(self.task, Aim.POWER, items)
+
+    def most_energy(self, items: np.ndarray) -> None:
+        """What has no design after the first attempt is decided without any target."""
+        self._run(self.task, Aim.FACTOR, items, _ATTEMPTS[:1])
+        undecided = items[~self.found[items]]
+        flat = with_targets_times(self.task.flat, np.zeros(len(self.task)))
+        idle = Search(replace(self.task, flat=flat), self.options, self.robust)
+        idle.least_power(undecided)
+        self.refuted, self.steps = idle.refuted, self.steps + idle.steps
+        self._run(self.task, Aim.FACTOR, items, _ATTEMPTS[1:])
+        self.proofs += [_among(part, idle.refuted) for part in idle.proofs]
+        for places, fields in idle.designs:
+            fields["target_factor"][:] = 0
+            self.designs.append(_rows(places, fields, ~self.found[places]))
+        self.found |= idle.found
+
+    def _run(
+        self, task: Task, aim: Aim, items: np.ndarray, attempts: Sequence[_Attempt] = _ATTEMPTS
+    ) -> None:
+        if aim is Aim.POWER:
+            self._stay_silent(
+                items[~task.sinr[items].any(axis=1) & ~Constraints(task.flat).has_target[items]]
+            )
+        last_beams = np.zeros((len(task), task.flat.n_tx, task.flat._user_count), complex)
+        for attempt in attempts:
+            items = items[~(self.optimal | self.refuted)[items]]
+            todo, posed = items, task
+            if attempt.keeps_directions:
+                todo = items[task.radii[items, : task.flat._user_count].any(axis=1)]
+                posed = replace(task, directions=last_beams.copy())
+            elif attempt.margin > 1e-6:
+                todo = items[~self.found[items]]
+            if not len(todo):
+                continue
+            for group in posed[todo].groups():
+                with np.errstate(all="ignore"):  # a program that fails passes no test
+                    last_beams[todo[group]] = self._solve(
+                        posed[todo[group]], aim, todo[group], attempt
+                    )
+
+    def _stay_silent(self, places: np.ndarray) -> None:
+        """Where nothing is asked for."""
+        if len(places):
+            task = self.task[places]
+            nothing = Proposal.nothing(task.flat, Status.CONVERGED)
+            self.designs.append((places, scored(task, nothing, self.options, self.robust)))
+            self.cost[places], self.found[places] = 0, True
+
+    def _solve(self, task: Task, aim: Aim, places: np.ndarray, attempt: _Attempt) -> np.ndarray:
+        """Keep what is better than before, and return the beams, valid or not."""
+        unit = _usual_factor(task) if aim is Aim.FACTOR else np.ones(len(task))
+        posed = (
+            replace(task, flat=with_targets_times(task.flat, unit)) if aim is Aim.FACTOR else task
+        )
+        layout = checked_layout(posed, aim, attempt.margin)
+        logarithmic = aim is Aim.FACTOR and bool(layout.further_noise)
+        answer = reading.finite(
+            layout.program.solve(
+                absolute=attempt.accuracy * logarithmic,
+                relative=attempt.accuracy * (not logarithmic),
+                cutoff=-1 - _CLEARLY if aim is Aim.POWER else 0.0,
+            )
+        )
+        self.steps[places] += answer.steps.astype(np.int64)
+        if not attempt.margin:
+            bound = _proved(layout, answer, logarithmic) / unit
+            higher = bound > self.bound[places]
+            self.bound[places[higher]] = bound[higher]
+            self.refuted[places] |= (bound > 1) & (aim is Aim.POWER) & ~self.found[places]
+            self.proofs.append(Multipliers(layout, answer.multipliers, higher, places))
+
+        signal, noise = reading.beams(layout, answer)
+        power = (squared_norm(signal) + squared_norm(noise)) / task.flat.power_budget
+        factor = np.full(len(task), np.nan)
+        if aim is Aim.FACTOR:
+            harvested = np.full(task.sinr.shape, np.inf)
+            if logarithmic:
+                split = np.exp(reading.number(answer, layout.objective) - LEAST_LOG_FACTOR)
+                harvested = np.where(
+                    task.splitting > 0, user_targets(posed.flat) * split[:, None], np.inf
+                )
+            factor = factor_reached(task.flat, np.concatenate([signal, noise], axis=2), harvested)
+            task = replace(task, flat=with_targets_times(task.flat, factor))
+        status = np.where(self.refuted[places], Status.INFEASIBLE, Status.CONVERGED)
+        fields = scored(task, Proposal(signal, status, noise), self.options, self.robust)
+        cost = power if aim is Aim.POWER else 1 / factor
+        better = has_design(fields["status"]) & (~self.found[places] | (cost < self.cost[places]))
+        self.cost[places[better]], self.found[places[better]] = cost[better], True
+        self.designs.append(_rows(places, fields | {"target_factor": factor}, better))
+        return signal
+
+
+def _usual_factor(task: Task) -> np.ndarray:
+    """No design delivers a larger factor on the targets. It is 1 where none delivers any."""
+    flat, table = task.flat, Constraints(task.flat)
+    gains = np.stack([squared_norm(h) for h in flat._channels], axis=1) * flat.power_budget[:, None]
+    targets = (table.signs < 0) & table.active
+    most = np.where(targets, table.loads(gains) / table.levels, np.inf).min(axis=1)
+    return np.where(most > 0, most, 1)
+
+
+def _proved(layout: Layout, answer: Answer, logarithmic: bool) -> np.ndarray:
+    """The bound on the cost, with more room for rounding than the checker takes."""
+    in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
+    if layout.aim is Aim.POWER:
+        return (-answer.bound - in_constant) / (1 + in_matrices)
+    most = answer.bound + in_matrices + in_constant
+    return np.exp(LEAST_LOG_FACTOR - most) if logarithmic else np.where(most > 0, 1 / most, 0)
+
+
+def _rows(places: np.ndarray, fields: Fields, kept: np.ndarray) -> tuple[np.ndarray, Fields]:
+    if kept.all():
+        return places, fields
+    return places[kept], {name: values[kept] for name, values in fields.items()}
+
+
+def _among(part: Multipliers, chosen: np.ndarray) -> Multipliers:
+    return part._replace(rows=part.rows & chosen[part.places])
+
+
+def certificate(
+    flat: Problem, proofs: Sequence[Multipliers], robust: bool, given: np.ndarray
+) -> SinrCertificate:
+    """From a search's proofs. It is zero for other problems where `given`, and else NaN."""
+    count = len(given)
+    blank = proof.no_proof(flat, count, robust) | {
+        "multiplier": np.zeros((count, len(Constraints(flat))))
+    }
+    parts = [(np.arange(count), blank)]
+    for layout, y, rows, places in proofs:
+        parts += [_rows(places, proof.proof(layout, y, robust), rows)] if rows.any() else []
+    fields: dict[str, Any] = {}
+    for name in blank:
+        fields[name] = spread([(at, part[name]) for at, part in parts], (count,), padding=0)
+        fields[name][~given] = np.nan
+    return SinrCertificate(**fields)
