@@ -146,7 +146,7 @@ METHODS = {
     ),
     "worst_case": Method(
         "Worst-case design",
-        "worst_case",
+        "worst_case.method",
         "solution",
         WorstCaseOptions,
         general=True,

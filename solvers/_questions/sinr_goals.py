@@ -11,7 +11,7 @@ import numpy as np
 from solvers._engines.sinr_targets.task import Task
 from solvers._methods.sinr.search import Search, certificate
 from solvers._methods.table import METHODS, Method, find_method
-from solvers._methods.worst_case import COLLUDING, collude_with_errors
+from solvers._methods.worst_case.method import COLLUDING, collude_with_errors
 from solvers._model.checks import MAX_SNR, batch_shape, reals
 from solvers._model.constraints import Constraints, with_levels, without_radii
 from solvers._model.judging import judged, solution_of
@@ -139,7 +139,7 @@ def _own_solution(task: Task, goal: str, function: Any, given: dict, limited: bo
 def _along_beams_of(name: str, task: Task, options: Options) -> tuple[Task, np.ndarray]:
     """The task with a baseline's directions, and the reason where it has none.
 
-    A baseline gives every user with a weight a beam if it is to be fair, and has only nulls to keep.
+    Asked to be fair, and with only nulls to keep, it gives a beam to every user with a weight.
     """
     table, served = Constraints(task.flat), task.sinr > 0
     free = np.where(table.signs < 0, 0, np.inf)

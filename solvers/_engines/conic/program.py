@@ -148,6 +148,10 @@ class Program:
         return first
 
     @property
+    def unknowns(self) -> int:
+        return len(self._unknowns)
+
+    @property
     def step_cost(self) -> float:
         """About how many multiply-adds a step of one program takes. A solve has 10 to 30."""
         return step_cost(self._shape)

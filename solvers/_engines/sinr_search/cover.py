@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._engines.shared.leak_search import between
 from solvers._engines.sinr_search.nodes import (
     Nodes,
     joined,
@@ -20,8 +21,6 @@ from solvers._engines.sinr_search.programs import Programs
 from solvers._model.certificate import CHAIN_NODES
 
 _NEAR = 1e-3  # in log t; the peak's own node reaches about this far
-_LEAST_FRACTION = 0.05  # of a link, in log t, on either side of a new node
-_STRIDE = 8  # from the lowest t to the next, on the way to zero
 _ACCURACY = 0.02  # of a node, as a share of the gap
 _FLAT = 1000  # gaps; a link whose ends have less room may lie on a plateau
 
@@ -55,7 +54,8 @@ def cover(programs: Programs, claims: Claims, trials: list[Trial], in_pieces: bo
         first, second = links[:, ~failed[nodes.owner[links[0]]]]
         if not len(first):
             return Chains(nodes, theta, ~failed[nodes.owner])
-        t, new = _between(nodes.at(first), nodes.at(second)), len(theta) + np.arange(len(first))
+        t = between((nodes.t[first], nodes.t[second]), (nodes.room[first], nodes.room[second]))
+        new = len(theta) + np.arange(len(first))
         nodes = joined(nodes, solved(programs, nodes.owner[first], nodes.claim[first], t, goal))
         theta = np.concatenate([theta, np.nan * t])
         links = np.concatenate([[first, new], [new, second]], axis=1)
@@ -104,11 +104,3 @@ def _shares(programs: Programs, nodes: Nodes, links: np.ndarray, flat: float) ->
     again = np.isnan(theta) & ~at_zero & (np.maximum(first.room, second.room) < flat)
     theta[again] = shares_in_pieces(programs, first.at(again), second.at(again))
     return np.where(theta < 1, theta, np.nan)
-
-
-def _between(first: Nodes, second: Nodes) -> np.ndarray:
-    """Split in log t, nearer to the end with less room: links must be short near a peak."""
-    fraction = 1 / (1 + (second.room / first.room) ** (1 / 3))
-    fraction = np.clip(fraction, _LEAST_FRACTION, 1 - _LEAST_FRACTION)
-    inside = first.t ** (1 - fraction) * second.t**fraction
-    return np.where(first.t > 0, inside, second.t / _STRIDE)

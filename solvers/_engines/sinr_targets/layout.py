@@ -93,10 +93,10 @@ class Layout:
             gain = squared_norm(parts[0]) + flat.power_budget * radius**2
             self.blocks[key] = Block(rows, h.shape[1], radius, gain)
             stack += parts
-        whole, self.projectors = np.concatenate(stack, axis=1), {}
+        self.rows, self.projectors = np.concatenate(stack, axis=1), {}
         served = np.flatnonzero(task.sinr[0]).tolist()
-        self.messages = {k: self._covariance(whole, k) for k in served}
-        self.noise = self._covariance(whole, None)
+        self.messages = {k: self._covariance(self.rows, k) for k in served}
+        self.noise = self._covariance(self.rows, None)
         self._all = [*self.messages.values(), self.noise]
 
     def _covariance(self, rows: np.ndarray, message: int | None) -> int:

@@ -32,7 +32,7 @@ class Task:
         directions = None if self.directions is None else self.directions[at]
         return Task(self.flat[at], self.sinr[at], self.leak[at], directions, self.nulled_noise)
 
-    def groups(self) -> list[np.ndarray]:
+    def groups(self, most: float = np.inf) -> list[np.ndarray]:
         """The places of the problems that have the same inequalities."""
         flat = self.flat
         kinds = [
@@ -43,7 +43,7 @@ class Task:
             self.splitting > 0,
         ]
         rows = sum(flat._heights) + flat.n_tx * (2 + self.radii.any(axis=0).sum())
-        most = _ENTRIES // (rows * flat.n_tx * (flat._user_count + 1))
+        most = min(most, _ENTRIES // (rows * flat.n_tx * (flat._user_count + 1)))
         return alike(np.column_stack([*kinds, Constraints(flat).pattern]), most)
 
     @cached_property

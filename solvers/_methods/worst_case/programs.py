@@ -1,0 +1,115 @@
+"""The programs of the search for the worst-case rate, and the multipliers of all that it solved."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._engines.conic.program import Answer
+from solvers._engines.sinr_targets import proof, reading
+from solvers._engines.sinr_targets.layout import Aim, Layout
+from solvers._engines.sinr_targets.nodes import Nodes, needed_sinr, nodes_of
+from solvers._engines.sinr_targets.task import Task
+from solvers._methods.sinr.search import checked_layout
+from solvers._model.checks import squared_norm
+
+_NEAR = 0.3  # nats; a guess at the SINR that is further off is corrected before it is used
+_MAX_CORRECTIONS = 8
+_LEAST_SINR = 1e-9
+
+
+class Trial(NamedTuple):
+    """About the best design at some t."""
+
+    nodes: Nodes
+    beams: tuple[np.ndarray, np.ndarray]  # V, and a factor of Z
+    sinr: np.ndarray  # the user's
+    growth: np.ndarray  # its derivative in t
+
+
+class Programs:
+    def __init__(self, task: Task) -> None:
+        self.task, self.gain = task, task.flat.power_budget * squared_norm(task.flat.h_ir)
+        self._solved: list[tuple[Layout, np.ndarray]] = []
+        self._count = 0
+
+    def first_leak(self, items: np.ndarray) -> np.ndarray:
+        """Jamming makes t about 1, unless the eavesdroppers are weak."""
+        flat = self.task.flat
+        errors = self.task.radii[:, flat._eavesdropping].max(axis=1, initial=0)
+        heard = flat.power_budget * (squared_norm(flat.h_er) + errors**2)
+        return np.clip(heard[items] / 20, _LEAST_SINR, 1)
+
+    def best_at(
+        self, items: np.ndarray, t: np.ndarray, rate: np.ndarray, accuracy: float, margin: float
+    ) -> Trial:
+        """From a guess at the rate in nats, by Dinkelbach's steps in the user's SINR."""
+        sinr = needed_sinr(np.maximum(rate, 0), t)
+        trial = self._trial(items, t, sinr, accuracy, margin)
+        for _ in range(_MAX_CORRECTIONS):
+            at = np.flatnonzero(np.abs(np.log1p(trial.sinr) - np.log1p(sinr)) > _NEAR)
+            if not len(at):
+                break
+            sinr[at] = np.maximum(trial.sinr[at], _LEAST_SINR)
+            new = self._trial(items[at], t[at], sinr[at], accuracy, margin)
+            for old, better in zip(_arrays(trial), _arrays(new), strict=True):
+                old[at] = better
+        return trial
+
+    def _trial(
+        self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, accuracy: float, margin: float
+    ) -> Trial:
+        layout = self._layout(items, t, sinr, margin)
+        answer = self._answer(layout, accuracy)
+        heard, *overheard = (
+            reading.disturbance(layout, answer, j) for j in sorted(layout.listeners)
+        )
+        best = sinr + (answer.bound - layout.offset) / heard
+        growth = sum(overheard, 0 * heard) / heard
+        known = np.isfinite(best + growth)
+        nodes = self._nodes(layout, answer.multipliers, items, margin)
+        best = np.where(known, np.clip(best, 0, self.gain[items]), 0)
+        return Trial(nodes, reading.beams(layout, answer), best, np.where(known, growth, 0))
+
+    def nodes_at(
+        self, items: np.ndarray, t: np.ndarray, claim: np.ndarray, accuracy: np.ndarray
+    ) -> Nodes:
+        """Those with about the most room below a claim."""
+        layout = self._layout(items, t, needed_sinr(claim, t), 0.0)
+        return self._nodes(layout, self._answer(layout, accuracy).multipliers, items, 0.0)
+
+    def last_nodes(self, items: np.ndarray, claim: np.ndarray) -> Nodes:
+        """At a leak so large that the user could not make up for it with all the power."""
+        t = 2 * (1 + self.gain[items]) * np.exp(-claim)
+        layout = self._layout(items, t, needed_sinr(claim, t), 0.0)
+        return self._nodes(layout, np.zeros((len(t), layout.program.unknowns)), items, 0.0)
+
+    def _layout(self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, margin: float) -> Layout:
+        task = replace(self.task[items], sinr=sinr[:, None].copy(), leak=t)
+        return checked_layout(task, Aim.MARGIN, margin)
+
+    def _answer(self, layout: Layout, accuracy: np.ndarray | float) -> Answer:
+        absolute = accuracy * (1 + layout.task.sinr[:, 0])
+        return reading.finite(layout.program.solve(absolute=absolute, cutoff=0.0))
+
+    def _nodes(self, layout: Layout, y: np.ndarray, items: np.ndarray, margin: float) -> Nodes:
+        """Where there are no multipliers, the user's weight stands alone."""
+        user = layout.listeners[0]
+        weight = proof.weight_of(y, user)[:, None]
+        y = np.where(weight > 1e-50, y / weight, np.arange(y.shape[1]) == user.multiplier)
+        self._solved.append((layout, y))
+        self._count += len(y)
+        return nodes_of(
+            layout, y, items.copy(), np.arange(self._count - len(y), self._count), margin
+        )
+
+    def proofs(self) -> dict[str, np.ndarray]:
+        """The fields of a `SinrCertificate`, with a first axis over the nodes' `serial`."""
+        parts = [proof.proof(layout, y, robust=True) for layout, y in self._solved]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _arrays(trial: Trial) -> list[np.ndarray]:
+    return [*trial.nodes, *trial.beams, trial.sinr, trial.growth]
