@@ -136,7 +136,7 @@ def certificate_of(**parts: Any) -> Any:
     if "combiners" in parts:
         return SinrCertificate(**parts)
     if "worst_case_chain" in parts:
-        return WorstCaseCertificate(**{"tree": None} | parts)
+        return WorstCaseCertificate(tree=parts.pop("tree", None), **parts)
     if "tree" in parts:
         return TreeCertificate(**parts)
     if "chain_nodes" in parts:

@@ -114,8 +114,8 @@ def link_errors(flat: Problem) -> np.ndarray:
 
 def link_radii(flat: Problem) -> np.ndarray:
     """The radius of each link's ball of channels, (count, links)."""
-    members = *flat.users, *flat.receivers
-    return np.stack([np.broadcast_to(member.radius, flat.shape) for member in members], axis=1)
+    radii = [user.radius for user in flat.users] + [receiver.radius for receiver in flat.receivers]
+    return np.stack([np.broadcast_to(radius, flat.shape) for radius in radii], axis=1)
 
 
 def without_radii(flat: Problem) -> Problem:

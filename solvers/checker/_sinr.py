@@ -193,7 +193,7 @@ class Proof:
         units = [h / np.maximum(_norm(h), 1e-300)[:, None, None] for h in self.channels]
         rows = np.concatenate([0 * units[0], *(units[k] for k in links)], axis=1)
         n = unheard_by(rows if self._allowed is None else rows @ self._allowed)
-        return n * ~self.radii[:, links].any(axis=1)[:, None, None]
+        return n * (self.radii[:, links].sum(axis=1) == 0)[:, None, None]
 
 
 def _listeners(problem: Any) -> list[_Listener]:
@@ -216,7 +216,7 @@ def _listeners(problem: Any) -> list[_Listener]:
 
 def _rows(certificate: Any, name: str) -> int:
     """Errors may have any number of them."""
-    return (1, 1, *np.shape(getattr(certificate, name, None)))[-2]
+    return (1, 1, *np.shape(getattr(certificate, name, ())))[-2]
 
 
 def _within(errors: np.ndarray, radius: np.ndarray) -> np.ndarray:

@@ -63,7 +63,8 @@ class Layout:
         self._power: Numbers = self._least_power_guess() if aim is Aim.POWER else 1.0
         self._energies: dict[tuple[int, int], list[Term]] = {}
         self._slopes: dict[tuple[int, int], Numbers] = {}
-        self.further_noise = {k: self.program.number() for k in np.flatnonzero(task.splitting[0])}
+        splitting = np.flatnonzero(task.splitting[0]).tolist()
+        self.further_noise = {k: self.program.number() for k in splitting}
         self._set_objective(budget)
         self.listeners = {place: self._listener(one) for place, one in self.binding.items()}
         self.constraints = [self._constraint(j) for j in range(len(self.slots))]
@@ -93,7 +94,7 @@ class Layout:
             gain = squared_norm(parts[0]) + flat.power_budget * radius**2
             self.blocks[key] = Block(rows, h.shape[1], radius, gain)
             stack += parts
-        self.rows, self.projectors = np.concatenate(stack, axis=1), {}
+        self.rows, self.projectors = np.concatenate(stack, axis=1), dict[int, np.ndarray]()
         served = np.flatnonzero(task.sinr[0]).tolist()
         self.messages = {k: self._covariance(self.rows, k) for k in served}
         self.noise = self._covariance(self.rows, None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers._engines.conic.program import hermitian_at
 from solvers._engines.sinr_targets.layout import Inequality, Layout
+from solvers._engines.sinr_targets.reading import triangular_root
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import USER_TARGET
 from solvers._model.listeners import channel_of, listeners
@@ -115,4 +116,4 @@ def _root(matrix: np.ndarray) -> np.ndarray:
     if matrix.shape[1] == 1:
         return np.sqrt(np.maximum(matrix.real, 0))
     values, vectors = np.linalg.eigh(matrix)
-    return np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, :, None] * adjoint(vectors), mode="r")
+    return triangular_root(np.sqrt(np.maximum(values, 0))[:, :, None] * adjoint(vectors))

@@ -21,6 +21,11 @@ def finite(answer: Answer) -> Answer:
     )
 
 
+def triangular_root(rows: np.ndarray) -> np.ndarray:
+    """An upper triangular T with the same T^H T."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def number(answer: Answer, variable: int) -> np.ndarray:
     return squared_norm(answer.heard[variable])
 
@@ -46,7 +51,7 @@ def beams(layout: Layout, answer: Answer) -> tuple[np.ndarray, np.ndarray]:
         heard = heard / np.where(length > 0, length, 1)
         signal[:, :, k] = np.vecdot(heard, root)
         noises.append(root - signal[:, :, k, None] * heard)
-    noise = adjoint(np.linalg.qr(adjoint(np.concatenate(noises, axis=2)), mode="r"))
+    noise = adjoint(triangular_root(adjoint(np.concatenate(noises, axis=2))))
     expand = layout.basis * np.sqrt(flat.power_budget)[:, None, None]
     return expand @ signal, expand @ noise
 

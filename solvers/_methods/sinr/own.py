@@ -62,8 +62,8 @@ def _repaired(task: Task, proposal: Proposal, options: Options) -> Proposal:
     )
     for i in np.flatnonzero(missed):
         x[i] = moved_onto_targets(task[np.array([i])], x[i], streams)
-    beams = {"beamformer": x[..., :streams], "noise_factor": x[..., streams:]}
-    return replace(proposal, **beams, repaired=proposal.repaired | missed)
+    signal, noise, altered = x[..., :streams], x[..., streams:], proposal.repaired | missed
+    return replace(proposal, beamformer=signal, noise_factor=noise, repaired=altered)
 
 
 def _harvested(task: Task, x: np.ndarray, streams: int) -> np.ndarray:

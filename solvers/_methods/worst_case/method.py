@@ -36,7 +36,7 @@ _PROBLEMS_AT_ONCE = 256  # each has some tens of programs
 
 def collude_with_errors(flat: Problem) -> np.ndarray:
     links = flat._eavesdropping
-    return link_radii(flat)[:, links].any(axis=1) & (flat.colluding and len(links) > 1)
+    return (link_radii(flat)[:, links].sum(axis=1) > 0) & (flat.colluding and len(links) > 1)
 
 
 def solution(
