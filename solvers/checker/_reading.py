@@ -6,10 +6,12 @@ noise, and the budget is Tr S ≤ P.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 EPSILON = np.finfo(float).eps
 LARGEST_ENTRY = 1e100  # products of entries below this cannot overflow
