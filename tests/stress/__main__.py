@@ -47,7 +47,8 @@ def on_structured_channels(total, seed):
     """Whether every claim held. A local optimum may lie below a baseline once in 1,000 problems."""
     dear = total // 50
     checks, faults, shortfalls = structured.challenge(total - 2 * dear, seed)
-    print(f"structured channels, {total - 2 * dear:,} problems. Checks: {listed(checks)}")
+    print(f"structured channels, {total - 2 * dear:,} problems. Looked for, in so many cases:")
+    print("\n".join(f"  {name}: {count:,}" for name, count in checks.items()))
     print(f"  False claims: {listed(faults, 'none')}\n  Shortfalls: {listed(shortfalls, 'none')}")
     for name, module in (("tune_surface", surfaces), ("robust", uncertain)):
         checks, found = module.challenge(dear, seed)

@@ -40,7 +40,11 @@ def problems(total, seed=0, batch=several.BATCH):
 
 
 def challenge(total, seed=0, batch=several.BATCH):
-    """Counts of the checks made, of false claims, and of local optima below a baseline."""
+    """Counts of the checks made, of false claims, and of shortfalls.
+
+    A shortfall is a local optimum below a baseline, or a method or a proof that fails, and says so,
+    on a constraint that is lost in rounding.
+    """
     checks, faults, shortfalls = Counter(), Counter(), Counter()
     for kind, problem, feasible in problems(total, seed, batch):
         for name, (tested, failed) in _findings(problem, feasible, seed):
@@ -54,14 +58,21 @@ def _findings(problem, feasible, seed):
     """For each check: its name, the problems that it applies to, and those that fail it."""
     best = solve(problem)
     refused, proved = best.status == Status.INFEASIBLE, check_certificate(problem, best.certificate)
-    yield "wrong INFEASIBLE", (refused, feasible | (proved != -np.inf))
-    yield "certificate rejected", (~refused, ~(proved <= best.upper_bound + ABOVE_A_BOUND))
+    faint = _has_faint_level(problem)
+    unconfirmed = np.where(
+        refused, proved != -np.inf, ~(proved <= best.upper_bound + ABOVE_A_BOUND)
+    )
+    yield "wrong INFEASIBLE", (refused, feasible | (unconfirmed & ~faint))
+    yield "certificate rejected", (~refused & ~faint, unconfirmed)
+    yield "unconfirmed with a level below rounding", (faint, unconfirmed)
     bound = np.fmin(proved, best.upper_bound) + ABOVE_A_BOUND
 
     solutions = {"capacity": best} | {name: solve(problem, name) for name in ("newton", *BASELINES)}
     for name, solution in solutions.items():
         applies = ~refused & ((solution.status != Status.NOT_APPLICABLE) | (solution is best))
-        yield f"{name} invalid", (applies, ~several.valid(problem, solution))
+        gave_up = faint & (solution.status == Status.FAILED)
+        yield f"{name} invalid", (applies & ~gave_up, ~several.valid(problem, solution))
+        yield "FAILED with a level below rounding", (applies & faint, gave_up)
         yield "a design above the bound", (applies, solution.secrecy_rate > bound)
         if solution is not best:
             lead = solution.secrecy_rate - best.secrecy_rate
@@ -80,6 +91,18 @@ def _findings(problem, feasible, seed):
     for design in _with_other_nulls(problem):
         rate = scored(problem, *design)
         yield "a design above the bound", (rate == rate, rate > bound)
+
+
+def _has_faint_level(problem):
+    """Where a target, cap or antenna limit is below 1e-16 of the most possible, but not 0."""
+    power = problem.power_budget
+    shares = [
+        level / (power * several.power_of(r.h))
+        for r in problem.receivers
+        for level in (r.energy_target, r.energy_cap)
+    ]
+    shares += [] if problem.antenna_power is None else list(problem.antenna_power.T / power)
+    return np.any([(share > 0) & (share < 1e-16) for share in shares], axis=0)
 
 
 def scored(problem, beamformer, noise):

@@ -1,3 +1,5 @@
+import re
+
 from tests.stress import several, structured, uncertain
 from tests.stress.checks import RIVALS, certify, newton_shortfalls
 
@@ -23,7 +25,9 @@ def test_problems_with_several_receivers_are_certified():
 def test_no_claim_fails_on_structured_channels():
     checks, faults, shortfalls = structured.challenge(64, batch=8)
     assert faults == shortfalls == {}
-    assert min(count for name, count in checks.items() if "INFEASIBLE" not in name) > 0
+    assert (
+        min(count for name, count in checks.items() if not re.search("INFEAS|rounding", name)) > 0
+    )
 
 
 def test_robust_keeps_its_promises_and_its_lead_on_structured_channels():
