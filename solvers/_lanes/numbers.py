@@ -224,7 +224,6 @@ def _any(builder: ir.IRBuilder, mask: list[Any]) -> list[Any]:
 
 
 sqrt = _unary(lambda builder, x: [_llvm(builder, "sqrt", *x)])
-log = _unary(lambda builder, x: [_llvm(builder, "log", *x)])
 real = _unary(lambda builder, x: x[:1])  # also spreads a plain number over the lanes
 mask = _unary(lambda builder, x: x, MASK)  # spreads a plain truth value over the lanes
 conj = _unary(lambda builder, x: x[:1] + _negate(builder, x[1:]), None)

@@ -15,8 +15,8 @@ from numba.extending import get_cython_function_address
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import LANES, Mask, Real, add_product, complex_of, conj, intrinsic, real
 from solvers._lanes.storage import Matrix, Vector, doubles, empty, empty_real, mark, release
+from solvers._lanes.symmetric import factorize_real
 from solvers._lanes.transfer import lane_of, with_lane
-from solvers._lanes.triangular import factorize
 
 # Past this order the lanes' systems outgrow the processor's cache, and LAPACK does better on each.
 _LARGEST_IN_LANES = 200
@@ -49,7 +49,7 @@ def _dpotrf(context: Any, address: Any, order: Any, data: Any) -> Any:
 def factorize_system(a: Matrix, lanes: Mask, lapack: int) -> Mask:
     """Overwrite `a` with its Cholesky factor, at least in `lanes`. Return where it has one."""
     if not lapack:
-        return factorize(a)
+        return factorize_real(a)
     order, start, definite = a.rows, mark(a), real(0)
     spread, dense = doubles(a), doubles(empty_real(a, order, order // LANES + 1))
     for lane in range(LANES):
@@ -70,13 +70,20 @@ def factorize_system(a: Matrix, lanes: Mask, lapack: int) -> Mask:
 
 
 @compiled
-def put_functional(target: Matrix, column: int, a: Matrix) -> None:
-    """Write the coefficients of D ↦ Tr(A D), for a Hermitian A, to a column of `target`."""
+def functional(a: Matrix) -> Vector:
+    """The coefficients of D ↦ Tr(A D), for a Hermitian A."""
+    coefficients = empty_real(a, a.rows * a.rows, 1)
+    put_functional(coefficients, a)
+    return coefficients
+
+
+@compiled
+def put_functional(target: Vector, a: Matrix) -> None:
+    """Overwrite `target` with them."""
     for i in range(a.rows):
-        for j in range(i + 1):
-            target[i * i + 2 * j, column] = 2 * a[i, j].real
-            if j < i:
-                target[i * i + 2 * j + 1, column] = 2 * a[i, j].imag
+        for j in range(i):
+            target[i * i + 2 * j], target[i * i + 2 * j + 1] = 2 * a[i, j].real, 2 * a[i, j].imag
+        target[i * i + 2 * i] = 2 * a[i, i].real
 
 
 @compiled

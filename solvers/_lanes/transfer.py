@@ -46,6 +46,14 @@ def refill(items: Real, free: Mask, live: Mask, taken: int, count: int) -> tuple
 
 
 @compiled
+def how_many(lanes: Mask) -> int:
+    count = 0
+    for lane in range(LANES):
+        count += lane_of(lanes, lane)
+    return count
+
+
+@compiled
 def group_from(first: int, count: int) -> tuple[Real, Mask]:
     """The problems from `first` on, one a lane, and which lanes got one."""
     return refill(real(0.0), mask(True), mask(False), first, count)[:2]

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from solvers._lanes.algebra import copy
 from solvers._lanes.compiling import compiled
+from solvers._lanes.logarithm import log
 from solvers._lanes.numbers import (
     Mask,
     Real,
     abs2,
     add_product,
     conj,
-    log,
+    dot,
     mask,
     real,
     sqrt,
     where,
 )
-from solvers._lanes.storage import Matrix, empty, empty_like
+from solvers._lanes.storage import Matrix, empty, empty_like, mark, release
 
 
 @compiled
@@ -62,6 +63,29 @@ def factorize(a: Matrix) -> Mask:
                 upper = add_product(upper, a[i, k], -conj(a[j, k]))
                 lower = add_product(lower, a[next_i, k], -conj(a[j, k]))
             a[i, j], a[next_i, j] = upper * inverse, lower * inverse
+    return definite
+
+
+@compiled
+def is_definite(p: Real, a: Matrix, q: Real, b: Matrix) -> Mask:
+    """Where p A + q B is, by elimination without roots.
+
+    Each column that is eliminated is kept below the diagonal, and over its pivot above it.
+    """
+    definite, start = mask(True), mark(a)
+    kept = empty(a, a.rows, a.rows)
+    for j in range(a.rows):
+        pivot = add_product(p * real(a[j, j]), q, real(b[j, j]))
+        for k in range(j):
+            pivot -= dot(kept[j, k], kept[k, j])
+        definite &= pivot > 0
+        inverse = 1 / pivot
+        for i in range(j + 1, a.rows):
+            entry = add_product(p * a[i, j], q, b[i, j])
+            for k in range(j):
+                entry = add_product(entry, kept[i, k], -conj(kept[k, j]))
+            kept[i, j], kept[j, i] = entry, entry * inverse
+    release(a, start)
     return definite
 
 

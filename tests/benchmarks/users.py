@@ -38,7 +38,9 @@ class Draws:
         return Draws(self.users[index], self.eavesdroppers[index], self.reached[index])
 
     def problem(self):
-        users, others = (np.moveaxis(h, -2, 0)[..., None, :] for h in (self.users, self.eavesdroppers))
+        users, others = (
+            np.moveaxis(h, -2, 0)[..., None, :] for h in (self.users, self.eavesdroppers)
+        )
         return Problem([*map(User, users)], [Receiver(h, TARGET) for h in others], POWER)
 
 
@@ -84,7 +86,10 @@ def against_local_searches(effort):
 
     def row(eavesdroppers, count, rival, contender, goal):
         draws = _with_our_rates(draw(max(count, 4), 4, 3, eavesdroppers))
-        entries = {"ours": (batched("capacity", size, max_nodes=0), draws), rival: (contender, draws)}
+        entries = {
+            "ours": (batched("capacity", size, max_nodes=0), draws),
+            rival: (contender, draws),
+        }
         ours, theirs = side_by_side(entries, effort.rounds).values()
         sides = [(duration(side.seconds), side.outcome) for side in (ours, theirs)]
         return eavesdroppers, len(draws), *sides[0], rival, *sides[1], *speedup(ours, theirs, goal)

@@ -12,7 +12,8 @@ from __future__ import annotations
 from solvers._engines.conic.cones import Layout
 from solvers._lanes.algebra import rows
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, log, real
+from solvers._lanes.logarithm import log
+from solvers._lanes.numbers import Real, real
 from solvers._lanes.storage import Matrix, Vector
 
 

@@ -20,7 +20,7 @@ from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, mask, maximum, real, where
 from solvers._lanes.storage import Matrix, Vector, mark, release, workspace
 from solvers._lanes.transfer import (
-    lane_of,
+    how_many,
     load,
     load_number,
     load_vector,
@@ -107,7 +107,7 @@ def follow_paths(
 
         # Taking on programs costs half a step, so it waits until some lanes are free.
         free = live & ~going
-        if any_lane(going) and (taken >= count or _how_many(free) < LANES // 3):
+        if any_lane(going) and (taken >= count or how_many(free) < LANES // 3):
             continue
         store_vector(ends.multipliers, best_y, items, free)
         store(ends.heard, best_r, items, free)
@@ -163,11 +163,3 @@ def _take(held: _Lanes, new: _Lanes, lanes: Mask) -> None:
     assign(held.point.y, new.point.y, lanes)
     assign(held.point.r, new.point.r, lanes)
     assign(held.point.x, new.point.x, lanes)
-
-
-@compiled
-def _how_many(lanes: Mask) -> int:
-    count = 0
-    for lane in range(LANES):
-        count += lane_of(lanes, lane)
-    return count

@@ -16,9 +16,16 @@ from solvers._engines.conic.cones import (
     add_slopes,
     count_of,
     factor_of,
+    put_slack,
     slack_of,
     square_of,
     squares,
+)
+from solvers._engines.conic.hermitian import (
+    multiply_by_factor,
+    over_factor,
+    product_after,
+    subtract_hermitian_part,
 )
 from solvers._engines.conic.logarithms import (
     add_argument_growth,
@@ -32,12 +39,12 @@ from solvers._engines.shared.blocks import MARGIN, positive_step
 from solvers._lanes.algebra import (
     assign,
     copy,
-    gram,
     identity,
     inner,
     mix,
     norm2,
     paste,
+    put_symmetric_gram,
     rows,
     scaled,
     shift,
@@ -45,9 +52,10 @@ from solvers._lanes.algebra import (
     zeros,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Mask, Real, any_lane, conj, maximum, minimum, real, where
+from solvers._lanes.numbers import Mask, Real, any_lane, maximum, minimum, real, where
 from solvers._lanes.storage import Matrix, Vector, block, mark, release
-from solvers._lanes.triangular import cholesky, factorize, solve_lower, solve_upper
+from solvers._lanes.symmetric import backward, factorize_real, forward
+from solvers._lanes.triangular import factorize, is_definite
 
 _MAX_BACKTRACKS = 40
 _KEPT_GAP, _MOST_GROWTH = 0.3, 10.0  # of the duality gap: beside what is missed, and in a step
@@ -72,6 +80,7 @@ class Tangent(NamedTuple):
     s: Vector  # the signed unknowns
     slacks: Matrix
     inverses: Matrix
+    unit: Matrix  # the identity of the largest order
     system: Matrix  # the Schur complement's Cholesky factor
     slopes: Vector  # ∇ Σ Tr(S X)
     gap: Real  # of duality, without the logarithms' part
@@ -104,8 +113,9 @@ def centred(cones: Cones, r: Matrix, y: Vector, tau: Real) -> Iterate:
     start = mark(r)
     for c in range(count_of(cones)):
         factor = factor_of(cones, r, c)
-        root, _ = cholesky(scaled(1 / tau, slack_of(cones, c, factor, y)))
-        paste(factor, 0, 0, copy(solve_lower(root, copy(factor.H)).H))
+        root = scaled(1 / tau, slack_of(cones, c, factor, y))
+        factorize(root)
+        paste(factor, 0, 0, over_factor(factor, root))
         release(r, start)
     s = picked(y, cones.layout.signed)
     x = aimed(tau, zeros(s, s.rows, 1), s, s)
@@ -118,27 +128,26 @@ def linearised(cones: Cones, point: Iterate, damping: Real) -> Tangent:
     y, size = point.y, point.y.rows
     slacks, inverses = squares(cones, point.r), squares(cones, point.r)
     system, slopes = zeros(y, size, size), zeros(y, size, 1)
-    signed = cones.layout.signed
+    signed, unit = cones.layout.signed, identity(point.r, slacks.columns, slacks.columns)
     s = picked(y, signed)
     add_at(slopes, signed, point.x)
     add_log_curvature(system, slopes, cones.layout, y, point.x)
     gap = inner(plain_signs(cones.layout, point.x), plain_signs(cones.layout, s))
     inside, start = add_curvature(system, signed, point.x, s), mark(y)
     for c in range(count_of(cones)):
-        r = factor_of(cones, point.r, c)
-        slack, r_h = slack_of(cones, c, r, y), copy(r.H)
-        root, definite = cholesky(slack)
-        inverse_root = solve_lower(root, identity(r, r.columns, r.columns))
-        paste(slacks, cones.layout.orders[c], 0, slack)
-        paste(inverses, cones.layout.orders[c], 0, gram(inverse_root))
-        add_schur(system, cones, c, gram(r_h), gram(solve_lower(root, r_h)))
+        r, slack = factor_of(cones, point.r, c), square_of(cones, slacks, c)
+        put_slack(slack, cones, c, r, y)
+        root = copy(slack)
+        gap, inside = gap + trace(slack), inside & factorize(root)
+        inverse_root = over_factor(block(unit, 0, 0, r.columns, r.columns), root)
+        put_symmetric_gram(square_of(cones, inverses, c), inverse_root.H, inverse_root.H)
+        add_schur(system, cones, c, r, over_factor(r, root))
         add_slopes(slopes, cones, c, r, r)
-        gap, inside = gap + trace(slack), inside & definite
         release(y, start)
     system = block(system, 0, 0, size - 1, size - 1)
     for i in range(size - 1):
         system[i, i] *= 1 + damping
-    return Tangent(s, slacks, inverses, system, slopes, gap, inside, factorize(system))
+    return Tangent(s, slacks, inverses, unit, system, slopes, gap, inside, factorize_real(system))
 
 
 @compiled
@@ -157,7 +166,7 @@ def advance(
     """Step towards the optimum in `lanes`, and return Δξ. The costs `b` gain τ times `ease`."""
     guess = _predicted(cones, costs, point, at, lanes)
     tau = _next_tau(cones, point, at, guess)
-    pulls = _corrected(cones, point, at, guess, tau, mix(real(1), costs.b, tau, ease))
+    pulls = _corrected(cones, point, at, guess, (tau, real(1)), mix(real(1), costs.b, tau, ease))
     d = _direction(cones, costs.e, point, at, pulls, lanes)
     _move(cones, point, d, (d.primal_step, d.dual_step), lanes)
     return where(lanes, d.primal_step * d.xi, 0)
@@ -178,13 +187,8 @@ def advance_cautiously(
     products = at.slacks.rows + plain_signs(cones.layout, at.s).rows
     least_tau = minimum(_KEPT_GAP * missed, _MOST_GROWTH * at.gap) / products
     tau = maximum(_next_tau(cones, point, at, guess), least_tau)
-    trust, start = minimum(guess.primal_step, guess.dual_step), mark(b)
-    paste(guess.x, 0, 0, scaled(trust, guess.x))
-    for c in range(count_of(cones)):
-        change = square_of(cones, guess.multipliers, c)
-        paste(change, 0, 0, scaled(trust, change))
-        release(b, start)
-    d = _direction(cones, costs.e, point, at, _corrected(cones, point, at, guess, tau, b), lanes)
+    aim = tau, minimum(guess.primal_step, guess.dual_step)
+    d = _direction(cones, costs.e, point, at, _corrected(cones, point, at, guess, aim, b), lanes)
     primal, dual = d.primal_step, d.dual_step
     _move(cones, point, d, (primal * (0.8 + 0.2 * primal), dual * (0.8 + 0.2 * dual)), lanes)
 
@@ -208,25 +212,30 @@ def _move(
     start = mark(d.y)
     for c in range(count_of(cones)):
         r, change = factor_of(cones, point.r, c), square_of(cones, d.multipliers, c)
-        root, _ = cholesky(shift(scaled(primal, change), real(1)))
-        assign(r, r @ root, lanes)
+        root = shift(scaled(primal, change), real(1))
+        factorize(root)
+        multiply_by_factor(r, root, lanes)
         release(r, start)
 
 
 @compiled
 def _corrected(
-    cones: Cones, point: Iterate, at: Tangent, guess: _Direction, tau: Real, b: Vector
+    cones: Cones, point: Iterate, at: Tangent, guess: _Direction, aim: tuple[Real, Real], b: Vector
 ) -> _Pulls:
-    """Towards X S = τ I, with the second-order term that the predictor left."""
-    pulls, signs = squares(cones, point.r), aimed(tau, guess.x, guess.s, at.s)
+    """Towards X S = τ I, with a share of the second-order term that the predictor left."""
+    tau, share = aim
+    pulls, signs = squares(cones, point.r), aimed(tau, scaled(share, guess.x), guess.s, at.s)
     side = zeros(b, b.rows + 1, 1)
     add_at(side, cones.layout.signed, signs)
     start = mark(b)
     for c in range(count_of(cones)):
         r, inverse = factor_of(cones, point.r, c), square_of(cones, at.inverses, c)
-        second = square_of(cones, guess.multipliers, c) @ square_of(cones, guess.slacks, c)
-        pull = _less_hermitian(scaled(tau, inverse), second @ inverse)
-        paste(pulls, cones.layout.orders[c], 0, pull)
+        d_x, pull = (
+            scaled(share, square_of(cones, guess.multipliers, c)),
+            square_of(cones, pulls, c),
+        )
+        paste(pull, 0, 0, scaled(tau, inverse))
+        subtract_hermitian_part(pull, d_x @ square_of(cones, guess.slacks, c), inverse)
         add_slopes(side, cones, c, r @ pull, r)
         release(r, start)
     return _Pulls(pulls, signs, rows(side, 0, b.rows) - b)
@@ -236,7 +245,10 @@ def _corrected(
 def _direction(
     cones: Cones, fixed: Vector, point: Iterate, at: Tangent, pulls: _Pulls, lanes: Mask
 ) -> _Direction:
-    """Newton's step that keeps `fixed`·y, and how far its dual and primal halves may go."""
+    """Newton's step that keeps `fixed`·y, and how far its dual and primal halves may go.
+
+    It overwrites the pulls.
+    """
     add_log_pulls(pulls.signs, pulls.side, cones.layout, point.y, point.x)
     d_y, d_xi = _change_of_unknowns(at.system, pulls.side, fixed)
     d_s = picked(d_y, cones.layout.signed)
@@ -244,30 +256,25 @@ def _direction(
     add_argument_growth(d_x, cones.layout, point.y, d_y)
     dual_step = positive_step(at.s, d_s, where(lanes, 1, 0))
     primal_step = positive_step(point.x, d_x, where(lanes, 1, 0))
-    slacks, multipliers = squares(cones, point.r), squares(cones, point.r)
-    start = mark(d_y)
+    slacks = squares(cones, point.r)
     for c in range(count_of(cones)):
-        slack = slack_of(cones, c, factor_of(cones, point.r, c), d_y)
-        x = _less_hermitian(
-            square_of(cones, pulls.squares, c), slack @ square_of(cones, at.inverses, c)
-        )
-        paste(slacks, cones.layout.orders[c], 0, slack)
-        paste(multipliers, cones.layout.orders[c], 0, shift(x, real(-1)))
+        slack, x = square_of(cones, slacks, c), square_of(cones, pulls.squares, c)
+        put_slack(slack, cones, c, factor_of(cones, point.r, c), d_y)
+        subtract_hermitian_part(shift(x, real(-1)), slack, square_of(cones, at.inverses, c))
         dual_step = _longest_step(square_of(cones, at.slacks, c), slack, dual_step)
-        primal_step = _longest_step(identity(x, x.rows, x.rows), x, primal_step)
-        release(d_y, start)
-    return _Direction(d_y, d_xi, d_s, d_x, slacks, multipliers, dual_step, primal_step)
+        primal_step = _longest_step(block(at.unit, 0, 0, x.rows, x.rows), x, primal_step)
+    return _Direction(d_y, d_xi, d_s, d_x, slacks, pulls.squares, dual_step, primal_step)
 
 
 @compiled
 def _change_of_unknowns(system: Matrix, side: Vector, fixed: Vector) -> tuple[Vector, Real]:
     """Δy, with a last entry of 0 for the constant term, and Δξ."""
-    side, d_y, d_xi = solve_lower(system, side), zeros(side, side.rows + 1, 1), real(0)
+    side, d_y, d_xi = forward(system, side), zeros(side, side.rows + 1, 1), real(0)
     if fixed.rows:
-        e = solve_lower(system, fixed)
+        e = forward(system, fixed)
         d_xi = inner(e, side) / norm2(e)
         side = mix(real(1), side, -d_xi, e)
-    paste(d_y, 0, 0, solve_upper(system, side))
+    paste(d_y, 0, 0, backward(system, side))
     if fixed.rows:  # take back what rounding has moved e·y by
         d_y[fixed.rows - 1] -= inner(fixed, d_y) / fixed[fixed.rows - 1]
     return d_y, d_xi
@@ -278,24 +285,12 @@ def _next_tau(cones: Cones, point: Iterate, at: Tangent, guess: _Direction) -> R
     """Mehrotra's choice, from the duality gap that the predictor would leave."""
     signs = plain_signs(cones.layout, mix(real(1), point.x, guess.primal_step, guess.x))
     gap = inner(signs, plain_signs(cones.layout, mix(real(1), at.s, guess.dual_step, guess.s)))
-    start = mark(at.slacks)
     for c in range(count_of(cones)):
         slack, change = square_of(cones, at.slacks, c), square_of(cones, guess.slacks, c)
-        x = shift(scaled(guess.primal_step, square_of(cones, guess.multipliers, c)), real(1))
-        gap += inner(x, mix(real(1), slack, guess.dual_step, change))
-        release(x, start)
+        d_x = square_of(cones, guess.multipliers, c)
+        gap += product_after(slack, change, d_x, guess.dual_step, guess.primal_step)
     share = minimum(gap / at.gap, 1)
     return maximum(share * share, MARGIN) * at.gap / (at.slacks.rows + signs.rows)
-
-
-@compiled
-def _less_hermitian(a: Matrix, b: Matrix) -> Matrix:
-    """A - (B + B^H) / 2."""
-    c = copy(a)
-    for i in range(a.rows):
-        for j in range(a.columns):
-            c[i, j] -= 0.5 * (b[i, j] + conj(b[j, i]))
-    return c
 
 
 @compiled
@@ -307,10 +302,11 @@ def _longest_step(a: Matrix, change: Matrix, step: Real) -> Real:
     for i in range(a.rows):
         room, fall = (1 - MARGIN) * real(a[i, i]), -real(change[i, i])
         step = where(step * fall > room, room / fall, step)
-    cut, start = MARGIN, mark(a)
+    if a.rows == 1:
+        return step
+    cut = MARGIN
     for _ in range(_MAX_BACKTRACKS):
-        outside = ~factorize(mix(real(1 - 0.5 * MARGIN), a, step, change)) & (step > 0)
-        release(a, start)
+        outside = ~is_definite(real(1 - 0.5 * MARGIN), a, step, change) & (step > 0)
         if not any_lane(outside):
             return step
         step, cut = where(outside, (1 - cut) * step, step), min(2 * cut, 0.3)

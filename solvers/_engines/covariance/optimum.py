@@ -73,7 +73,7 @@ def _entries(batch: Batch) -> int:
     """The workspace of `follow`, by the arrays that it holds at once. A real entry counts half."""
     n, eavesdroppers = batch.starts.shape[1], len(batch.pairs.signs)
     multipliers = eavesdroppers + len(batch.constraints.signs)
-    channels = (batch.pairs.h.shape[1] + 4 * batch.constraints.h.shape[1]) * n
+    channels = (2 * batch.pairs.h.shape[1] + 5 * batch.constraints.h.shape[1]) * n
     # For each multiplier: its slope at the start and now, and three real copies in Newton's system.
     slopes = 4 * multipliers * (n * n + 8)
     # For each eavesdropper: both sides of each stream's curvature, its pencils and its design.

@@ -19,7 +19,6 @@ from solvers._engines.shared.blocks import longest_step
 from solvers._engines.shared.pencil import curvature_terms, put_curvature, rate_of
 from solvers._lanes.algebra import (
     assign,
-    columns,
     hermitian_product,
     identity,
     inner,
@@ -44,13 +43,18 @@ from solvers._lanes.numbers import (
     sqrt,
     where,
 )
-from solvers._lanes.storage import Matrix, Vector, block, empty_real, mark, release
-from solvers._lanes.systems import factorize_system, hermitian_form, hermitian_from, put_functional
+from solvers._lanes.storage import Matrix, Vector, as_real, block, empty_real, mark, release
+from solvers._lanes.symmetric import backward, forward, solve_rows
+from solvers._lanes.systems import (
+    factorize_system,
+    functional,
+    hermitian_form,
+    hermitian_from,
+    put_functional,
+)
 from solvers._lanes.triangular import (
     cholesky,
     log_det_ratio,
-    solve_lower,
-    solve_upper,
 )
 
 _MAX_HALVINGS = 20
@@ -62,8 +66,8 @@ class _System(NamedTuple):
     """Newton's equations, with D eliminated. R R^T is the Lagrangian's negated Hessian in D."""
 
     root: Matrix  # R
-    slopes: Matrix  # R⁻¹ times each constraint's gradient, as columns
-    schur: Matrix  # the factor of slopes^T slopes + diag(slack / y)
+    slopes: Matrix  # R⁻¹ times each constraint's gradient, as rows
+    schur: Matrix  # the factor of slopes slopes^T + diag(slack / y)
     ones: Vector  # its inverse times the indicator of the eavesdroppers
     solved: Mask
 
@@ -127,22 +131,28 @@ def _system(program: ConvexProgram, point: PathPoint, here: Linearised, lanes: M
         root[i, i] *= 1 + 4e-15  # rounding must not make it indefinite
     solved = factorize_system(root, lanes, program.lapack)
 
-    slopes, ones = empty_real(z, n * n, y.rows), empty_real(z, y.rows, 1)
+    slopes, ones = empty_real(z, y.rows, n * n), empty_real(z, y.rows, 1)
     for i in range(y.rows):
-        put_functional(slopes, i, square(here.slopes, i))
+        put_functional(_row(slopes, i), square(here.slopes, i))
         ones[i] = real(1.0 if i < count else 0.0)
-    slopes = solve_lower(root, slopes)
+    solve_rows(root, slopes)
     schur = _schur_factor(slopes, slack, y)
-    return _System(root, slopes, schur, solve_lower(schur, ones), solved)
+    return _System(root, slopes, schur, forward(schur, ones), solved)
+
+
+@compiled
+def _row(a: Matrix, i: int) -> Vector:
+    """A view."""
+    return as_real(rows(a, i, i + 1), a.columns, 1)
 
 
 @compiled
 def _schur_factor(slopes: Matrix, slack: Vector, y: Vector) -> Matrix:
     """By Gram and Schmidt's method. Near the edge of feasibility the slopes are almost dependent,
     and their products would lose what tells them apart."""
-    size, factor = slopes.rows, empty_real(y, y.rows, y.rows)
+    size, factor = slopes.columns, empty_real(y, y.rows, y.rows)
     start, q = mark(y), zeros(y, y.rows, size + y.rows)
-    paste(q, 0, 0, slopes.H)
+    paste(q, 0, 0, slopes)
     for i in range(y.rows):
         q[i, size + i] = sqrt(where(slack[i] > 0, slack[i] / y[i], _GIVE))
         q_i = block(q, i, 0, 1, size + i + 1)
@@ -164,22 +174,20 @@ def _direction(
     """Towards Z S = aim and y_i slack_i = aims_i, with t such that the weights keep their sum."""
     _, z, _, slack, y = point
     n, side = z.rows, empty_real(z, y.rows, 1)
-    x = empty_real(z, n * n, 1)
-    put_functional(x, 0, here.pull + aim)
-    x = solve_lower(system.root, x)
+    x = forward(system.root, functional(here.pull + aim))
     for i in range(y.rows):
         wanted = where(slack[i] > 0, aims[i] / y[i], 0)
-        side[i] = wanted - here.values[i] - inner(columns(system.slopes, i, i + 1), x)
-    side = solve_lower(system.schur, side)
+        side[i] = wanted - here.values[i] - inner(_row(system.slopes, i), x)
+    side = forward(system.schur, side)
     along = inner(side, system.ones) / norm2(system.ones)
-    d_y = solve_upper(system.schur, mix(real(1), side, -along, system.ones))
+    d_y = backward(system.schur, mix(real(1), side, -along, system.ones))
 
     d_slack = empty_real(z, y.rows, 1)
     for i in range(y.rows):
         d_slack[i] = where(slack[i] > 0, (aims[i] - slack[i] * d_y[i]) / y[i] - slack[i], 0)
         for a in range(x.rows):
-            x[a] += d_y[i] * system.slopes[a, i]
-    d = hermitian_from(solve_upper(system.root, x), n)
+            x[a] = add_product(x[a], d_y[i], system.slopes[i, a])
+    d = hermitian_from(backward(system.root, x), n)
     d_z = aim - (z + hermitian_product(z, d))
     return _Direction(d, d_z, d_slack, d_y, norm2(x))
 

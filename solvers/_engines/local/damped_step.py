@@ -13,9 +13,9 @@ from solvers._lanes.algebra import assign, inner, mix, norm2, rows, scaled, zero
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Mask, Real, any_lane, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, mark, release
+from solvers._lanes.symmetric import backward, forward
 from solvers._lanes.systems import factorize_system
 from solvers._lanes.trapezoids import applied, unpacked
-from solvers._lanes.triangular import solve_lower, solve_upper
 
 RADIUS = 1.5  # the longest step, in the metric
 _ESCAPE = 0.3  # the length of a step along negative curvature
@@ -74,7 +74,7 @@ def newton_at(
 
 @compiled
 def _solved(factor: Matrix, v: Vector) -> Vector:
-    return solve_upper(factor, solve_lower(factor, v))
+    return backward(factor, forward(factor, v))
 
 
 @compiled

@@ -25,12 +25,12 @@ from solvers._engines.local.values import Blocks, Setting, values_at
 from solvers._engines.shared.blocks import block_inner
 from solvers._lanes.algebra import assign, columns, copy, flush, gram, norm2, paste, rows, scaled
 from solvers._lanes.compiling import Kernel, compiled
+from solvers._lanes.logarithm import log
 from solvers._lanes.numbers import (
     LANES,
     Mask,
     Real,
     any_lane,
-    log,
     maximum,
     minimum,
     real,

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from solvers._lanes.algebra import copy
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, log, real, sqrt, where
+from solvers._lanes.logarithm import log
+from solvers._lanes.numbers import Real, real, sqrt, where
 from solvers._lanes.storage import Vector
 
 _MARGIN = 0.01  # the share of the way to a barrier that a step leaves

@@ -10,7 +10,8 @@ from solvers._engines.local.term_table import NO_SPLIT, Layout
 from solvers._engines.shared.blocks import block_inner
 from solvers._lanes.algebra import norm2, rows, zeros
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import LANES, Real, add_product, log, real, sqrt
+from solvers._lanes.logarithm import log
+from solvers._lanes.numbers import LANES, Real, add_product, real, sqrt
 from solvers._lanes.storage import Matrix, Vector, block, empty, empty_real, mark, release
 from solvers._lanes.transfer import lane_of, with_lane
 from solvers._lanes.triangular import log_det_ratio, root_of_identity_plus

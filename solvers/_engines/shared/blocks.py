@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._lanes.algebra import inner, mix, rows
+from solvers._lanes.algebra import inner, rows
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Real, any_lane, maximum, minimum, real, where
-from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
-from solvers._lanes.triangular import factorize
+from solvers._lanes.storage import Matrix, Vector, empty_real
+from solvers._lanes.triangular import is_definite
 
 MARGIN = 0.02  # the share of the way to the boundary that a step leaves
 _MAX_BACKTRACKS = 60
@@ -54,11 +54,8 @@ def positive_step(v: Vector, change: Vector, step: Real) -> Real:
 @compiled
 def definite_step(a: Matrix, change: Matrix, step: Real) -> Real:
     """`step`, shortened until A + step change keeps its margin from the boundary."""
-    start = mark(a)
     for _ in range(_MAX_BACKTRACKS):
-        inside = factorize(mix(real(1 - MARGIN), a, step, change))
-        release(a, start)
-        outside = ~inside & (step > 0)
+        outside = ~is_definite(real(1 - MARGIN), a, step, change) & (step > 0)
         if not any_lane(outside):
             return step
         step = where(outside, where(step > 0.3, 0.85, 0.5) * step, step)
@@ -73,10 +70,8 @@ def longest_step(a: Matrix, change: Matrix, growth: Real, margin: Real, step: Re
     path are almost full ones.
     """
     step = where(step * growth < margin - 1, (margin - 1) / growth, step)
-    start = mark(a)
     for _ in range(_MAX_BACKTRACKS):
-        outside = ~factorize(mix(1 - margin, a, step, change)) & (step > 0)
-        release(a, start)
+        outside = ~is_definite(1 - margin, a, step, change) & (step > 0)
         if not any_lane(outside):
             return step
         cut = maximum(minimum(2 * (1 - step), 0.3), minimum(2 * margin, 0.1))

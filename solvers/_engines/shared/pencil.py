@@ -25,7 +25,8 @@ from solvers._lanes.algebra import (
     symmetric_gram,
 )
 from solvers._lanes.compiling import compiled
-from solvers._lanes.numbers import Real, any_lane, log, maximum, real, sqrt, where
+from solvers._lanes.logarithm import log
+from solvers._lanes.numbers import Real, any_lane, maximum, real, sqrt, where
 from solvers._lanes.spectral import (
     diagonalize_difference,
     diagonalize_to,

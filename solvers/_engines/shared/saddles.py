@@ -14,7 +14,7 @@ from solvers._lanes.algebra import inner, scaled
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import sqrt
 from solvers._lanes.storage import Matrix, Vector, empty_real
-from solvers._lanes.triangular import solve_lower, solve_upper
+from solvers._lanes.symmetric import backward, forward
 
 
 @compiled
@@ -36,7 +36,7 @@ def inverse_iteration(
         """The direction, of length 1 in the metric. `pull` is M times a first guess."""
         direction = pull
         for _ in range(iterations):
-            direction = solve_upper(factor, solve_lower(factor, pull))
+            direction = backward(factor, forward(factor, pull))
             pull = weighed(metric, direction)
             inverse_length = 1 / sqrt(inner(direction, pull))
             direction, pull = scaled(inverse_length, direction), scaled(inverse_length, pull)

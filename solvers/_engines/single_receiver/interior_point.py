@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from solvers._engines.shared.blocks import longest_step
 from solvers._lanes.algebra import (
-    columns,
     hermitian_product,
     identity,
     inner,
@@ -23,9 +22,10 @@ from solvers._lanes.algebra import (
 )
 from solvers._lanes.compiling import compiled
 from solvers._lanes.numbers import Mask, Real, maximum, minimum, real, sqrt, where
-from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release
-from solvers._lanes.systems import factorize_system, hermitian_from, put_functional
-from solvers._lanes.triangular import factorize, solve_lower, solve_upper
+from solvers._lanes.storage import Matrix, Vector, mark, release
+from solvers._lanes.symmetric import backward, forward
+from solvers._lanes.systems import factorize_system, functional, hermitian_from
+from solvers._lanes.triangular import is_definite
 
 _LAG = 30  # how many duality gaps the true gap may be
 _FASTEST = 1e-3  # the least share of the duality gap that a step aims to leave
@@ -75,9 +75,7 @@ def within(slopes: Slopes, mu: Real, distance: Real) -> Mask:
     """Whether the tangent at S proves that C(S) is within `distance` of the optimum."""
     gamma, power, energy = slopes
     start = mark(gamma)
-    proved = factorize(
-        mix(trace(gamma) + distance, power, real(-1), mix(real(1), gamma, mu, energy))
-    )
+    proved = is_definite(trace(gamma) + distance, power, real(-1), mix(real(1), gamma, mu, energy))
     release(gamma, start)
     return proved
 
@@ -86,11 +84,7 @@ def within(slopes: Slopes, mu: Real, distance: Real) -> Mask:
 def newton_system(root: Matrix, slopes: Slopes, lanes: Mask, lapack: int) -> tuple[_System, Mask]:
     """Factor the Lagrangian's negated Hessian in place. Return also where it has a factor."""
     solved = factorize_system(root, lanes, lapack)
-    sides = empty_real(root, root.rows, 2)
-    put_functional(sides, 0, slopes.power)
-    put_functional(sides, 1, slopes.energy)
-    sides = solve_lower(root, sides)
-    p, e = scaled(real(1), columns(sides, 0, 1)), columns(sides, 1, 2)
+    p, e = forward(root, functional(slopes.power)), forward(root, functional(slopes.energy))
     along = inner(e, p) / norm2(p)
     return _System(root, p, mix(real(1), e, -along, p), along, trace(slopes.energy)), solved
 
@@ -128,13 +122,11 @@ def _direction(
 ) -> tuple[Matrix, Real, Real, Real, Real]:
     """D, Δλ, Δμ, the slack's change and the curvature, towards μ slack = aim."""
     root, p, e, e_along, slack = system
-    r = empty_real(p, p.rows, 1)
-    put_functional(r, 0, residual)
-    r = solve_lower(root, r)
+    r = forward(root, functional(residual))
     # Tr(power D) = 0 fixes Δλ; the linearised product of μ and the slack then fixes Δμ.
     r_along = inner(r, p) / norm2(p)
     r = mix(real(1), r, -r_along, p)
     d_mu = (aim / mu - slack - inner(e, r)) / (slack / mu + norm2(e))
     x = mix(real(1), r, d_mu, e)
-    d = hermitian_from(solve_upper(root, x), residual.rows)
+    d = hermitian_from(backward(root, x), residual.rows)
     return d, r_along + d_mu * e_along, d_mu, inner(e, x), norm2(x)

@@ -52,6 +52,7 @@ from solvers._lanes.storage import (
     release,
     workspace,
 )
+from solvers._lanes.symmetric import backward, forward
 from solvers._lanes.transfer import (
     group_from,
     load,
@@ -62,10 +63,6 @@ from solvers._lanes.transfer import (
     store,
     store_number,
     store_scalar,
-)
-from solvers._lanes.triangular import (
-    solve_lower,
-    solve_upper,
 )
 from solvers._model.reduction import Reduced
 
@@ -114,7 +111,7 @@ def maximise_on_manifold(
 
         model, asked = model_at(h_ir, h_er, g, x, streams), damping
         system, damping = factorized(model, scale, damping, live, lapack)
-        half_step = solve_lower(system, model.tangent.gradient)
+        half_step = forward(system, model.tangent.gradient)
         predicted, undamped = norm2(half_step), 1e-6 * scale + 1e-14 * snr
         stationary = predicted <= tolerance * tolerance
 
@@ -127,7 +124,7 @@ def maximise_on_manifold(
             store_scalar(progress.iterations, iteration, items, free)
             store_scalar(progress.converged, where(converged, 1, 0), items, free)
 
-        step = solve_upper(system, half_step)
+        step = backward(system, half_step)
         stalls = where(stationary & (damping > asked), stalls + 1, 0)
         saddle = live & (stalls >= 2)
         if any_lane(saddle):

@@ -34,11 +34,11 @@ from solvers._lanes.algebra import (
     zeros,
 )
 from solvers._lanes.compiling import InlinedKernel, compiled
+from solvers._lanes.logarithm import log
 from solvers._lanes.numbers import (
     LANES,
     Real,
     any_lane,
-    log,
     mask,
     maximum,
     minimum,

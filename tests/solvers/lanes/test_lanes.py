@@ -12,13 +12,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import solvers
-from solvers._lanes.algebra import gram, identity, scale_columns, shift
+from solvers._lanes.algebra import copy, gram, identity, scale_columns, shift
 from solvers._lanes.compiling import Kernel
-from solvers._lanes.numbers import LANES, real
+from solvers._lanes.logarithm import log
+from solvers._lanes.numbers import LANES, real, where
 from solvers._lanes.spectral import diagonalize, orthonormal_basis
-from solvers._lanes.storage import workspace
-from solvers._lanes.transfer import group_from, load, store
-from solvers._lanes.triangular import cholesky, root_of_identity_plus, solve_lower, solve_upper
+from solvers._lanes.storage import as_real, workspace
+from solvers._lanes.symmetric import backward, factorize_real, forward, solve_rows
+from solvers._lanes.transfer import (
+    group_from,
+    load,
+    load_number,
+    load_vector,
+    store,
+    store_scalar,
+    store_vector,
+)
+from solvers._lanes.triangular import (
+    cholesky,
+    is_definite,
+    root_of_identity_plus,
+    solve_lower,
+    solve_upper,
+)
 from tests.solvers.designs import gaussian
 
 
@@ -73,6 +89,50 @@ def test_ranges_and_negative_subscripts_are_pythons(first, stop, step):
     visit(1, np.array([first, stop, step]), visits)
     np.add.at(expected[0], np.arange(first, stop, step), 1)
     np.testing.assert_array_equal(visits, expected)
+
+
+@Kernel
+def logarithms(memory, x):
+    for first in range(0, len(x), LANES):
+        items, live = group_from(first, len(x))
+        store_scalar(x, log(load_number(x, items)), items, live)
+
+
+def test_the_logarithm_is_right_to_the_last_place():
+    rng = np.random.default_rng(0)
+    anywhere = rng.integers(1, 2**63 - 2**52, 10**5).view(float)  # subnormal numbers too
+    near_one = 1 + rng.choice([-1, 1], 10**5) * 10 ** rng.uniform(-16, -0.1, 10**5)
+    x = np.concatenate([anywhere, near_one, [1, 5e-324, np.sqrt(0.5), np.sqrt(2)]])
+    logarithms(1, found := x.copy())
+    np.testing.assert_array_max_ulp(found, np.log(x.astype(np.longdouble)).astype(float), 1)
+    logarithms(1, found := np.array([0, -0.0, -1, np.inf, -np.inf, np.nan]))
+    np.testing.assert_array_equal(found, [-np.inf, -np.inf, np.nan, np.inf, np.nan, np.nan])
+
+
+@Kernel
+def real_systems(memory, matrices, sides, solutions, halves, verdicts):
+    space, (items, live), n = workspace(memory), group_from(0, len(sides)), sides.shape[1]
+    a, b = as_real(load_vector(space, matrices, items), n, n), load_vector(space, sides, items)
+    by_elimination, row = is_definite(real(2), a, real(-1), a), as_real(copy(b), 1, n)
+    store_scalar(
+        verdicts, where(factorize_real(a), 1, 0) + where(by_elimination, 1, 0), items, live
+    )
+    store_vector(solutions, backward(a, forward(a, b)), items, live)
+    solve_rows(a, row)
+    store_vector(halves, as_real(row, n, 1), items, live)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 12])
+def test_real_systems_agree_with_numpy(n):
+    rng = np.random.default_rng(n)
+    x, b = rng.normal(size=(8, n, n)), rng.normal(size=(8, n))
+    a = x @ x.mT
+    a += (np.array([1] * 4 + [-1e-6] * 4) - np.linalg.eigvalsh(a)[:, 0])[:, None, None] * np.eye(n)
+    solutions, halves, verdicts = np.empty_like(b), np.empty_like(b), np.empty(8)
+    real_systems(4 * n * n + 20, a.reshape(8, -1), b, solutions, halves, verdicts)
+    assert verdicts.tolist() == [2] * 4 + [0] * 4
+    for found, matrix in (solutions, a[:4]), (halves, np.linalg.cholesky(a[:4])):
+        np.testing.assert_allclose((matrix @ found[:4, :, None])[..., 0], b[:4], atol=1e-12)
 
 
 def test_a_workspace_that_is_too_small_is_never_overrun():
