@@ -75,6 +75,7 @@ class Tree:
     multipliers: np.ndarray  # (leaf, some), for the leaves in the order of their nodes
     constraint_multipliers: np.ndarray  # (leaf, constraint), ordered as `Certificate.multiplier`
     leeway: np.ndarray  # (user,), the energy by which a splitting user's target is eased
+    gain_ratio: np.ndarray  # (user,), of an eavesdropper whose channel is parallel to its own, or 0
 
     @classmethod
     def without_nodes(cls) -> Tree:

@@ -20,6 +20,10 @@ A user who splits its power has the further noise c E / (its energy - E). Adding
 that energy only raises its rate, and leaves a noise v ≤ c E / δ with
 log v + log(energy - E + δ) ≥ log(c E). That is one more weighted term.
 
+An eavesdropper hears no better than one that receives the share α ≤ 1 of what a user does, but for
+a difference ε in power. That user's secrecy rate is then at most ψ(p) - ψ(x) + 2 ε, with the
+concave ψ(p) = log p - log(1 - α + α p). This bound's weight counts towards π_k, and needs no leak.
+
 A tree without nodes stands for water-filling to each user alone, and to all their antennas at once.
 """
 
@@ -116,14 +120,21 @@ def _proved(users: _Users, reading: Reading, tree: Any) -> float:
         list(dict.fromkeys(rate.boxed for rate in users.rates)),
         _gains(reading, antennas),
     )
-    leeway = np.asarray(tree.leeway, float)
-    if leeway.shape != users.weights.shape or not (leeway > 0).all():
+    leeway, alpha = np.asarray(tree.leeway, float), np.asarray(tree.gain_ratio, float)
+    if not leeway.shape == alpha.shape == users.weights.shape:
         return np.inf
+    if not ((leeway > 0) & (alpha >= 0) & (alpha < 1)).all():
+        return np.inf
+    degraded = {
+        k: (alpha[k], _difference(users, reading, antennas, k, alpha[k]))
+        for k in np.flatnonzero(alpha).tolist()
+    }
     further = [users.products[x.antenna] / leeway[x.antenna] if x.split else 0 for x in sides]
     boxes = _leaves(tree, (1 + gains[[x.antenna for x in sides]] + further) * (1 + 16 * EPSILON))
 
     splits = int(np.count_nonzero(users.products))
-    sizes = [len(users.rates)] * 3 + [len(users.weights), *[splits] * 3, len(sides)]
+    sizes = [len(users.rates)] * 3 + [len(users.weights), *[splits] * 3]
+    sizes += [len(degraded), len(degraded), len(sides)]
     given, nu = np.asarray(tree.multipliers, float), np.asarray(tree.constraint_multipliers, float)
     if (
         boxes is None
@@ -136,9 +147,9 @@ def _proved(users: _Users, reading: Reading, tree: Any) -> float:
     highest = -np.inf
     for at in (slice(i, i + _LEAVES_AT_ONCE) for i in range(0, len(given), _LEAVES_AT_ONCE)):
         y = _Multipliers._make([*np.split(given[at].T, np.cumsum(sizes)[:-1]), nu[at].T])
-        if not _are_valid(users, y):
+        if not _are_valid(users, y, list(degraded)):
             return np.inf
-        total = _weighted_sum(users, y, sides, (boxes[0][at].T, boxes[1][at].T), leeway)
+        total = _weighted_sum(users, y, sides, (boxes[0][at].T, boxes[1][at].T), leeway, degraded)
         highest = np.max(total.largest(reading, antennas, y.nu.T), initial=highest)
     return highest
 
@@ -171,19 +182,21 @@ class _Multipliers(NamedTuple):
     by_split: np.ndarray  # for each splitter, the weight of its inequality, and its two slopes
     noise_slopes: np.ndarray
     energy_slopes: np.ndarray
+    by_advantage: np.ndarray  # for each user with an α, the weight of ψ, and its slope
+    advantage_slopes: np.ndarray
     on_sides: np.ndarray  # b, of either sign
     nu: np.ndarray  # for each constraint
 
 
-def _are_valid(users: _Users, y: _Multipliers) -> bool:
+def _are_valid(users: _Users, y: _Multipliers, degraded: list[int]) -> bool:
     sizes = np.concatenate(y._replace(on_sides=np.abs(y.on_sides)))
     count, weights = len(users.weights), y.by_logarithms + y.by_signal
     pi, leaks = weights[:count], np.zeros_like(weights[:count])
     np.add.at(leaks, [rate.message for rate in users.rates[count:]], weights[count:])
+    leaks_are_covered = (leaks <= pi).all()
+    pi[degraded] += y.by_advantage
     covered = users.weights @ pi >= 1 if users.fair else pi >= users.weights[:, None]
-    return bool(
-        ((sizes >= 0) & (sizes < LARGEST_ENTRY)).all() and covered.all() and (leaks <= pi).all()
-    )
+    return bool(((sizes >= 0) & (sizes < LARGEST_ENTRY)).all() & covered.all() & leaks_are_covered)
 
 
 class _Linear:
@@ -226,12 +239,14 @@ def _weighted_sum(
     sides: list[_Power],
     box: tuple[np.ndarray, np.ndarray],
     leeway: np.ndarray,
+    degraded: dict[int, tuple[float, float]],  # α and ε of some users
 ) -> _Linear:
-    (low, high), count = box, len(users.weights)
-    total, omega = _Linear(users, low.shape[1]), np.zeros_like(low)
+    (low, high), count, ends = box, len(users.weights), np.array(box)
+    total = _Linear(users, low.shape[1])
+    at_ends = -y.on_sides * ends  # the convex function of each x
     for i, rate in enumerate(users.rates):
         x, signal = sides.index(rate.boxed), _Power(rate.boxed.antenna, frozenset({rate.message}))
-        omega[x] += y.by_logarithms[i]
+        at_ends[:, x] -= y.by_logarithms[i] * np.log(ends[:, x])
         total.add_logarithm(y.by_logarithms[i], y.slopes[i])
         total.add_power(y.slopes[i], rate.concave)
         if i < count:
@@ -240,9 +255,15 @@ def _weighted_sum(
             total.add_power(y.signal_slopes[i] / low[x], signal, 0)
         else:
             total.add_power(-y.by_signal[i] / high[x], signal, 0)
+    for i, (k, (alpha, difference)) in enumerate(degraded.items()):
+        weight, slope, beta = y.by_advantage[i], y.advantage_slopes[i], 1 - alpha
+        p = 2 / (slope / weight + np.sqrt(slope / weight * (slope / weight + 4 * alpha / beta)))
+        total.add(weight * (np.log(p / (beta + alpha * p)) + 2 * difference))
+        total.add_power(slope, users.rates[k].concave, 1 - p)  # ψ has that slope at p
+        at_ends[:, k] -= weight * np.log(ends[:, k] / (beta + alpha * ends[:, k]))
     for x, b in enumerate(y.on_sides):
         total.add_power(b, sides[x])
-        total.add(np.maximum(*(-omega[x] * np.log(end) - b * end for end in (low[x], high[x]))))
+        total.add(at_ends[:, x].max(axis=0))
     for i, k in enumerate(np.flatnonzero(users.products).tolist()):
         energy = _Power(k, frozenset(range(count + 1)))
         total.add(-y.by_split[i] * np.log(users.products[k]))
@@ -251,6 +272,17 @@ def _weighted_sum(
         total.add_power(y.energy_slopes[i], energy, leeway[k] - users.targets[k])
         total.add(np.maximum(total.of_noise[k] + y.noise_slopes[i], 0) * high[k])
     return total
+
+
+def _difference(
+    users: _Users, reading: Reading, antennas: np.ndarray, k: int, alpha: float
+) -> float:
+    """ε, for the closest of user k's eavesdroppers, each of which may be weakened first."""
+    gains, grams = _gains(reading, antennas), antennas.conj()[:, :, None] * antennas[:, None]
+    rivals = [rate.boxed.antenna for rate in users.rates[len(users.weights) :] if rate.message == k]
+    weakened = np.fmin(alpha * gains[k] / gains[rivals], 1)[:, None, None] * grams[rivals]
+    norms = np.linalg.norm(weakened - alpha * grams[k], axis=(1, 2))
+    return reading.power[0] * norms.min(initial=np.inf) + 16 * EPSILON * gains[k]
 
 
 def _gains(reading: Reading, antennas: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._engines.branch_and_bound import degraded
 from solvers._model.frame import Frame
 from solvers._model.listeners import Listener, listeners
 from solvers._model.rows import Rows, row_powers
@@ -52,6 +53,8 @@ class Network:
     targets: np.ndarray  # (count, users), E
     decoder_noise: np.ndarray  # (count, users), c
     leeway: np.ndarray  # (count, users), by which the relaxation raises that energy
+    gain_ratios: np.ndarray  # (count, users), the α of `degraded`, or 0
+    slack: np.ndarray  # (count,), which that bound on a rate allows for
 
     @classmethod
     def of(cls, frame: Frame, gap: float) -> Network:
@@ -70,12 +73,24 @@ class Network:
         receptions = [_reception(listener, split) for listener in listeners(problem)]
         receptions.sort(key=lambda r: (not r.intended, r.message, r.total.antenna))
         heard = antennas[:, : 1 + max(reception.total.antenna for reception in receptions)]
-        return cls(
-            heard, frame.constraints, tuple(receptions), weights, fair, targets, shares, leeway
-        )
+        slack, ratios = degraded.SLACK * gap / worth, np.zeros_like(weights)
+        for k, (antenna, *_), _ in receptions[len(split) :]:
+            if not split[k]:
+                ratio = degraded.gain_ratio(heard[:, k], heard[:, antenna], slack)
+                ratios[:, k] = np.maximum(ratios[:, k], ratio)
+        numbers = targets, shares, leeway, ratios, slack
+        return cls(heard, frame.constraints, tuple(receptions), weights, fair, *numbers)
 
     def __getitem__(self, index: np.ndarray) -> Network:
-        names = ("antennas", "weights", "targets", "decoder_noise", "leeway")
+        names = (
+            "antennas",
+            "weights",
+            "targets",
+            "decoder_noise",
+            "leeway",
+            "gain_ratios",
+            "slack",
+        )
         arrays = {name: getattr(self, name)[index] for name in names}
         return replace(self, constraints=self.constraints.at(index), **arrays)
 
@@ -102,6 +117,11 @@ class Network:
     def splitting(self) -> list[int]:
         return [reception.message for reception in self.receptions if reception.rest.split]
 
+    @property
+    def degraded(self) -> list[int]:
+        """The users with a parallel eavesdropper. A search takes problems that agree on them."""
+        return np.flatnonzero(self.gain_ratios[0]).tolist()
+
     @cached_property
     def in_rest(self) -> np.ndarray:
         """(covariances, receptions): whether each is a part of the reception's rest."""
@@ -126,9 +146,12 @@ class Network:
             leaked[:, message] = np.maximum(leaked[:, message], rates[:, i])
         return leaked
 
-    def worths(self, rates: np.ndarray) -> np.ndarray:
+    def secrecy(self, rates: np.ndarray) -> np.ndarray:
+        """Each user's secrecy rate, or 0, from the rates of all the receptions."""
+        return np.maximum(rates[:, : self.users] - self.leaked(rates), 0)
+
+    def worths(self, secrecy: np.ndarray) -> np.ndarray:
         """What each user adds to the objective, or allows it to be if that is the least of them."""
-        secrecy = np.maximum(rates[:, : self.users] - self.leaked(rates), 0)
         if self.fair:
             return np.where(self.weights > 0, secrecy / self.weights, np.inf)
         return self.weights * secrecy

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._engines.branch_and_bound.branching import chord_slope, next_cut, objective_at
+from solvers._engines.branch_and_bound.degraded import advantage, advantage_slope
 from solvers._engines.branch_and_bound.network import Network, Power, Reception
 from solvers._engines.conic.program import Log, Numbers, Program, Term
 from solvers._model.rows import row_powers
@@ -29,9 +30,7 @@ class Bounded(NamedTuple):
     """What is known of each box. Rates are in nats."""
 
     bound: np.ndarray
-    proof: (
-        np.ndarray
-    )  # the multipliers, as in `Tree.multipliers`, and then those of the constraints
+    proof: np.ndarray  # `Tree.multipliers`, and then those of the constraints
     side: np.ndarray  # the boxed power that is best cut next
     cut: np.ndarray  # and where
     estimate: np.ndarray  # the objective at the solution, which may miss the constraints a little
@@ -52,7 +51,12 @@ class Relaxation:
         # The multipliers of the users' rates are about their weights, or what makes Σ w π = 1.
         most = network.weights.max(axis=1)
         self.unit = 1 / network.weights.sum(axis=1) if network.fair else most
-        self.by_chord, self.by_signal = zip(*self._rates(), strict=True)
+        shares = self._objective()
+        self.by_chord, self.by_signal = zip(*self._rates(shares), strict=True)
+        self.advantage_chord = advantage_slope(
+            network.gain_ratios, low[:, : network.users], high[:, : network.users]
+        )
+        self.by_advantage = [self._against_degraded(k, shares[k]) for k in network.degraded]
         self.splits = [self._split(k) for k in network.splitting]
         self.walls = [self._walls(side, power) for side, power in enumerate(network.boxed)]
         self.constraints = [self._constraint(j) for j in range(len(network.constraints.signs))]
@@ -64,21 +68,22 @@ class Relaxation:
             terms.append(Term([self.split_noise[power.antenna]], weight=weight))
         return terms
 
-    def _rates(self) -> list[tuple[int, int]]:
-        """Each user's rate covers its leak and its share of the objective."""
-        network, program = self.network, self.program
-        overheard = [reception.message for reception in network.receptions[network.users :]]
-        leaks = {k: program.number() for k in dict.fromkeys(overheard)}
-        if network.fair:
+    def _objective(self) -> list[Term]:
+        """Return, with a minus sign, the secrecy rate that the objective asks of each user."""
+        weights, program = self.network.weights.T, self.program
+        if self.network.fair:
             floor = program.number()
             program.maximise([Term([floor])])
-            needs = [[Term([floor], weight=-w)] for w in network.weights.T]
-        else:
-            shares = [program.number() for _ in range(network.users)]
-            program.maximise(
-                [Term([f], weight=w) for f, w in zip(shares, network.weights.T, strict=True)]
-            )
-            needs = [[Term([share], weight=-1.0)] for share in shares]
+            return [Term([floor], weight=-w) for w in weights]
+        rates = [program.number() for _ in weights]
+        program.maximise([Term([rate], weight=w) for rate, w in zip(rates, weights, strict=True)])
+        return [Term([rate], weight=-1.0) for rate in rates]
+
+    def _rates(self, shares: list[Term]) -> list[tuple[int, int]]:
+        """Each user's rate covers its leak and its share of the objective."""
+        network, needs = self.network, [[share] for share in shares]
+        overheard = network.messages[network.users :]
+        leaks = {k: self.program.number() for k in dict.fromkeys(overheard)}
         for k, leak in leaks.items():
             needs[k].append(Term([leak], weight=-1.0))
         return [
@@ -114,6 +119,23 @@ class Relaxation:
         return (
             self.program.at_least_zero(constant, [*terms, Term([leak])], [rest], start=start),
             self.program.at_least_zero(0.0, [*signal, Term([leak])], start=start),
+        )
+
+    def _against_degraded(self, k: int, share: Term) -> tuple[int, int]:
+        """ψ(p) is log(1 - v) - log α, for the least v with v (1 - α + α p) ≥ 1 - α.
+
+        Return the places of this bound's weight, and of the slope in α p.
+        """
+        network, program, v = self.network, self.program, self.program.number()
+        alpha, low, slope = network.gain_ratios[:, k], self.low[:, k], self.advantage_chord[:, k]
+        _, total, rest = network.receptions[k]
+        constant = network.slack - np.log(alpha) - advantage(alpha, low) + slope * (low - 1)
+        terms, rate = [*self._received(rest, -slope), share], Log(1.0, [Term([v], weight=-1.0)], 1)
+        heard = Log(1.0, self._received(total, alpha), 1 + alpha * network.gains[:, k])
+        logs = [heard, Log(0.0, [Term([v])], 1)]
+        return (
+            program.at_least_zero(constant, terms, [rate], start=self.unit),
+            program.at_least_zero(-np.log1p(-alpha), [], logs, start=0.5 * self.unit) + 1,
         )
 
     def _split(self, k: int) -> int:
@@ -171,8 +193,14 @@ class Relaxation:
         splits = np.array(self.splits, int)
         places = [by_chord, by_chord + 1, by_signal, by_signal[: network.users] + 1]
         places += [splits, splits + 1, splits + 2]
+        degraded, (weights, slopes) = (
+            network.degraded,
+            np.array(self.by_advantage, int).reshape(-1, 2).T,
+        )
+        on_sides[:, degraded] -= y[:, weights] * self.advantage_chord[:, degraded]
+        of_advantage = y[:, weights], y[:, slopes] * network.gain_ratios[:, degraded]
         proof = np.concatenate(
-            [y[:, np.concatenate(places)], on_sides, y[:, self.constraints]], axis=1
+            [y[:, np.concatenate(places)], *of_advantage, on_sides, y[:, self.constraints]], axis=1
         )
 
         most = 1 + network.gains[:, [reception.total.antenna for reception in network.receptions]]

@@ -140,7 +140,7 @@ class Search:
         parts = [np.split(values, ends[:-1]) for values in (children, side, cut)]
         last_leaves = np.bincount(leaves.owner).cumsum()[:-1]
         parts += [np.split(values, last_leaves) for values in (own, in_units(leaves.owner, nu))]
-        return list(map(Tree, *parts, self.network.leeway))
+        return list(map(Tree, *parts, self.network.leeway, self.network.gain_ratios))
 
 
 def _joined(lists: list[Boxes]) -> Boxes:

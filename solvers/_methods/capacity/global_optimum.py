@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -33,9 +33,9 @@ def proved(frame: Frame, options: CapacityOptions, local: Proposal, polish: Poli
     gap = max(0.99 * options.gap_tolerance * np.log(2), _LEAST_GAP)
     unproved = np.flatnonzero(bound > best.rate + gap)
     if route.has_single_antennas(frame) and options.max_nodes != 0:
-        for group in alike(have_split_noise(frame)[unproved], _PROBLEMS_AT_ONCE):
-            items = unproved[group]
-            found, searched = _searched(frame[items], _Part(best, items), gap, options.max_nodes)
+        for items, network in _networks(frame, unproved, gap):
+            designs = _Part(best, items)
+            found, searched = _searched(frame[items], network, designs, gap, options.max_nodes)
             lower = found < bound[items]
             bound[items[lower]], trees[items[lower]] = found[lower], searched[lower]
     return replace(
@@ -46,8 +46,16 @@ def proved(frame: Frame, options: CapacityOptions, local: Proposal, polish: Poli
     )
 
 
+def _networks(frame: Frame, items: np.ndarray, gap: float) -> Iterator[tuple[np.ndarray, Network]]:
+    """Those problems, in groups whose programs have one layout."""
+    for group in alike(have_split_noise(frame)[items], frame.count):
+        network = Network.of(frame[items[group]], gap)
+        for part in alike(network.gain_ratios > 0, _PROBLEMS_AT_ONCE):
+            yield items[group[part]], network[part]
+
+
 def _searched(
-    frame: Frame, designs: _Part, gap: float, max_nodes: int | None
+    frame: Frame, network: Network, designs: _Part, gap: float, max_nodes: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The bounds in nats, and their trees."""
     from solvers._engines.branch_and_bound.relaxation import Relaxation
@@ -56,7 +64,6 @@ def _searched(
     def in_units(owners: np.ndarray, nu: np.ndarray) -> np.ndarray:
         return in_table_order(frame.problem, frame.slots, frame.levels[owners], nu)
 
-    network = Network.of(frame, gap)
     with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
         cost = Relaxation(network, *network.whole_box()).program.step_cost
         if not (nodes := route.affordable_nodes(cost, max_nodes)):
