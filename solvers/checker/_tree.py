@@ -162,7 +162,8 @@ def _leaves(tree: Any, highest: np.ndarray) -> tuple[np.ndarray, np.ndarray] | N
     inner = np.flatnonzero(children >= 0)
     each_once = np.array_equal(np.sort(children[inner]), np.arange(1, len(children), 2))
     in_order = (children[inner] > inner).all() and len(children) % 2
-    if not (each_once and in_order and np.isin(side[inner], range(len(highest))).all()):
+    are_cuts = np.isin(side[inner], range(len(highest))) & ~np.isnan(cut[inner])
+    if not (each_once and in_order and are_cuts.all()):
         return None
     low, high = np.ones((len(children), len(highest))), np.tile(highest, (len(children), 1))
     for node in inner:

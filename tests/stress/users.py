@@ -1,19 +1,25 @@
-"""Seeded problems with several users, on structured channels too, and every claim about them."""
+"""Seeded problems with several users, on structured channels too, and every claim about them.
 
+`python -m tests.stress.users` shows how the nodes grow with the users, and how WMMSE compares.
+"""
+
+import sys
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 
 from solvers import Problem, Receiver, Status, User, check_certificate, solve
-from tests.solvers.multiuser import measured
+from tests.solvers.multiuser import gaussian, measured
+from tests.solvers.wmmse import wmmse
 from tests.stress import channels
 from tests.stress.several import power_of
 
 SUM, LEAST, CANCELLING, SPLITTING = "weighted sum", "least rate", "cancelling", "power splitting"
 ANTENNAS = "several antennas at a user or an eavesdropper"
-_CLASSES = [SUM] * 7 + [LEAST, LEAST, CANCELLING, SPLITTING, SUM, ANTENNAS]
+CLASSES = (SUM, LEAST, CANCELLING, SPLITTING, ANTENNAS)
+_TURNS = [*CLASSES, *[SUM] * 13, *[LEAST] * 3]
 RIVALS = ("mrt", "rzf", "zero_forcing")
 BATCH = 16  # problems of one shape
 
@@ -23,12 +29,12 @@ def problems(total, seed=0, batch=BATCH):
 
     2 to 4 users, up to 2 eavesdroppers, 1 to 6 transmit antennas, and -10 to 40 dBm.
     """
-    for first, group, kind in zip(range(0, total, batch), cycle(_CLASSES), cycle(channels.KINDS)):
+    for first, group, kind in zip(range(0, total, batch), cycle(_TURNS), cycle(channels.KINDS)):
         rng = np.random.default_rng([seed, 5, first])
-        yield group, kind, _batch(rng, min(batch, total - first), group, kind)
+        yield group, kind, drawn(rng, min(batch, total - first), group, kind)
 
 
-def _batch(rng, count, group, kind):
+def drawn(rng, count, group, kind):
     users, eavesdroppers = rng.integers(2, 5), rng.integers(group == CANCELLING, 3)
     heights = [1] * (users + eavesdroppers) + [rng.integers(1, 3)] * (rng.random() < 0.3)
     if group == ANTENNAS:
@@ -123,3 +129,42 @@ def valid(problem, solution):
         good &= one.energy_target * (1 - 1e-8) - rounding <= energy <= cap * (1 + 1e-8) + rounding
     most = np.inf if problem.antenna_power is None else problem.antenna_power * (1 + 1e-8)
     return good and (s.diagonal().real <= most).all()
+
+
+def _rayleigh(draws, users, n_tx, eavesdroppers):
+    h = gaussian(np.random.default_rng([users, n_tx]), draws, users + eavesdroppers, 1, n_tx)
+    spies = [Receiver(h[:, users + j]) for j in range(eavesdroppers)]
+    return Problem([User(h[:, k]) for k in range(users)], spies, 100)
+
+
+def growth(draws=24):
+    """With one eavesdropper, at 20 dB."""
+    for n_tx, users in product((4, 8), (2, 3, 4, 6, 8)):
+        problem = _rayleigh(draws, users, n_tx, 1)
+        best, local = solve(problem), solve(problem, max_nodes=0)
+        nodes = [len(tree.children) for tree in best.certificate.tree]
+        print(
+            f"{users} users on {n_tx} antennas: {np.median(nodes):.0f} nodes in the median and "
+            f"{max(nodes)} at most; {np.sum(best.status == Status.OPTIMAL)} of {draws} OPTIMAL; "
+            f"the local search is short on {np.sum(local.secrecy_rate < best.secrecy_rate - 1e-3)}"
+        )
+
+
+def against_wmmse(draws=200):
+    """Whether WMMSE stayed below the bound, with no eavesdropper and at 20 dB."""
+    is_bounded = True
+    for users, n_tx in (2, 4), (3, 4), (4, 4), (6, 4):
+        problem = _rayleigh(draws, users, n_tx, 0)
+        best, theirs = solve(problem), wmmse(problem.h_ir, 100)[0]
+        loss, is_bounded = best.secrecy_rate - theirs, is_bounded & all(theirs <= best.upper_bound)
+        print(
+            f"{users} users on {n_tx} antennas: WMMSE misses by over 1e-3 bit/s/Hz on "
+            f"{np.mean(loss > 1e-3):.1%} of {draws}, by {loss.mean():.3f} on average and "
+            f"{loss.max():.2f} at most; {np.sum(best.status == Status.OPTIMAL)} OPTIMAL"
+        )
+    return is_bounded
+
+
+if __name__ == "__main__":
+    growth()
+    sys.exit(int(not against_wmmse()))

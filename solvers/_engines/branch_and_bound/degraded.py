@@ -20,7 +20,7 @@ _LEAST_RATIO, _MOST_RATIO = 1e-4, 1 - 1e-9  # a stronger eavesdropper is taken f
 
 
 def gain_ratio(h: np.ndarray, g: np.ndarray, slack: np.ndarray) -> np.ndarray:
-    """α for the rows of a user and an eavesdropper, or 0 unless they are parallel within `slack`."""
+    """α for a user's and an eavesdropper's rows, or 0 unless they are parallel within `slack`."""
     with np.errstate(all="ignore"):
         ratio = row_powers(g) / row_powers(h)
         alpha = np.minimum(ratio, _MOST_RATIO)

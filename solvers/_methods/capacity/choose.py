@@ -17,7 +17,7 @@ def propose(space: Any, options: CapacityOptions) -> Proposal:
         from solvers._methods.capacity.global_optimum import proved
         from solvers._methods.several_users import local_optimum, polished
 
-        return proved(space, options, local_optimum(space, options), polished)
+        return proved(space, options, local_optimum, polished)
     return _by_engine(engine, space, options)
 
 

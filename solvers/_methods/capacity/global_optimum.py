@@ -19,21 +19,27 @@ from solvers._model.frame import Frame, in_table_order
 from solvers._model.options import CapacityOptions
 from solvers._model.solution import Proposal, Status, adjoint
 
+Local = Callable[[Frame, CapacityOptions], Proposal]
 Polish = Callable[[Frame, CapacityOptions, Proposal], Proposal]  # a local search from given designs
 
-_PROBLEMS_AT_ONCE = 128
+_NODES_AT_ONCE = 2**21  # that the problems of one search may come to
 _LEAST_GAP = 1e-9  # nats
 _MISS = 1e-10  # the most by which a box's solution may miss a constraint, once it is repaired
 
 
-def proved(frame: Frame, options: CapacityOptions, local: Proposal, polish: Polish) -> Proposal:
-    """The best design that the search finds, starting with `local`, and the bound on all others."""
-    bound, best = bound_without_interference(frame), _Best(frame, options, local, polish)
-    trees = np.full(frame.count, Tree.without_nodes())
+def proved(frame: Frame, options: CapacityOptions, local: Local, polish: Polish) -> Proposal:
+    """The best design that the search finds, after `local`, and the bound on all others."""
     gap = max(0.99 * options.gap_tolerance * np.log(2), _LEAST_GAP)
+    branches = route.has_single_antennas(frame) and options.max_nodes != 0
+    if branches and options.max_nodes:
+        _nodes(Network.of(frame[np.arange(1)], gap), options.max_nodes)  # refuses before any work
+    bound = bound_without_interference(frame)
+    best = _Best(frame, options, local(frame, options), polish)
+    trees = np.full(frame.count, Tree.without_nodes())
     unproved = np.flatnonzero(bound > best.rate + gap)
-    if route.has_single_antennas(frame) and options.max_nodes != 0:
-        for items, network in _networks(frame, unproved, gap):
+    if branches:
+        at_once = min(_NODES_AT_ONCE / (options.max_nodes or route.DEFAULT_NODES), 128)
+        for items, network in _networks(frame, unproved, gap, at_once):
             designs = _Part(best, items)
             found, searched = _searched(frame[items], network, designs, gap, options.max_nodes)
             lower = found < bound[items]
@@ -46,11 +52,13 @@ def proved(frame: Frame, options: CapacityOptions, local: Proposal, polish: Poli
     )
 
 
-def _networks(frame: Frame, items: np.ndarray, gap: float) -> Iterator[tuple[np.ndarray, Network]]:
+def _networks(
+    frame: Frame, items: np.ndarray, gap: float, at_once: float
+) -> Iterator[tuple[np.ndarray, Network]]:
     """Those problems, in groups whose programs have one layout."""
     for group in alike(have_split_noise(frame)[items], frame.count):
         network = Network.of(frame[items[group]], gap)
-        for part in alike(network.gain_ratios > 0, _PROBLEMS_AT_ONCE):
+        for part in alike(network.gain_ratios > 0, at_once):
             yield items[group[part]], network[part]
 
 
@@ -58,19 +66,25 @@ def _searched(
     frame: Frame, network: Network, designs: _Part, gap: float, max_nodes: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The bounds in nats, and their trees."""
-    from solvers._engines.branch_and_bound.relaxation import Relaxation
     from solvers._engines.branch_and_bound.tree import Search
 
     def in_units(owners: np.ndarray, nu: np.ndarray) -> np.ndarray:
         return in_table_order(frame.problem, frame.slots, frame.levels[owners], nu)
 
+    if not (nodes := _nodes(network, max_nodes)):
+        return np.full(frame.count, np.inf), np.empty(frame.count, object)
     with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
-        cost = Relaxation(network, *network.whole_box()).program.step_cost
-        if not (nodes := route.affordable_nodes(cost, max_nodes)):
-            return np.full(frame.count, np.inf), np.empty(frame.count, object)
         search = Search(network, designs, gap)
         search.run(nodes)
         return search.bounds(), np.array(search.trees(in_units), object)
+
+
+def _nodes(network: Network, asked: int | None) -> int:
+    from solvers._engines.branch_and_bound.relaxation import Relaxation
+
+    with np.errstate(all="ignore"):
+        cost = Relaxation(network, *network.whole_box()).program.step_cost
+    return route.affordable_nodes(cost, asked)
 
 
 class _Best:
