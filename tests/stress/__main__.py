@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.stress import several, structured, surfaces, uncertain
+from tests.stress import several, structured, surfaces, uncertain, users
 from tests.stress.checks import certify, newton_shortfalls
 
 
@@ -17,6 +17,7 @@ def main():
     parser.add_argument(
         "--structured", type=int, default=20_000, help="of which 2%% each test surfaces and robust"
     )
+    parser.add_argument("--users", type=int, default=10_000, help="with several users")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -40,6 +41,7 @@ def main():
         print(f"  {shortfall:.2g} bit/s/Hz in {problem}")
     close = len(shortfalls) <= 0.001 * options.comparisons
     upheld = on_structured_channels(options.structured, options.seed)
+    upheld &= with_several_users(options.users, options.seed)
     return 0 if result.passed and proved and not faults and close and upheld else 1
 
 
@@ -57,6 +59,17 @@ def on_structured_channels(total, seed):
         )
         faults += found
     return not faults and shortfalls.total() <= 0.001 * total
+
+
+def with_several_users(total, seed):
+    """Whether every claim held, and 99% were proved where there is no cancelling or splitting."""
+    tallies, faults = users.certify(total, seed)
+    for group, tally in tallies.items():
+        print(f"several users, {group}: {tally}")
+    print(listed(faults))
+    return not faults and all(
+        tallies[g].optimal >= 0.99 for g in {users.SUM, users.LEAST} & {*tallies}
+    )
 
 
 def listed(counts, nothing="no invalid design, no rejected certificate, no solver above the bound"):
