@@ -1,9 +1,11 @@
 """`python -m tests.stress.corners`: problems at the corners of the stated limits, in 4 GB.
 
 Each must get a design or be refused by name. One iteration is enough to ask for all the memory.
+A baseline has no such option, so any call is broken off after 30 s of processor time, and says so.
 The cap on the address space needs Linux.
 """
 
+import signal
 import sys
 import time
 
@@ -14,7 +16,7 @@ from solvers import Problem, Receiver, solve
 from solvers._lanes.compiling import Kernel
 from tests.solvers.designs import gaussian
 
-ADDRESS_SPACE = 4 * 10**9
+ADDRESS_SPACE, SECONDS = 4 * 10**9, 30
 # Of a kernel's workspace, which holds 16 complex numbers in each entry on the widest processors.
 MOST_ENTRIES = 0.7 * ADDRESS_SPACE / 256
 # The transmitter's antennas, the IR's, the receivers, the antennas of each, and further settings.
@@ -45,6 +47,10 @@ def corner(name):
     return Problem(gaussian(rng, n_ir, n_tx), receivers, 100, **settings)
 
 
+def _break_off(*_):
+    raise TimeoutError
+
+
 def main(names):
     import resource
 
@@ -57,15 +63,20 @@ def main(names):
         call(kernel, entries, *arguments)
 
     Kernel.__call__ = as_on_the_widest_processor
+    signal.signal(signal.SIGPROF, _break_off)
     for name in names or CORNERS:
         for method, options in METHODS.items():
             began = time.process_time()
+            signal.setitimer(signal.ITIMER_PROF, SECONDS)
             try:
                 outcome = solve(corner(name), method, **options).status.name
             except ValueError as refusal:
                 outcome = f"refused: {refusal}"
+            except TimeoutError:
+                outcome = "broken off, within the memory so far"
             except MemoryError as error:
                 outcome = f"FAILED: {error}"
+            signal.setitimer(signal.ITIMER_PROF, 0)
             failures += outcome.startswith("FAILED")
             print(f"{name}, {method}, {time.process_time() - began:.1f} s: {outcome}", flush=True)
     return int(failures > 0)

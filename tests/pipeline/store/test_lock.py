@@ -1,6 +1,7 @@
 """A dead run's lock never blocks and a live one's always does, with or without flock."""
 
 import errno
+import os
 import re
 from pathlib import Path
 
@@ -52,6 +53,7 @@ def test_what_a_dead_run_on_another_host_left_does_not_block():
     assert not (FOLDER / ".lease").exists()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows lets nobody replace a lease that is held")
 def test_a_run_that_was_taken_for_dead_writes_no_more():
     with lock.locked(FOLDER) as check:
         taken = re.sub(r"token=.*", "token=theirs", (FOLDER / ".lease").read_text())
