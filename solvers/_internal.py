@@ -20,6 +20,7 @@ from solvers._model.checks import (
 )
 from solvers._model.constraints import Constraints
 from solvers._model.nulls import depends_on_rank
+from solvers._model.options import MAX_STARTS
 from solvers._model.receiver import MAX_WEIGHT
 from solvers._model.solution import WITH_DESIGN, has_design
 from solvers._questions.levels import PROOF_MARGIN, at_factor, beyond
@@ -40,6 +41,7 @@ __all__ = [
     "MAX_ELEMENTS",
     "MAX_RECEIVERS",
     "MAX_RECEIVE_ANTENNAS",
+    "MAX_STARTS",
     "MAX_TRANSMIT_ANTENNAS",
     "MAX_USERS",
     "MAX_WEIGHT",

@@ -50,5 +50,7 @@ if __name__ == "__main__":
     with contextlib.chdir(folder):
         for name, commands in entries().items():
             if name in names or not names:
-                shrink(make(commands, "cluster=inline"), DOCS / "figures" / f"{name}.png")
+                image = make(commands, "cluster=inline")
+                image = image.with_stem("figure-scene") if name.endswith("_from_above") else image
+                shrink(image, DOCS / "figures" / f"{name}.png")
                 print(name, flush=True)

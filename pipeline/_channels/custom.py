@@ -2,7 +2,8 @@
 
 A function with the parameter `receivers` draws all of them in one call. Any other knows of one ER,
 and is called again for each further receiver, with other random numbers. The same holds for the
-parameter `users` and the IRs.
+parameter `users` and the IRs. A function may return a `Surface` as a third value, whose links to
+the receivers follow the same rules; the link to the surface is that of the first call.
 """
 
 from __future__ import annotations
@@ -11,20 +12,21 @@ import inspect
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline._channels.key_checks import check_keys
 from pipeline._channels.scene import Scene, SceneLink
-from pipeline._channels.source import Model
+from pipeline._channels.source import Model, Paths
 from pipeline._channels.streams import Draws
 from pipeline._input.checks import is_number
 from pipeline._input.named_files import NamedFile, find_files, served
 from pipeline._input.user_code import UserFunction, hash_of
 from pipeline._keys import SHARED
+from solvers import Surface
 from solvers._internal import describe_error
 
 GAIN_SAMPLE = 500
@@ -56,7 +58,8 @@ class Custom(Model):
             loaded = function.load()
         except ValueError as error:
             raise ValueError(f"channel.function: {error}") from None
-        claimed = _claimed(loaded)
+        # The shared keys that are not reserved are the function's own options, if it takes them.
+        claimed = tuple(k for k, row in SHARED.items() if not row.reserved and function.takes(k))
         options = {k: v for k, v in options.items() if k not in SHARED or k in claimed}
         parameters = _parameters(path, loaded, options)
         # With a default or a value, a parameter of such a name is one of the function's options.
@@ -94,18 +97,36 @@ class Custom(Model):
         plain |= {k: int(v) for k, v in counts.items() if float(v).is_integer()}
         return replace(self, options=json.dumps(json.loads(self.options) | plain))
 
-    def mean_gains(self, scene: Scene) -> list[float]:
-        groups = tuple(group._replace(loss_db=0) for group in scene.groups)
-        return _sampled_gains(self, scene._replace(loss_ir_db=0, groups=groups))
+    def surface_elements(self, scene: Scene) -> int:
+        return _first_elements(self, scene)
 
-    def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
-        function, count = self.function.load(), draws.stop - draws.start
-        links = [np.empty((count, g.antennas, scene.n_tx), complex) for g, _ in scene.links]
-        for row, index in enumerate(range(draws.start, draws.stop)):
-            drawn = _Realization(self, function, draws, scene, index).links()
-            for h, matrix in zip(links, drawn, strict=True):
-                h[row] = matrix
-        return links
+    def mean_gains(self, scene: Scene) -> list[float]:
+        return _sampled_gains(self, _without_losses(scene))[: len(scene.links)]
+
+    def mean_onward_gains(self, scene: Scene) -> list[float]:
+        return _sampled_gains(self, _without_losses(scene))[len(scene.links) :]
+
+    def paths(self, draws: Draws, scene: Scene) -> Paths:
+        function, indices = self.function.load(), range(draws.start, draws.stop)
+        each = [_Realization(self, function, draws, scene, index).paths() for index in indices]
+        sizes = [0 if one.incoming is None else len(one.incoming) for one in each]
+        for index, size in zip(indices, sizes, strict=True) if any(sizes) else ():
+            if size != (first := _first_elements(self, scene)):
+                raise ValueError(
+                    f"channel.function {self.function.path} gave a Surface {first} elements at "
+                    f"first, and {size} for realization {index}. Give it as many in every one."
+                )
+        direct = [np.stack(h) for h in zip(*(one.direct for one in each), strict=True)]
+        if not any(sizes):
+            return Paths(direct)
+        onward = [np.stack(h) for h in zip(*(one.onward for one in each), strict=True)]
+        return Paths(direct, np.array([one.incoming for one in each]), onward)
+
+
+class _Returned(NamedTuple):
+    h_ir: Any
+    h_er: Any
+    surface: Surface | None = None
 
 
 @dataclass(frozen=True)
@@ -120,25 +141,50 @@ class _Realization:
     def what(self) -> str:
         return f"channel.function {self.model.function.path}, for realization {self.index},"
 
-    def links(self) -> list[np.ndarray]:
-        scene, first = self.scene, SceneLink(self.scene.groups[0], 0)
-        h_ir, h_er = self._call(first)
+    def paths(self) -> Paths:
+        """Its matrices have no axis over the realizations."""
+        scene, call = self.scene, cache(self._call)
+        direct, surface = self._links(call, scene.n_tx), call(self._first).surface
+        if surface is None:
+            return Paths(direct)
+
+        def surface_of(link: SceneLink) -> Surface:
+            if (found := call(link).surface) is None:
+                raise ValueError(f"{self.what} returned a Surface in some calls and not in others.")
+            return found
+
+        incoming = self._matrix("a Surface's h_in", surface.h_in, (surface.elements, scene.n_tx))
+        return Paths(direct, incoming, self._links(surface_of, surface.elements, "a Surface's"))
+
+    @property
+    def _first(self) -> SceneLink:
+        return SceneLink(self.scene.groups[0], 0)
+
+    def _links(
+        self, call: Callable[[SceneLink], Any], columns: int, whose: str = "an"
+    ) -> list[np.ndarray]:
+        """Each of `scene.links`, from the `h_ir` and `h_er` that `call` gives for some of them."""
+        scene, first = self.scene, call(self._first)
         if "users" in self.model.drawn_jointly:
-            users = self._one_each("users", h_ir)
+            users = self._one_each("users", first.h_ir)
         else:
-            users = [h_ir, *(self._call(link)[0] for link in scene.links[1 : scene.users])]
+            users = [first.h_ir, *(call(link).h_ir for link in scene.links[1 : scene.users])]
         if "receivers" in self.model.drawn_jointly:
-            others = self._one_each("receivers", h_er)
+            others = self._one_each("receivers", first.h_er)
         else:
-            others = [h_er if link == first else self._call(link)[1] for link in scene.receivers]
-        return [self._matrix(*pair) for pair in zip(scene.links, [*users, *others], strict=True)]
+            others = [call(link).h_er for link in scene.receivers]
+        names = [f"{whose} h_ir"] * len(users) + [f"{whose} h_er"] * len(others)
+        return [
+            self._matrix(name, value, (link.group.antennas, columns))
+            for name, value, link in zip(names, [*users, *others], scene.links, strict=True)
+        ]
 
     def _antennas(self, parameter: str) -> list[int]:
         if parameter == "users":
             return [self.scene.n_ir] * self.scene.users
         return [link.group.antennas for link in self.scene.receivers]
 
-    def _call(self, link: SceneLink) -> tuple[Any, Any]:
+    def _call(self, link: SceneLink) -> _Returned:
         """With the random numbers of one link."""
         n_er = (self.scene.groups[0] if link.group.name == "ir" else link.group).antennas
         arguments = served(json.loads(self.model.options), self.model.files)
@@ -147,12 +193,20 @@ class _Realization:
         arguments |= {"index": self.index} if self.model.wants_index else {}
         rng = self.draws.generator(self.index, link)
         try:
-            pair = self.function(rng=rng, **arguments)
+            returned = self.function(rng=rng, **arguments)
         except (Exception, SystemExit) as error:
             raise ValueError(f"{self.what} raised {describe_error(error)}") from None
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"{self.what} returned {type(pair).__name__}; expected (h_ir, h_er).")
-        return pair[0], pair[1]
+        if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
+            raise ValueError(
+                f"{self.what} returned {type(returned).__name__}; expected (h_ir, h_er), or "
+                "(h_ir, h_er, surface)."
+            )
+        if not isinstance((found := _Returned(*returned)).surface, Surface | None):
+            raise ValueError(
+                f"{self.what} returned {type(found.surface).__name__} as its third value; expected "
+                "a solvers.Surface(h_in, h_ir, h_er)."
+            )
+        return found
 
     def _one_each(self, parameter: str, returned: Any) -> list[Any]:
         count = len(self._antennas(parameter))
@@ -164,9 +218,8 @@ class _Realization:
             )
         return list(returned)
 
-    def _matrix(self, link: SceneLink, value: Any) -> np.ndarray:
-        what = f"{self.what} returned an h_{'ir' if link.group.name == 'ir' else 'er'}"
-        shape = (link.group.antennas, self.scene.n_tx)
+    def _matrix(self, name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
+        what = f"{self.what} returned {name}"
         try:
             matrix = np.array(value, complex, ndmin=2)
         except (TypeError, ValueError):
@@ -178,32 +231,33 @@ class _Realization:
         return matrix
 
 
+def _without_losses(scene: Scene) -> Scene:
+    groups = tuple(group._replace(loss_db=0) for group in scene.groups)
+    return scene._replace(loss_ir_db=0, groups=groups)
+
+
+@lru_cache(maxsize=256)
+def _first_elements(model: Custom, scene: Scene) -> int:
+    incoming = _Realization(model, model.function.load(), Draws(0, 0, 1), scene, 0).paths().incoming
+    return 0 if incoming is None else len(incoming)
+
+
 @lru_cache(maxsize=256)
 def _sampled_gains(model: Custom, scene: Scene) -> list[float]:
-    """Always from the same draws, so that no result depends on its batch."""
+    """Of the direct links, and then of those from a surface.
+
+    They are always from the same draws, so that no result depends on its batch.
+    """
     gains: list[list[float]] = []
     for index in range(GAIN_SAMPLE):
         try:
-            links = model.draw(Draws(0, index, index + 1), scene)
+            paths = model.paths(Draws(0, index, index + 1), scene)
         except ValueError:
             if not gains:
                 raise
             break  # The function may serve a data set that is shorter than the sample.
-        gains.append([float(np.mean(np.abs(h) ** 2)) for h in links])
+        gains.append([float(np.mean(np.abs(h) ** 2)) for h in (*paths.direct, *paths.onward)])
     return np.mean(gains, axis=0).tolist()
-
-
-def _claimed(function: Callable[..., Any]) -> tuple[str, ...]:
-    """The shared keys that are not reserved, and that the function takes as its own options."""
-
-    def takes(name: str) -> bool:
-        try:
-            inspect.signature(function).bind_partial(**{name: None})
-        except (TypeError, ValueError):
-            return False
-        return True
-
-    return tuple(name for name, row in SHARED.items() if not row.reserved and takes(name))
 
 
 def _parameters(

@@ -15,7 +15,7 @@ def describe_links(
 ) -> tuple[list[str], list[str]]:
     """A line on each group's mean gain and SNR, and warnings. `noise_dbm` is by group."""
     lines, warnings = source.describe(), source.warnings()
-    direct = " direct" * bool(source.elements)
+    direct = " direct" * (channels.surface is not None)
     for group, gain in _gains(channels.scene, channels.h_ir, channels.h_er):
         if gain == 0:
             lines.append(f"{group.title}{direct} link: every entry is zero")
@@ -25,10 +25,10 @@ def describe_links(
             f"{group.title}{direct} link: mean gain {gain_db:.1f} dB, "
             f"mean SNR {power_dbm + gain_db - noise:.1f} dB at {power_dbm:g} dBm"
         )
-        if source.includes_loss:
-            warnings += _not_counted(group, gain_db, noise)
-        else:
+        if not source.includes_loss:
             warnings += _counted_twice(group, gain_db)
+        elif source.kind != "geometry":
+            warnings += _not_counted(group, gain_db, noise)
     if channels.surface is not None:
         lines.append(_reflected(channels.scene, channels.surface))
     return lines, warnings + _twins(channels)

@@ -7,6 +7,7 @@ from typing import Any, cast
 from pipeline._channels import fading, reflecting
 from pipeline._channels.custom import Custom
 from pipeline._channels.fixed import fixed_matrix
+from pipeline._channels.geometry import Geometry
 from pipeline._channels.key_checks import check_keys
 from pipeline._channels.source import Model, Source
 from pipeline._channels.stored import Stored
@@ -31,6 +32,9 @@ def parse_channel(config: Mapping[str, Any], base: Path = Path()) -> Source:
     settings = checked(KINDS[kind], "channel", defaults(KINDS[kind]) | settings)
     if kind == "surface":
         return _surface(settings, shared, base)
+    if kind == "geometry":
+        flag("channel.includes_loss", shared.pop("includes_loss", False))
+        return Source(kind, Geometry(**settings), includes_loss=True, **shared)
     return Source(kind, _model(kind, settings, base), **shared)
 
 

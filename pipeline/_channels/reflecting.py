@@ -11,12 +11,10 @@ import numpy as np
 
 from pipeline._channels.key_checks import check_keys
 from pipeline._channels.scene import Channels, Reflection, Scene
-from pipeline._channels.source import LOSSY_DB, Model, Source
+from pipeline._channels.source import DRAWN_ELEMENTS, LOSSY_DB, Model, Source
 from pipeline._channels.streams import Draws, Hop
 from pipeline._keys import checked
 from pipeline._keys.channel_keys import SURFACE, SurfaceKeys
-
-DRAWN_ELEMENTS = 32
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,9 @@ class WithSurface(Source):
     @property
     def elements(self) -> int:
         return int(self.settings.elements or self.outgoing.sizes.get("n_tx", DRAWN_ELEMENTS))
+
+    def surface_elements(self, scene: Scene) -> int:
+        return self.elements
 
     @property
     def sizes(self) -> dict[str, int]:

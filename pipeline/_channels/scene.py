@@ -77,6 +77,13 @@ class Reflection(NamedTuple):
     h_er: np.ndarray
 
 
+class Prior(NamedTuple):
+    """What is known of each direct link before it is estimated, for each realization."""
+
+    means: list[np.ndarray]  # (realization, rx, tx)
+    gains: list[np.ndarray]  # the mean of |h|², as (realization, 1, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Amplitudes as (realization, rx, tx), loss included. Without error there are no estimates.
@@ -93,11 +100,14 @@ class Channels:
     surface: Reflection | None = None
     surface_estimate: Reflection | None = None
     random_phases: np.ndarray | None = None
+    prior: Prior | None = None
 
     def __getitem__(self, rows: np.ndarray) -> Channels:
         def taken(value: Any) -> Any:
             if isinstance(value, Reflection):
                 return Reflection(*(h[rows] for h in value))
+            if isinstance(value, Prior):
+                return Prior(*([x[rows] for x in each] for each in value))
             return value[rows] if isinstance(value, np.ndarray) else value
 
         return Channels(**{name: taken(value) for name, value in vars(self).items()})
@@ -114,5 +124,5 @@ class Posterior(NamedTuple):
 
     h_ir: np.ndarray
     h_er: np.ndarray
-    error_ir: float  # the largest among the users
-    error_er: tuple[float, ...]
+    error_ir: Any  # the largest among the users: a number, or one for each realization
+    error_er: tuple[Any, ...]

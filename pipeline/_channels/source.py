@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pipeline._channels.key_checks import check_keys
-from pipeline._channels.scene import Channels, Posterior, Scene, SceneLink
-from pipeline._channels.streams import Draws
+from pipeline._channels.scene import Channels, Posterior, Prior, Reflection, Scene, SceneLink
+from pipeline._channels.streams import Draws, Hop
 from pipeline._input.user_code import UserFunction
 from pipeline._keys import SHARED, checked
 from pipeline._keys.channel_keys import SharedKeys
 
 # Fading alone has a mean gain near 0 dB. Numbers weaker than this probably hold a path loss.
 LOSSY_DB = -20.0
+DRAWN_ELEMENTS = 32  # of a surface, by default
+
+
+class Paths(NamedTuple):
+    """What a model draws, as (realization, rx, tx). A list has one for each of `scene.links`."""
+
+    direct: list[np.ndarray]
+    incoming: np.ndarray | None = None  # to a surface's elements
+    onward: Sequence[np.ndarray] = ()  # from them
+    # Where the realizations differ in these; otherwise they are the model's `mean` and gains.
+    prior: Prior | None = None
+    onward_gains: Sequence[np.ndarray] = ()
 
 
 class Model:
@@ -53,8 +65,20 @@ class Model:
         """The `count` and `antennas` that the data has for a named group."""
         return {}
 
+    @property
+    def applied_losses(self) -> tuple[str, ...]:
+        """The dotted keys of its own path losses."""
+        return ()
+
     def at(self, values: dict[str, Any]) -> Model:
         return self
+
+    def check(self, scene: Scene) -> None:
+        """Raise ValueError if the settings do not fit the scene, where that shows undrawn."""
+
+    def surface_elements(self, scene: Scene) -> int:
+        """Those of the surface that `paths` has, or 0."""
+        return 0
 
     def describe(self) -> list[str]:
         """Lines that let the user see whether their data was read as they meant."""
@@ -70,6 +94,10 @@ class Model:
         """The mean of |h|² over the entries and realizations."""
         return [1.0] * len(scene.links)
 
+    def mean_onward_gains(self, scene: Scene) -> list[float]:
+        """The same for the links from its surface."""
+        return [1.0] * len(scene.links)
+
     def mean(self, link: SceneLink, n_tx: int) -> np.ndarray:
         """The part of a link that does not fade, as far as the model knows one."""
         return np.zeros((link.group.antennas, n_tx))
@@ -77,6 +105,10 @@ class Model:
     def draw(self, draws: Draws, scene: Scene) -> list[np.ndarray]:
         """Complex arrays (realization, rx, tx)."""
         raise NotImplementedError
+
+    def paths(self, draws: Draws, scene: Scene) -> Paths:
+        """A model with a surface or a prior has this in place of `draw`."""
+        return Paths(self.draw(draws, scene))
 
 
 @dataclass(frozen=True)
@@ -122,15 +154,14 @@ class Source(SharedKeys):
     def _shared_numbers(self) -> list[str]:
         return [k for k, row in SHARED.items() if row.check.dtype and k not in self.model.claimed]
 
-    @property
-    def elements(self) -> int:
-        """Those of the reflecting surface, if there is one."""
-        return 0
+    def surface_elements(self, scene: Scene) -> int:
+        """Those of the reflecting surface, or 0. For this a user's function is called."""
+        return self.model.surface_elements(scene)
 
     @property
     def applied_losses(self) -> tuple[str, ...]:
         """The dotted keys of the path losses that it applies beside the system's."""
-        return ()
+        return self.model.applied_losses
 
     def describe(self) -> list[str]:
         return self.model.describe()
@@ -153,14 +184,22 @@ class Source(SharedKeys):
         return self.channels(Draws(int(seed), int(start), int(stop)), scene)
 
     def channels(self, draws: Draws, scene: Scene) -> Channels:
-        true = self.model.draw(draws, scene)
-        if not (self.error_ir or self.error_er):
-            return Channels(scene, *self._attenuated(true, scene))
-        estimates = [
-            h + math.sqrt(variance) * draws.error(link, scene.n_tx) if variance else h
-            for h, link, variance in zip(true, scene.links, self._variances(scene), strict=True)
-        ]
-        return Channels(scene, *self._attenuated(true, scene), *self._attenuated(estimates, scene))
+        paths, has_error = self.model.paths(draws, scene), self.error_ir or self.error_er
+        channels = Channels(scene, *self._attenuated(paths.direct, scene))
+        if has_error:
+            gains = paths.prior.gains if paths.prior else self.model.mean_gains(scene)
+            h_ir, h_er = self._estimated(paths.direct, gains, draws, scene)
+            channels = replace(channels, h_ir_estimate=h_ir, h_er_estimate=h_er, prior=paths.prior)
+        if (h_in := paths.incoming) is None:
+            return channels
+        # A receiver's loss is that of its whole link, so it holds for the reflected paths too.
+        surface, estimate = Reflection(h_in, *self._attenuated(paths.onward, scene)), None
+        if has_error:
+            hop = draws._replace(hop=Hop.FROM_SURFACE)
+            onward_gains = paths.onward_gains or self.model.mean_onward_gains(scene)
+            estimate = Reflection(h_in, *self._estimated(paths.onward, onward_gains, hop, scene))
+        phases = draws.phases(h_in.shape[1])
+        return replace(channels, surface=surface, surface_estimate=estimate, random_phases=phases)
 
     def posterior(self, channels: Channels) -> Posterior:
         """Each entry's linear estimate of least mean square error, and that error.
@@ -172,24 +211,38 @@ class Source(SharedKeys):
         if channels.h_ir_estimate is None or channels.h_er_estimate is None:
             return Posterior(channels.h_ir, channels.h_er, 0.0, (0.0,) * len(scene.receivers))
         seen = scene.unstacked(channels.h_ir_estimate, channels.h_er_estimate)
-        gains, errors = self.model.mean_gains(scene), self._variances(scene)
-        means, variances = [], []
-        for y, link, gain, e in zip(seen, scene.links, gains, errors, strict=True):
-            scale, m = self._amplitude(link), self.model.mean(link, scene.n_tx)
-            s = max(gain - float(np.mean(np.abs(m) ** 2)), 0.0)
-            means.append(scale * m + (y - scale * m) * (s / (s + e)) if e else y)
-            variances.append(scale**2 * s * e / (s + e) if e else 0.0)
+        centres, gains = channels.prior or (
+            [self.model.mean(link, scene.n_tx) for link in scene.links],
+            self.model.mean_gains(scene),
+        )
+        means, variances, errors = [], [], self._variances(gains, scene)
+        for y, link, m, gain, e in zip(seen, scene.links, centres, gains, errors, strict=True):
+            scale, fixed = self._amplitude(link), np.mean(np.abs(m) ** 2, (-2, -1), keepdims=True)
+            s = np.maximum(gain - fixed, 0.0)
+            means.append(scale * m + (y - scale * m) * (s / (s + e)) if np.any(e) else y)
+            variances.append((scale**2 * s * e / (s + e) if np.any(e) else 0 * s)[..., 0, 0][()])
         of_users, of_others = variances[: scene.users], variances[scene.users :]
-        return Posterior(*scene.stacked(means), max(of_users), tuple(of_others))
+        return Posterior(*scene.stacked(means), np.max(of_users, axis=0), tuple(of_others))
 
-    def _variances(self, scene: Scene) -> list[float]:
+    def _estimated(
+        self, links: Sequence[np.ndarray], gains: Sequence[Any], draws: Draws, scene: Scene
+    ) -> tuple[np.ndarray, np.ndarray]:
+        each = zip(links, scene.links, self._variances(gains, scene), strict=True)
+        estimates = [
+            h + np.sqrt(variance) * draws.error(link, h.shape[2]) if np.any(variance) else h
+            for h, link, variance in each
+        ]
+        return self._attenuated(estimates, scene)
+
+    def _variances(self, gains: Sequence[Any], scene: Scene) -> list[Any]:
         shares = [self.error_ir] * scene.users + [self.error_er] * len(scene.receivers)
-        gains = self.model.mean_gains(scene)
         return [share * gain for share, gain in zip(shares, gains, strict=True)]
 
     def _amplitude(self, link: SceneLink) -> float:
         return 1.0 if self.includes_loss else 10 ** (-link.group.loss_db / 20)
 
-    def _attenuated(self, links: list[np.ndarray], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    def _attenuated(
+        self, links: Sequence[np.ndarray], scene: Scene
+    ) -> tuple[np.ndarray, np.ndarray]:
         pairs = zip(links, scene.links, strict=True)
         return scene.stacked([h * self._amplitude(link) for h, link in pairs])

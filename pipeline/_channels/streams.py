@@ -24,6 +24,7 @@ class Purpose(IntEnum):
     ERROR_ER = 3
     USER = 4
     PHASES = 5
+    PLACES = 6
 
 
 class Hop(IntEnum):
@@ -56,6 +57,11 @@ class Draws(NamedTuple):
         """Uniform angles, as (realization, element)."""
         words = self._words(Purpose.PHASES, (0, 0), (1, elements))
         return np.ascontiguousarray(_angle(words[0, :, :, 1]).T)
+
+    def in_a_disc(self, link: SceneLink) -> np.ndarray:
+        """A receiver's place in each realization, uniform over the complex unit disc."""
+        words = self._words(Purpose.PLACES, _address(link), (2, 1))[int(link.group.name != "ir"), 0]
+        return np.sqrt(_angle(words[:, 0]) / (2 * np.pi)) * np.exp(1j * _angle(words[:, 1]))
 
     def generator(self, index: int, link: SceneLink) -> np.random.Generator:
         """What a channel function gets for one realization, to draw this link."""

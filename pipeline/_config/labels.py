@@ -14,6 +14,7 @@ from pipeline._input.named_files import find_files, is_folder
 from pipeline._input.plain import texts_in
 from pipeline._input.user_code import UserFunction
 from pipeline._study.grid import Grid
+from pipeline._study.phase_settings import PHASE_OPTIONS
 from pipeline._study.solver import Solver
 from pipeline._study.template import Template
 
@@ -22,12 +23,11 @@ MAX_METRICS = 100
 
 
 def parse_solvers(
-    config: Mapping[str, Any], folders: tuple[Path, ...]
+    config: Mapping[str, Any], folders: tuple[Path, ...], *, has_surface: bool
 ) -> tuple[tuple[Solver, ...], list[str]]:
     """The solvers, and warnings about options that none of them uses."""
     labels = _labels(["capacity"] if config["solvers"] is None else config["solvers"])
     options = checks.section("options", config["options"])
-    has_surface = config["channel"].get("kind") == "surface"
     unused = [label for label in options if label not in labels]
     for label in unused:
         try:
@@ -100,4 +100,15 @@ def unhashed_folders(solvers: Iterable[Solver]) -> list[str]:
         if solver.function is not None
         for text in sorted(set(texts_in(solver.options)))
         if is_folder(text)
+    ]
+
+
+def kept_phase_options(solvers: Iterable[Solver]) -> list[str]:
+    """Warnings about users' functions that take a key which would otherwise choose the phases."""
+    return [
+        f"options.{solver.label}.{name} goes to {solver.method}, which takes that keyword, and has "
+        "no effect on the surface's phases."
+        for solver in solvers
+        for name in PHASE_OPTIONS
+        if solver.phases not in (None, "none") and name in solver.options
     ]

@@ -46,7 +46,8 @@ def check_values(study: Study, grid: Grid) -> None:
         try:
             checks.count("start", point.get("start", 0), 0, MAX_START)
             formulas.evaluate(template.config["variables"], template.swept(point))
-            study.at(point)
+            scenario = study.at(point)
+            scenario.source.model.check(scenario.system.scene)
         except ValueError as error:
             if not any(path in str(error) for path in varying):
                 raise
@@ -89,7 +90,7 @@ def check_solvers(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None
     for solver in solvers:
         if "start" in grid.keys and "start" in solver.options:
             _refuse_fixed(f"options.{solver.label}.start", "start")
-        for index in template.indices(solver.options, grid):
+        for index in template.indices(solver.all_options, grid):
             solver.check(template.swept(grid.point(index)))
         if solver.function is None:
             _check_size(solver.method, largest)
@@ -98,7 +99,8 @@ def check_solvers(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None
 
 def idle_axes(template: Template, grid: Grid, solvers: tuple[Solver, ...]) -> list[str]:
     """Warnings about swept variables that nothing refers to."""
-    users = [template.config["system"], template.config["channel"], *(s.options for s in solvers)]
+    users = [template.config["system"], template.config["channel"]]
+    users += [solver.all_options for solver in solvers]
     followed = template.axes_of(users, grid)
     return [
         f"grid.{axis.name} changes nothing: no setting refers to ${{variables.{axis.name}}}."
@@ -110,9 +112,8 @@ def idle_axes(template: Template, grid: Grid, solvers: tuple[Solver, ...]) -> li
 def negative_losses(study: Study, grid: Grid) -> list[str]:
     """Warnings about path losses below 0 dB. Papers often write a loss of 50 dB as -50 dB."""
     template, warnings = study.template, []
-    losses = [f"system.{key}" for key in ("loss_ir_db", "loss_er_db")]
-    losses += [f"system.groups.{name}.loss_db" for name in template.groups]
-    for path in (*(() if study.source.includes_loss else losses), *study.source.applied_losses):
+    losses = () if study.source.includes_loss else template.losses
+    for path in (*losses, *study.source.applied_losses):
         if (least := np.nan_to_num(template.over(grid, path)).min()) < 0:
             is_fixed = checks.is_number(template.given(path)) and not template.sweeps(grid, path)
             warnings.append(

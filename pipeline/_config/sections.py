@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pipeline._channels import Source, channel_folder, parse_channel
-from pipeline._config import names, points
+from pipeline._config import names, points, surfaces
 from pipeline._config.axes import parse_grid
 from pipeline._config.question import check_question
 from pipeline._config.top_level import KEYS, check_top_level
@@ -67,9 +68,10 @@ def parse_study(composed: Composed) -> tuple[dict[str, Any], Study, Grid]:
     points.refuse_fixed_and_swept(template, grid, own, composed.typed)
     seed = checks.count("seed", config["seed"], 0, MAX_SEED)
     study = Study(seed, template, source, checks.choice("goal", config["goal"], GOALS))
+    surfaces.refuse_second_loss(study, grid, own)
     points.check_values(study, grid)
     check_question(study, grid)
-    return config, study, grid
+    return config, replace(study, elements=surfaces.most_elements(study, grid)), grid
 
 
 def _reads_users_alone(config: dict[str, Any]) -> bool:

@@ -51,9 +51,12 @@ def parse_settings(composed: Composed) -> Settings:
     require_compiler()
     config, folders = top_level(composed), composed.folders
     cluster, store = Cluster.parse(config["cluster"]), _store(config["store"])
-    labels.parse_solvers(config, folders)  # A misspelt one is refused before channels are read.
+    # A misspelt solver is refused before a file is read. Other kinds of channel are quick to tell
+    # whether they have a surface.
+    if (kind := config["channel"].get("kind")) in ("file", "surface"):
+        labels.parse_solvers(config, folders, has_surface=kind == "surface")
     config, study, grid = parse_study(composed)
-    solvers, warnings = labels.parse_solvers(config, folders)
+    solvers, warnings = labels.parse_solvers(config, folders, has_surface=study.elements > 0)
     taken = names.closed_to_metrics(config, study, grid)
     metrics = labels.parse_metrics(config["metrics"], taken, folders)
     config |= _stored_sections(config, study, grid) | _counts(config, study, composed.own, store)
@@ -97,6 +100,7 @@ def parse_settings(composed: Composed) -> Settings:
             *points.unused_channels(study, grid),
             *points.idle_axes(study.template, grid, solvers),
             *labels.unhashed_folders(solvers),
+            *labels.kept_phase_options(solvers),
             *undrawn,
             *stray_labels(figure.labels, names_in(config)),
         ),

@@ -82,6 +82,15 @@ class UserFunction:
         """Format 1 recorded only the digest of the source as written."""
         return bool({self.digest, self.code, self.native_code} & set(digests))
 
+    def takes(self, keyword: str) -> bool:
+        """Whether the function accepts that keyword. Raises ValueError if it does not load."""
+        function = self.load()
+        try:
+            inspect.signature(function).bind_partial(**{keyword: None})
+        except (TypeError, ValueError):
+            return False
+        return True
+
     def check_takes(self, *arguments: str) -> None:
         """Raise ValueError unless the function loads, and can be called with just these."""
         function = self.load()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline._input.checks import texts
+from pipeline._keys.geometry_keys import MAX_K_FACTOR, GeometryKeys
 from pipeline._keys.row import (
     CHECKED_IN_USE,
     DECIBELS,
@@ -19,10 +20,9 @@ from pipeline._keys.row import (
     reserved,
     table_of,
 )
+from solvers._internal import MAX_ELEMENTS
 
 MAX_ERROR = 100.0
-MAX_K_FACTOR = 1e12
-MAX_ELEMENTS = 16_384
 MAX_REPEATS = 10**9
 _ERROR, _K_FACTOR = number(0, MAX_ERROR), number(0, MAX_K_FACTOR)
 _ANGLE, _CORRELATION = number(-360, 360), number(-1, 1)
@@ -118,4 +118,5 @@ KINDS: dict[str, Table] = {
     "file": _FILE,
     "custom": table_of(_CustomKeys),
     "surface": SURFACE | _FILE | table_of(_SurfaceFileKeys),
+    "geometry": table_of(GeometryKeys),
 }

@@ -12,6 +12,7 @@ from pipeline._reporting.statistics.recorded import described, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
 from pipeline._study.abilities import CERTIFYING, SINGLE_STREAM, WITHOUT_ARTIFICIAL_NOISE
+from solvers._internal import METHODS
 
 NEARLY_ALL = 0.95  # From this feasible share on, the small print alone gives it.
 
@@ -89,6 +90,8 @@ def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
         parts.append("for the estimate")
     if about.get("phases") == "tuned" and about.get("label", label) in CERTIFYING:
         parts.append("locally tuned phases")
+    if isinstance(bits := about.get("bits"), int) and about.get("label", label) in METHODS:
+        parts.append(f"{counted(bits, 'bit')} of phase")
     skipped = ("n_stream_limited", "n_pending", *shown_elsewhere)
     if table.attrs.get("over") == "solves":
         skipped += ("n_out_of_reach", "n_infeasible")

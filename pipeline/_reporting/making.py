@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from pipeline._reporting import caveats, ledger
 from pipeline._reporting.exports.writers import FORMATS
 from pipeline._reporting.figures import choice
+from pipeline._reporting.figures.floor_plan import floor_plan, has_positions
 from pipeline._reporting.request import Request
 from pipeline._reporting.statistics import subset
 from pipeline._reporting.statistics.blockwise import frozen, state_of
@@ -24,11 +25,13 @@ from pipeline._reporting.statistics.joining import Sweeps, aligned
 from pipeline._reporting.statistics.means import paired_difference
 from pipeline._reporting.statistics.quantities import average
 from pipeline._reporting.statistics.recorded import solver_labels
+from pipeline._reporting.vocabulary import Names
 from pipeline._reporting.wording import listed, printable
 from pipeline._store import files, reading
 from pipeline._study.figure import FigureSettings
 
 _ATTEMPTS = 3
+_SCENE = "figure-scene"
 _SELECTION_LETTERS = 60
 
 
@@ -48,9 +51,10 @@ class Report:
     tables: Mapping[str, xr.Dataset]
     figure: Figure
     figure_stem: str
-    caption: str  # of a figure that has none of its own
+    captions_apart: bool  # whether the figures leave their small print to a text file
     narrowing: tuple[str, ...]  # the arguments that select what the latest command asked for
     ending: str  # of the files' stems, so that a selection never replaces the whole sweep's files
+    scene: Figure | None = None  # where the nodes have positions
     written: tuple[str, ...] = ()
     removed: tuple[str, ...] = ()  # earlier files that the store has outgrown
 
@@ -82,11 +86,14 @@ class Report:
 
     def _contents(self) -> dict[str, bytes]:
         contents, name = {}, self.file_name
-        for suffix in ledger.FIGURE_SUFFIXES:
-            self.figure.savefig(image := io.BytesIO(), format=suffix[1:])
-            contents[name(self.figure_stem, suffix)] = image.getvalue()
-        if self.caption:
-            contents[name(self.figure_stem, ".txt")] = f"{self.caption}\n".encode()
+        for stem, figure in ((self.figure_stem, self.figure), (_SCENE, self.scene)):
+            if figure is None:
+                continue
+            for suffix in ledger.FIGURE_SUFFIXES:
+                figure.savefig(image := io.BytesIO(), format=suffix[1:])
+                contents[name(stem, suffix)] = image.getvalue()
+            if self.captions_apart and (caption := getattr(figure, "caption", "")):
+                contents[name(stem, ".txt")] = f"{caption}\n".encode()
         for stem, table in self.tables.items():
             contents |= {name(stem, end): FORMATS[end](table) for end in ledger.TABLE_SUFFIXES}
         # Under a goal the rates repeat their target, and the table for a paper is the answer's.
@@ -136,6 +143,9 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
     whole = next(iter(stored.values()))
     is_whole = len(folders) == 1 and not selection
     is_kept_apart = output is not None and not _is_home(output, folders)
+    scene = None
+    if is_whole and has_positions(whole):
+        scene = floor_plan(whole, Names(settings.labels, {}), request.notes, bool(settings.journal))
     return Report(
         request=request,
         source=Origin(folders, state_of(whole), earlier),
@@ -145,9 +155,10 @@ def _make(folders: tuple[Path, ...], request: Request) -> Report:
         },
         figure=figure,
         figure_stem=_figure_stem(choice.own_settings(sweeps.first), request.figure, settings),
-        caption=getattr(figure, "caption", "") if settings.journal or not request.notes else "",
+        captions_apart=bool(settings.journal or not request.notes),
         narrowing=tuple(subset.latest_request(whole)) if is_whole else (),
         ending=_ending(request) if selection and not is_kept_apart else "",
+        scene=scene,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline._run.costs import Costs
 from pipeline._study.grid import Grid, Index
+from pipeline._study.phase_settings import TUNED
 from pipeline._study.scenario import Scenario, Study
 from pipeline._study.store_layout import TILE_CELLS
 from pipeline._study.task import Cells, Job, Outcome, Task
@@ -115,7 +116,9 @@ class Backlog:
             return 1 if self.is_users else first
         affordable = seconds / max(self.recent_cost, 1e-9)
         share = max(self.unsent / (_SHARES * workers), affordable / _GROWTH)
-        return max(int(min(affordable, share, self.largest * _GROWTH, MAX_TASK_CELLS)), 1)
+        # Tuning phases takes hundreds of calls, which cost about as much for one cell as for ten.
+        least = first if self.job.solver.phases in TUNED and not self.is_users else 1
+        return max(int(min(affordable, share, self.largest * _GROWTH, MAX_TASK_CELLS)), least)
 
 
 class Batcher:

@@ -30,6 +30,7 @@ class SolverRecord:
     files: Mapping[str, str]  # the hash of each file that an option names
     phases: str | None  # how a surface's phases were chosen
     phases_code: str | None  # the hash of the user's function that chose them
+    phase_options: Mapping[str, Any]  # their `bits` and `phase_starts`, where these are given
     posterior: bool  # whether it was given the posterior in place of an estimate
 
     @staticmethod
@@ -41,6 +42,7 @@ class SolverRecord:
             files=record.get("files", {}),
             phases=record.get("phases"),
             phases_code=record.get("phases_code"),
+            phase_options=record.get("phase_options", {}),
             posterior=record.get("channel_knowledge") == "posterior",
         )
 

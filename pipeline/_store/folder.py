@@ -80,7 +80,10 @@ def write_config(
 ) -> None:
     """The file runs again as a sweep, so it leaves out what must not be repeated."""
     kept = {key: value for key, value in config.items() if key not in ("recompute", "dry_run")}
-    if config["channel"].get("includes_loss"):
+    if config["channel"]["kind"] == "geometry":  # Its positions decide the losses.
+        system = config["system"].items()
+        kept["system"] = {k: v for k, v in system if k not in ("loss_ir_db", "loss_er_db")}
+    elif config["channel"].get("includes_loss"):
         remarks = [_LOSS_NOT_APPLIED, *remarks]
     text = "".join(f"# {remark}\n" for remark in remarks)
     text += yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -54,12 +54,13 @@ def attributes(plan: Plan, old: Store | None) -> Attributes:
     sample = {"point": point, "values": _sample(plan.study, point)} if old is None else None
     folders = [Path.cwd(), *plan.folders]
     variables = plan.stored_layout(old.layout if old else None).names
+    records = _solver_records(plan, old)
     recorded = Attributes.of_records(
-        older_formats.oldest_format(variables, plan.metrics),
+        older_formats.oldest_format(variables, plan.metrics, records.values()),
         config=plan.config,
         versions=old.attributes.versions if old else versions(),
         fingerprint_settings=plan.identity,
-        solver_settings=_solver_records(plan, old),
+        solver_settings=records,
         metric_settings=_metric_records(plan),
         requests=_requests(plan, old),
         channel_sample=old.attributes.channel_sample if old else sample,
@@ -201,7 +202,8 @@ def _as_settings(record: SolverRecord) -> dict[str, Any]:
     """The record under the keys of `options.LABEL`."""
     knowledge = "posterior" if record.posterior else None
     named = {"method": record.method, "phases": record.phases, "channel_knowledge": knowledge}
-    return {key: value for key, value in named.items() if value} | dict(record.options)
+    options = {**record.options, **record.phase_options}
+    return {key: value for key, value in named.items() if value} | options
 
 
 def _recompute(plan: Plan, labels: Sequence[str]) -> str:

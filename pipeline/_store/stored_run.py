@@ -21,10 +21,11 @@ from pipeline._store.files import RESULTS
 from pipeline._store.reading import open_results
 from pipeline._store.records import check_channels
 from pipeline._store.store import readable
-from pipeline._study.attempt import choose_phases
 from pipeline._study.grid import Axis, Index
+from pipeline._study.phase_settings import PHASES
+from pipeline._study.phases import choose_phases
 from pipeline._study.scenario import GOALS, Scenario, Study
-from pipeline._study.solver import PHASES, Solver
+from pipeline._study.solver import Solver
 from pipeline._study.system import System
 from pipeline._study.template import Template
 from solvers import Problem
@@ -73,15 +74,21 @@ class StoredRun:
         """Raises ValueError if the channels' file or function has changed or is gone."""
         return self._study.at(self.grid.point(index))
 
-    def stored_channels(self, index: Index, values: Mapping[str, np.ndarray]) -> Channels:
-        """The true channels in stored matrices, realization first, without their padding."""
+    def stored_channels(
+        self, index: Index, values: Mapping[str, np.ndarray], elements: int | None = None
+    ) -> Channels:
+        """The true channels in stored matrices, realization first, without their padding.
+
+        Without a surface's `elements`, they end with the last that the transmitter reaches.
+        """
         scene = self.system(index).scene
         rows, n_tx = sum(link.group.antennas for link in scene.receivers), scene.n_tx
         users_rows = scene.users * scene.n_ir
         h_ir, h_er = values["h_ir"][:, :users_rows, :n_tx], values["h_er"][:, :rows, :n_tx]
         if "surface_in" not in values:
             return Channels(scene, h_ir, h_er)
-        elements = Template.of(self._config).channel_at(self.grid.point(index)).get("elements")
+        if elements is None:
+            elements = 1 + int(np.flatnonzero(values["surface_in"].any(axis=(0, 2))).max(initial=0))
         reflection = Reflection(
             values["surface_in"][:, :elements, :n_tx],
             values["surface_ir"][:, :users_rows, :elements],
@@ -100,7 +107,8 @@ class StoredRun:
         if phases not in (None, *PHASES):
             chooser = self._function(str(phases), record.phases_code)
         files = tuple(self._file(*named) for named in record.files.items())
-        return Solver(label, method, options, function, files, phases, chooser, record.posterior)
+        choices = phases, chooser, record.posterior, record.phase_options
+        return Solver(label, method, options, function, files, *choices)
 
     def is_in_latest_grid(self, index: Index) -> bool:
         """Whether the latest command asked for this point, of all that the folder holds."""

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import inspect
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,13 +12,13 @@ import solvers
 from pipeline._channels import Channels
 from pipeline._input.named_files import served
 from pipeline._study import certificates
-from pipeline._study.scenario import Scenario, surface
+from pipeline._study.phases import choose_phases
+from pipeline._study.scenario import Scenario
 from pipeline._study.solver import Solver
 from pipeline._study.system import System
 from solvers import Problem, Solution
 from solvers._internal import (
     activity,
-    describe_error,
     misses_on,
     rescore,
     resolve_options,
@@ -138,52 +134,3 @@ def answer(
 def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:
     """The options at the scenario's point, with a path in this process for each file."""
     return served(solver.options_at(scenario.swept), solver.files)
-
-
-def choose_phases(solver: Solver, scenario: Scenario, channels: Channels) -> tuple[Any, Any]:
-    """The surface's phases, chosen on what the transmitter knows, and the seconds that took."""
-    if solver.phases in (None, "none"):
-        return None, 0.0
-    if solver.phases == "random":
-        return channels.random_phases, 0.0
-    direct = scenario.problems(channels)[0]
-    known = surface(scenario.system, channels.surface_estimate or channels.surface)
-    if solver.phase_function is None:
-        began = time.perf_counter() - activity.loading_seconds()
-        tuned = solvers.tune_surface(direct, known).phases
-        return tuned, (time.perf_counter() - activity.loading_seconds() - began) / len(tuned)
-    function = solver.phase_function.load()
-    chosen = [
-        _users_phases(function, direct[row], _one_surface(known, row), scenario)
-        for row in range(len(channels.h_ir))
-    ]
-    phases, seconds = zip(*chosen, strict=True)
-    return np.array(phases), np.array(seconds)
-
-
-def _one_surface(batch: solvers.Surface, row: int) -> solvers.Surface:
-    is_stacked = isinstance(batch.h_er, np.ndarray)
-    h_er = batch.h_er[row] if is_stacked else [link[row] for link in batch.h_er]
-    return solvers.Surface(batch.h_in[row], batch.h_ir[row], h_er)
-
-
-def _users_phases(
-    function: Callable[..., Any], problem: Problem, known: solvers.Surface, scenario: Scenario
-) -> tuple[np.ndarray, float]:
-    extra = {}
-    if "rng" in inspect.signature(function).parameters:
-        content = int(hashlib.sha256(known.h_in.tobytes()).hexdigest(), 16)
-        extra["rng"] = np.random.default_rng([scenario.seed, scenario.start, content])
-    began = time.perf_counter()
-    try:
-        with activity.calling(problem):
-            phases = np.asarray(function(problem, known, **extra))
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"Choosing the phases raised {describe_error(error)}") from None
-    seconds, shape = time.perf_counter() - began, known.h_in.shape[:1]
-    if phases.shape != shape or phases.dtype.kind not in "iuf" or not np.isfinite(phases).all():
-        raise ValueError(
-            f"The phases have shape {phases.shape} and type {phases.dtype}; expected {shape[0]} "
-            "finite angles in radians. For reflection coefficients c, return np.angle(c)."
-        )
-    return phases.astype(float), seconds

@@ -16,6 +16,7 @@ def names_in(config: Mapping[str, Any]) -> list[str]:
     """Also those that this sweep does not draw, since one set of labels may serve several."""
     template, sections = Template.of(config), ("solvers", "options", "grid", "metrics")
     own = [name for section in sections for name in config.get(section) or ()]
+    own += ["tx", "ir", "er", "surface"] * ("position" in template.config["channel"])
     return [*own, *template.keys, *template.groups, *METHODS, *VARIABLES, *DERIVED, *_AXES]
 
 

@@ -7,7 +7,7 @@ with the table of variables. The table of keys says which settings each format r
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from solvers._internal import METHODS
@@ -49,8 +49,13 @@ ALWAYS_RECORDED_OPTIONS = {
 STOPPED_SHORT = ("capacity", "ibcd", "an_ibcd")
 
 
-def oldest_format(variables: Collection[str], metrics: Collection[str]) -> int:
-    """That of the oldest release which reads a store with these variables and metrics rightly."""
+def oldest_format(
+    variables: Collection[str], metrics: Collection[str], solvers: Iterable[Mapping[str, Any]]
+) -> int:
+    """That of the oldest release which rightly reads a store with these, given labels' records."""
+    # The second release would verify such a label against continuous phases tuned for capacity.
+    if any("phase_options" in s or s.get("phases") == "tuned_for_method" for s in solvers):
+        return 3
     if _MISREAD_IN_FORMAT_2.intersection(variables).difference(metrics):
         return 3
     return 1 if FORMAT_1_NAMES.issuperset(variables) else 2

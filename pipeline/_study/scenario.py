@@ -63,6 +63,7 @@ class Study:
     template: Template
     source: Source
     goal: str = "rate"
+    elements: int = 0  # the most that a reflecting surface has on the grid
 
     @property
     def system(self) -> Mapping[str, Any]:
@@ -75,9 +76,7 @@ class Study:
 
     def largest(self, grid: Grid) -> dict[str, int]:
         """The most that the grid has of each of `Template.sizes`, and of a surface's elements."""
-        sizes = self.template.sizes(grid) | {"elements": np.array(self.source.elements)}
-        if self.source.elements and (varied := self.template.over(grid, "elements")).max() > 0:
-            sizes["elements"] = varied
+        sizes = self.template.sizes(grid) | {"elements": np.array(self.elements)}
         return {key: int(np.nanmax(values)) for key, values in sizes.items()}
 
     def at(self, point: Point) -> Scenario:

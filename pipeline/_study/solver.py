@@ -12,12 +12,18 @@ from pipeline._input.named_files import NamedFile
 from pipeline._input.user_code import UserFunction
 from pipeline._study import formulas, older_formats
 from pipeline._study.abilities import DESIGNING_FOR_ERRORS
+from pipeline._study.phase_settings import (
+    PHASES,
+    Resolution,
+    phase_options_of,
+    phases_of,
+    resolution_at,
+)
 from solvers._internal import METHODS, bind, resolve_options
 
 MAX_LABEL_LENGTH = 100
 MAX_START = 2**31 - 1
 MAX_SEED = 2**63 - 1
-PHASES = ("tuned", "random", "none")
 _KNOWLEDGE = ("estimate", "posterior")
 # The sweep supplies these, unless the label's own options do.
 _SUPPLIED = {"seed": MAX_SEED, "start": MAX_START}
@@ -33,6 +39,7 @@ class Solver:
     phases: str | None = None  # of a surface: one of PHASES, or the path of `phase_function`
     phase_function: UserFunction | None = field(default=None, repr=False)
     posterior: bool = False  # whether it is given the posterior in place of an estimate
+    phase_options: Mapping[str, Any] = field(default_factory=dict)  # some may follow the grid
 
     @staticmethod
     def parse(
@@ -47,12 +54,17 @@ class Solver:
         default = "posterior" if method in DESIGNING_FOR_ERRORS else "estimate"
         knowledge = options.pop("channel_knowledge", default)
         checks.choice(f"{key}.channel_knowledge", knowledge, _KNOWLEDGE)
-        phases = _phases(key, options, has_surface, is_built_in=method in METHODS)
+        phases = phases_of(key, options, method, has_surface)
         for name in _SUPPLIED.keys() & _fixed(options).keys():
             options[name] = checks.count(f"{key}.{name}", options[name], 0, _SUPPLIED[name])
         try:
             function = None if method in METHODS else UserFunction.find(method, folders)
             chooser = None if phases in (None, *PHASES) else UserFunction.find(phases, folders)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+        phase_options = phase_options_of(key, options, phases, function)
+        resolution_at(key, _fixed(phase_options), {})
+        try:
             if function is None:
                 resolve_options(method, _fixed(options))
         except ValueError as error:
@@ -65,6 +77,7 @@ class Solver:
             phases=phases and str(phases),
             phase_function=chooser,
             posterior=knowledge == "posterior",
+            phase_options=phase_options,
         )
 
     @property
@@ -81,9 +94,18 @@ class Solver:
         optional = {
             "phases": self.phases,
             "phases_code": self.phase_function and self.phase_function.code,
+            "phase_options": dict(self.phase_options),
             "channel_knowledge": self.posterior and "posterior",
         }
         return record | {key: value for key, value in optional.items() if value}
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        """The method's and the phases' together, to see which axes the label follows."""
+        return {**self.options, **self.phase_options}
+
+    def resolution_at(self, swept: Mapping[str, Any]) -> Resolution:
+        return resolution_at(f"options.{self.label}", self.phase_options, swept)
 
     def options_at(self, swept: Mapping[str, Any]) -> dict[str, Any]:
         """A copy of the options at one grid point."""
@@ -91,6 +113,7 @@ class Solver:
 
     def check(self, swept: Mapping[str, Any]) -> None:
         """Check the options at one grid point. A user's function is imported for that."""
+        self.resolution_at(swept)
         try:
             options = self.options_at(swept)
             if self.phase_function is not None:
@@ -132,19 +155,3 @@ def _method(label: str, given: Any) -> str:
             f"ones are {', '.join(METHODS)}. For your own function, add +{key}=my_module.my_solver"
         )
     return method
-
-
-def _phases(key: str, options: dict[str, Any], has_surface: bool, *, is_built_in: bool) -> Any:
-    """Without a surface, a user's function may have an option of this name for itself."""
-    if not has_surface:
-        if is_built_in and "phases" in options:
-            raise ValueError(f"{key}.phases needs a surface. Add channel=surface.")
-        return None
-    phases = options.pop("phases", "tuned")
-    phases = "none" if phases is None else phases
-    if not isinstance(phases, str) or (phases not in PHASES and "." not in phases):
-        raise ValueError(
-            f"{key}.phases is {phases!r}; expected {', '.join(PHASES)}, or the dotted path of a "
-            "function of (problem, surface) that returns the phases."
-        )
-    return phases

@@ -117,7 +117,7 @@ def layout_of(
         When.PROMISE: any(solver.method in DESIGNING_FOR_ERRORS for solver in solvers),
         When.GENERAL: study.template.is_general(grid),
         When.RAISED_TARGETS: study.goal == "most_energy" and has_further_targets,
-        When.SURFACE: study.source.kind == "surface",
+        When.SURFACE: study.elements > 0,
         When.USERS: study.template.is_about_users(grid),
         When.SPLITTING: study.template.is_set(grid, "system.user_harvest_dbm"),
     }

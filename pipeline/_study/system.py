@@ -96,7 +96,7 @@ class System(SystemKeys):
         return np.split(h_ir * 10 ** (-self.noise_ir_dbm / 20), self.users, axis=-2), links
 
     def problem(
-        self, h_ir: np.ndarray, h_er: np.ndarray, errors: Sequence[float] | None = None
+        self, h_ir: np.ndarray, h_er: np.ndarray, errors: Sequence[Any] | None = None
     ) -> Problem:
         """The problem on these physical channels: all users' stacked, and all receivers'.
 
@@ -109,7 +109,7 @@ class System(SystemKeys):
             self._receiver(*each) for each in zip(self.members, links, errors, strict=True)
         ]
         # A lone eavesdropper is given as a matrix, so that users' solvers get the paper's form.
-        is_plain = len(receivers) == 1 and receivers[0].eavesdrops and not receivers[0].error
+        is_plain = len(receivers) == 1 and receivers[0].eavesdrops and not np.any(errors[0])
         # That form has no place for a cap, which a group's receiver may have.
         is_plain = is_plain and self.members[0].cap_dbm is None
         return Problem(
@@ -153,7 +153,7 @@ class System(SystemKeys):
             for h, weight in zip(links, self.weights, strict=True)
         ]
 
-    def _receiver(self, group: ReceiverGroup, h: np.ndarray, error: float) -> Receiver:
+    def _receiver(self, group: ReceiverGroup, h: np.ndarray, error: Any) -> Receiver:
         noise = _milliwatts(group.noise_dbm)
         return Receiver(
             h,

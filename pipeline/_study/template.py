@@ -62,6 +62,12 @@ class Template:
         return [name for name in dict.fromkeys(names) if name != "groups"]
 
     @property
+    def losses(self) -> list[str]:
+        """The dotted keys of the system's path losses."""
+        of_groups = (f"system.groups.{name}.loss_db" for name in self.groups)
+        return ["system.loss_ir_db", "system.loss_er_db", *of_groups]
+
+    @property
     def own_names(self) -> set[str]:
         """The names that the user chose: of variables, and of a channel function's options."""
         is_custom = self.config["channel"].get("kind") == "custom"

@@ -18,6 +18,7 @@ from pipeline._study import certificates, formulas
 from pipeline._study.abilities import CERTIFYING
 from pipeline._study.attempt import Attempt, answer, attempt
 from pipeline._study.grid import Index
+from pipeline._study.phase_settings import resolution_at
 from pipeline._study.scenario import Scenario
 from pipeline._study.schema import built_in
 from pipeline._study.solver import Solver
@@ -86,15 +87,18 @@ class Archive:
         if "." in (harvester := self._config["system"]["harvester"]):
             self._check_trusted(harvester)
         point, system = window.point, self.run.system(window.point)
-        kept = self.run.stored_channels(point, stored) if self.has_matrices else None
         altered = np.zeros(window.stop - window.start, bool)
         if error := self._scenario_error():
-            if kept is None or self.run.has_estimates(point):
+            if not self.has_matrices or self.run.has_estimates(point):
                 raise ValueError(error)
             self.notes.add(f"The stored channels were taken as they are. {error}")
-            return SharedInputs(point, system, None, kept, altered)
+            return SharedInputs(
+                point, system, None, self.run.stored_channels(point, stored), altered
+            )
         scenario = self.run.scenario(point)
         channels = scenario.draw(window.start, window.stop)
+        elements = channels.surface and channels.surface.h_in.shape[1]
+        kept = self.run.stored_channels(point, stored, elements) if self.has_matrices else None
         for h, drawn in zip(_true(kept), _true(channels), strict=True) if kept else ():
             change, size = (np.abs(x).max(axis=(1, 2), initial=0) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
@@ -163,6 +167,11 @@ class Archive:
             raise ValueError(self._scenario_error())
         with self._threads(label).limit(limits=1):  # As on a worker, for the same rounding.
             return attempt(solver, setting.scenario, setting.channels)
+
+    def bits(self, label: str, point: Index) -> int | None:
+        """The resolution of a label's phases at a grid point."""
+        swept = self._template.swept(self.run.grid.point(point))
+        return resolution_at(f"options.{label}", self._records[label].phase_options, swept).bits
 
     def _stored_phases(self, label: str, channels: Channels, stored: Values) -> np.ndarray | None:
         if channels.surface is None or self._records[label].phases == "none":

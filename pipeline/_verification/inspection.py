@@ -26,6 +26,7 @@ from pipeline._verification.case import (
 from pipeline._verification.corrections import corrections
 from pipeline._verification.design_rules import design_rules, status_rules
 from pipeline._verification.evidence import Archive, SharedInputs
+from pipeline._verification.phase_rules import phase_rules
 from pipeline._verification.promise_rules import promise_rules
 from pipeline._verification.proof_rules import Proofs
 from pipeline._verification.stopping_rules import skip_rules
@@ -132,12 +133,13 @@ class Inspection:
         phases = self._archive.run.records[label].phases
         solve_again = cache(partial(self._archive.solve_again, label, setting))
         try:
+            bits = self._archive.bits(label, window.point)
             case = self._archive.case(label, setting, own, solve_again)
         except ValueError as error:
             self.findings.unchecked[str(error)] += rows.size
             return None
         proofs, broken = Proofs(case), np.zeros(rows.size, bool)
-        for judgement in _judgements(case, proofs, setting, phases):
+        for judgement in _judgements(case, proofs, setting, phases, bits):
             if isinstance(judgement, Breach):
                 broken[judgement.row] = True
                 found.append(Breach(int(rows[judgement.row]), judgement.text))
@@ -171,8 +173,9 @@ class Inspection:
         """Against every bound on the same problem, which a label's phases are part of."""
         run = self._archive.run
         for other, rows, proofs, _ in witnesses:
-            case, phases = proofs.case, run.records[label].phases
-            shared = phases == run.records[other].phases and phases in (None, "none", "random")
+            case, own, theirs = proofs.case, run.records[label], run.records[other]
+            alike = (own.phases, own.phase_options) == (theirs.phases, theirs.phase_options)
+            shared = alike and own.phases in (None, "none", "random")
             if case.goal != "rate" or case.is_estimate or not (shared or other == label):
                 continue
             rate = stored["secrecy_rate"][solver, rows]
@@ -192,10 +195,10 @@ class Inspection:
 
 
 def _judgements(
-    case: Case, proofs: Proofs, setting: SharedInputs, phases: str | None
+    case: Case, proofs: Proofs, setting: SharedInputs, phases: str | None, bits: int | None
 ) -> Judgements:
     yield from breaches(setting.altered, "its stored channels are not the sweep's")
-    yield from _phase_rules(case, setting, phases)
+    yield from phase_rules(case, phases, bits, setting.channels.random_phases)
     yield from proofs.feasibility_rules()
     yield from status_rules(case)
     yield from design_rules(case)
@@ -203,18 +206,3 @@ def _judgements(
     yield from promise_rules(case)
     if case.is_users and case.again is None and "repaired" in case.stored:
         yield from unproved(case.designed, "whether a user's design was repaired")
-
-
-def _phase_rules(case: Case, setting: SharedInputs, kind: str | None) -> Judgements:
-    if kind == "tuned":
-        yield from unproved(case.designed, "that tuned phases are a local optimum")
-    if kind is None or "phases" not in case.stored:
-        return
-    if case.phases is None:
-        used = ~np.isnan(case.stored["phases"])
-        yield from breaches(used, "has phases, but its label uses no surface")
-        return
-    stored = case.stored["phases"][:, : case.phases.shape[1]]
-    yield from breaches(~np.isfinite(stored), "its phases are not finite")
-    if kind == "random" and (drawn := setting.channels.random_phases) is not None:
-        yield from breaches(np.abs(stored - drawn) > 1e-9, "its phases are not the sweep's draw")

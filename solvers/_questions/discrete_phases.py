@@ -38,12 +38,16 @@ def on_levels(
         return np.round(phases / step) % 2**bits * step
 
     def merits_at(phases: np.ndarray) -> np.ndarray:
-        return _merits(rough, everywhere, rough.cascade.rows(rough.cascade.turned(phases)))
+        """For (count, some, elements). They are solved together, since a call has its own cost."""
+        cascade, some = rough.cascade, phases.shape[1]
+        rows = np.concatenate([cascade.rows(cascade.turned(phases[:, k])) for k in range(some)])
+        return _merits(rough, np.tile(everywhere, some), rows).reshape(some, count).T
 
     # The last seed is the given start. Among the angles is 0, which is plain rounding.
     angles = np.linspace(-step, step, _ANGLES, endpoint=False)
     seeds = np.stack([*(rounded(continuous + angle) for angle in angles), rounded(given)], axis=1)
-    merits = np.stack([merits_at(seeds[:, k]) for k in range(seeds.shape[1])], axis=1)
+    calls = min(-(-seeds.shape[1] * rough.cascade.direct.size // _ENTRIES), seeds.shape[1])
+    merits = np.hstack([merits_at(part) for part in np.array_split(seeds, calls, axis=1)])
     chosen = _best_distinct(merits, int(np.clip(_SEEDED_ELEMENTS // elements, 1, _MOST_SEEDS)))
     owners = np.repeat(everywhere, chosen.shape[1])
     at = owners, chosen.ravel()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solvers._engines.shared.quasi_newton import Result
+from solvers._engines.shared.quasi_newton import Result, maximise
 from solvers._methods.route import is_multiuser
 from solvers._methods.table import with_gradient
 from solvers._model.options import MAX_STARTS, IterativeOptions
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_BITS = 16
 _ANOTHER_DESIGN = 1e-4  # bit/s/Hz
+_ROUGH = 1e-3  # bit/s/Hz, the tolerance of a search that only gives a start
 _ENTRIES = 2**20  # of the surfaces that are tuned together
 
 
@@ -156,8 +157,34 @@ def _tuned(
 
 
 def _from_starts(objective: PhaseObjective, starts: np.ndarray, options: TuningOptions) -> Result:
-    found = locally_best(objective, starts, options)
+    found = _with_idle_users_tried(objective, locally_best(objective, starts, options), options)
     if options.bits is None:
         return found._replace(x=np.mod(found.x, 2 * np.pi))
     moved = on_levels(objective, found.x, starts, options.bits, options)
     return moved._replace(evaluations=found.evaluations + moved.evaluations)
+
+
+def _with_idle_users_tried(
+    objective: PhaseObjective, found: Result, options: TuningOptions
+) -> Result:
+    """Where a sum of rates leaves a user out, search again from phases that favour the weakest.
+
+    That user's channel has no slope, so the first search never learns that serving it would pay.
+    """
+    problem = objective.cascade.problem
+    if problem._user_count == 1 or problem.objective != "sum" or not options.max_iterations:
+        return found
+    first = objective.solved(objective.cascade.posed_at(found.x))
+    counts = np.stack([user.weight > 0 for user in problem.users], axis=1)
+    at = np.flatnonzero(((first.user_secrecy_rate < _ANOTHER_DESIGN) & counts).any(axis=1))
+    if not len(at):
+        return found
+    part = objective.at(at)
+    fair = part.cascade._replace(problem=part.cascade.problem._with(objective="min"))
+    least_rate = PhaseObjective(fair, part.method, _ROUGH).evaluate
+    start = maximise(least_rate, found.x[at], tolerance=_ROUGH, evaluations=20, largest_step=1.0).x
+    second = locally_best(part, start, options)
+    wins = part.rates(second.x) > first.secrecy_rate[at] + _ANOTHER_DESIGN
+    for kept, new in zip(found, second, strict=True):
+        kept[at[wins]] = new[wins]
+    return found

@@ -10,10 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline._reporting.statistics.blockwise import grid_dims, is_receiver_name, table_shape
-from pipeline._store.attributes import Attributes
+from pipeline._store.attributes import Attributes, SolverRecord
 from pipeline._store.receivers import group_setting, groups_of, receiver_names
 from pipeline._study import formulas, schema
 from pipeline._study.figure import RECEIVED, of_each_user
+from pipeline._study.phase_settings import TUNED
 from pipeline._study.template import Template, as_number
 
 
@@ -42,11 +43,18 @@ def solver_records(results: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Each label's method, and how it sets a surface's phases."""
     stored = attributes(results).solvers
     return {
-        label: {"method": stored[label].method, "phases": stored[label].phases}
-        if label in stored
-        else {"method": label, "phases": None}
+        label: _about(stored[label]) if label in stored else {"method": label, "phases": None}
         for label in solver_labels(results)
     }
+
+
+def _about(record: SolverRecord) -> dict[str, Any]:
+    """To a reader, phases are tuned whichever method they are tuned for."""
+    about = {
+        "method": record.method,
+        "phases": "tuned" if record.phases in TUNED else record.phases,
+    }
+    return about | ({"bits": bits} if (bits := record.phase_options.get("bits")) else {})
 
 
 def cell_variables(results: xr.Dataset) -> list[str]:

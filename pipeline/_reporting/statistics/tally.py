@@ -161,5 +161,6 @@ def _peers(records: dict[str, dict]) -> list[list[int]]:
     """The solvers that see the same channels. Tuning a surface gives each its own."""
     groups = defaultdict(list)
     for index, record in enumerate(records.values()):
-        groups[index if record["phases"] == "tuned" else record["phases"]].append(index)
+        phases = record["phases"], record.get("bits")
+        groups[index if record["phases"] == "tuned" else phases].append(index)
     return list(groups.values())

@@ -305,7 +305,9 @@ def test_a_surface_whose_links_do_not_chain_is_refused(path):
         parse_channel({"kind": "surface", "path": path})
     source = parse_channel({"kind": "surface", "path": path, "surface_in_axes": ["tx", "rx"]})
     (warning,) = source.warnings()
-    assert source.elements == 7 and "surface_in are stored as vectors or columns" in warning
+    assert (
+        source.sizes["elements"] == 7 and "surface_in are stored as vectors or columns" in warning
+    )
     save_npz(path, {"h_in": 1e-2 * random_channels(7, 4), **out})
     (warning,) = parse_channel({"kind": "surface", "path": path, "direct": "blocked"}).warnings()
     assert "counted twice" in warning

@@ -20,6 +20,8 @@ def folder_of(tmp_path_factory):
     @cache
     def run(name):
         fewer = [] if name.startswith("convergence") else ["realizations=16"]
+        if name == "scene":
+            fewer = ["realizations=2", "grid.x=[0,50]", "channel.elements=4"]
         return sweep(tmp_path_factory.mktemp(name), f"+sweep={name}", *fewer)
 
     return run

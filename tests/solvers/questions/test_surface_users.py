@@ -50,3 +50,13 @@ def test_one_bit_phases_are_close_to_an_exhaustive_search():
     best = np.nanmax(solve(surface.apply(problem, every), "newton").secrecy_rate, axis=0)
     tuned = tune_surface(problem, surface, "newton", bits=1)
     assert -1e-3 <= np.mean(best - tuned.solution.secrecy_rate) <= 0.05
+
+
+def test_a_user_who_is_idle_at_the_start_is_served_where_that_pays():
+    """At phases of zero, the second user's eight paths nearly cancel. Aligned, they give it 4²."""
+    turns = np.exp(2j * np.pi * np.arange(8) / 8) / 2
+    surface = Surface([[0, 1]] * 8, [np.zeros((1, 8)), [turns]], [])
+    problem = Problem([User([[4, 0]]), User([[0, 0]])], [], 2)
+    tuned = tune_surface(problem, surface, "newton")
+    assert tuned.converged
+    assert tuned.solution.secrecy_rate == pytest.approx(2 * np.log2(17), abs=1e-3)
