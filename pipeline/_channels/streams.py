@@ -60,7 +60,9 @@ class Draws(NamedTuple):
 
     def in_a_disc(self, link: SceneLink) -> np.ndarray:
         """A receiver's place in each realization, uniform over the complex unit disc."""
-        words = self._words(Purpose.PLACES, _address(link), (2, 1))[int(link.group.name != "ir"), 0]
+        for_every_hop = self._replace(hop=Hop.DIRECT)
+        both = for_every_hop._words(Purpose.PLACES, _address(link), (2, 1))
+        words = both[int(link.group.name != "ir"), 0]  # users and ERs share their addresses
         return np.sqrt(_angle(words[:, 0]) / (2 * np.pi)) * np.exp(1j * _angle(words[:, 1]))
 
     def generator(self, index: int, link: SceneLink) -> np.random.Generator:

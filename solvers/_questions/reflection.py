@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 MAX_ELEMENTS = 16_384
+_CANCELLED = 1e-14  # of the sum of the amplitudes of the paths between two antennas
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -154,8 +155,11 @@ class Cascade(NamedTuple):
     def checked(self, phases: np.ndarray) -> Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             rows = self.rows(self.turned(phases))
+            paths = np.abs(self.direct) + np.abs(self.outgoing) @ np.abs(self.incoming)
         if not np.isfinite(rows).all():
             raise ValueError("A link with the surface overflows. Check the units and path loss.")
+        # What rounding leaves of paths that cancel would be refused as too weak a link.
+        rows[np.abs(rows) < _CANCELLED * paths] = 0
         return checked_on(self.problem, rows, "a link with the surface")
 
 

@@ -84,7 +84,7 @@ def test_a_tuned_surface_gains_the_square_of_its_elements(run):
     system = "{n_tx:1,n_ir:1,receivers:0,harvest_dbm:null,noise_ir_dbm:-110}"
     channel = ("channel=geometry", f"channel.position={places}", "channel.blocked=[ir]")
     keys = ("channel.k_factor=inf", "channel.exponent=2", "grid.elements=[4,16,64]")
-    run(*channel, *keys, f"system={system}", "realizations=1", "output=out")
+    run(*channel, *keys, f"system={system}", "solvers=[capacity]", "realizations=1", "output=out")
     snr = 2 ** pipeline.open_results("out").secrecy_rate.to_numpy().ravel() - 1
     one = 1e13 * gain([0, 0, 10], [30, 40, 5], 2) * gain([30, 40, 5], [60, 0, 0], 2)
     np.testing.assert_allclose(snr, one * np.array([4, 16, 64]) ** 2, rtol=1e-3)

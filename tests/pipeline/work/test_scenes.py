@@ -45,7 +45,7 @@ def test_labels_get_the_phases_that_they_ask_for_and_verify_checks_their_levels(
 
 
 def test_bits_can_follow_the_grid_and_belong_to_a_labels_record(run):
-    sweep = (*SURFACE, "grid.b=[1,3]", "output=out")
+    sweep = (*SURFACE, "solvers=[capacity]", "grid.b=[1,3]", "output=out")
     assert "Warning" not in run(*sweep, "options.capacity.bits=${variables.b}").out
     coarse, fine = pipeline.open_results("out").secrecy_rate.mean(["solver", "realization"])
     assert coarse < fine and verify._main(["out", "--all"]) == 0

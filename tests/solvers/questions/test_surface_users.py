@@ -53,7 +53,7 @@ def test_one_bit_phases_are_close_to_an_exhaustive_search():
 
 
 def test_a_user_who_is_idle_at_the_start_is_served_where_that_pays():
-    """At phases of zero, the second user's eight paths nearly cancel. Aligned, they give it 4²."""
+    """At phases of zero, the second user's eight paths cancel. Aligned, they give it 4²."""
     turns = np.exp(2j * np.pi * np.arange(8) / 8) / 2
     surface = Surface([[0, 1]] * 8, [np.zeros((1, 8)), [turns]], [])
     problem = Problem([User([[4, 0]]), User([[0, 0]])], [], 2)
