@@ -84,7 +84,9 @@ def _lags(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     flat = cascade.problem
     owners = np.repeat(np.arange(len(flat._heights)), flat._heights)
     is_own = owners[:, None] == np.arange(flat._user_count)
-    eavesdrops = np.array([link.eavesdrops for link in (*flat.users, *flat.receivers)])
+    eavesdrops = np.array(
+        [u.eavesdrops for u in flat.users] + [r.eavesdrops for r in flat.receivers]
+    )
     listens = eavesdrops[owners, None] & ~is_own
     own, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_own, listens))
     lags = np.maximum(np.log(leaked) - np.log(own) + _ROOM, 0)[:, 0]

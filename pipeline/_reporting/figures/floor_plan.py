@@ -90,12 +90,13 @@ def _roles(results: xr.Dataset) -> dict[str, _Role]:
 
 
 def _draw(axes: Axes, role: _Role, style: Style) -> None:
+    colour = style["color"]
     for track in role.tracks.values():
-        x, y = np.array(list(dict.fromkeys(place[:2] for place in track))).T
-        axes.plot(x, y, **style | ({"markerfacecolor": "none"} if len(x) > 1 else {}), zorder=3)
-        for *centre, _, radius in (place for place in track if place[3]):
-            edge = {"edgecolor": style["color"], "linestyle": "--", "linewidth": 0.6}
-            axes.add_patch(Circle((*centre,), radius, facecolor=(style["color"], 0.08), **edge))
+        places = np.array(list(dict.fromkeys(place[:2] for place in track)))
+        face = "none" if len(places) > 1 else colour
+        axes.plot(*places.T, **style, markerfacecolor=face, zorder=3)
+        for x, y, _, radius in (place for place in track if place[3]):
+            axes.add_patch(Circle((x, y), radius, fc=(colour, 0.08), ec=colour, ls="--", lw=0.6))
 
 
 def _frame(axes: Axes, places: np.ndarray) -> None:
