@@ -153,8 +153,10 @@ class Relaxation:
         low, high = self.low[:, side], self.high[:, side]
         start = 0.3 * self.unit / (high - low)
         further = self.unit / high if power.split else 0  # it outweighs the slopes in that noise
+        # x ≥ 1 holds anyway. As a constraint it would leave no interior where nothing is heard.
+        floor = np.where(low > 1, low, 2 - high)
         return (
-            self.program.at_least_zero(1 - low, self._received(power), start=start),
+            self.program.at_least_zero(1 - floor, self._received(power), start=start),
             self.program.at_least_zero(
                 high - 1, self._received(power, -1.0), start=start + further
             ),

@@ -56,6 +56,12 @@ def test_identical_users_who_eavesdrop_have_no_secret(objective):
     assert _proved(problem) == pytest.approx(0, abs=1e-9)
 
 
+def test_an_eavesdropper_that_hears_nothing_changes_nothing():
+    served = [User(h, k + 1) for k, h in enumerate(gaussian(np.random.default_rng(3), 3, 1, 4))]
+    rate = _proved(Problem(served, [Receiver(np.zeros((1, 4)))], 100), max_nodes=200)
+    assert rate == pytest.approx(_proved(Problem(served, [], 100)), abs=1e-5)
+
+
 def test_a_deaf_user_holds_the_least_rate_at_zero():
     assert _proved(Problem([User([[1, 1]]), User([[0, 0]])], [], 10, objective="min")) == 0
 
