@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -61,8 +62,7 @@ class _Antennas(Frozen):
 
     def _mapped(self, change: Callable[[Any, int], Any]) -> Self:
         """A copy with `change(value, axes of its own)` in place of each field with a batch."""
-        names = (name for name in self.__dataclass_fields__ if name not in ("h", "eavesdrops"))
-        numbers = {name: change(getattr(self, name), 0) for name in names}
+        numbers = {name: change(getattr(self, name), 0) for name in _numbers_of(type(self))}
         return self._with(h=change(self.h, 2), **numbers)
 
     def __repr__(self) -> str:
@@ -188,6 +188,11 @@ class User(_Antennas):
         """Whether it says no more than its channel does."""
         others = (name for name in vars(self) if name != "h")
         return all(np.array_equal(getattr(self, name), getattr(User, name)) for name in others)
+
+
+@cache
+def _numbers_of(kind: type[_Antennas]) -> list[str]:
+    return [name for name in kind.__dataclass_fields__ if name not in ("h", "eavesdrops")]
 
 
 def brief(value: Any) -> str:

@@ -190,7 +190,10 @@ def objective_of(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
 
 
 def of_users(flat: Problem, name: str) -> np.ndarray:
-    return np.stack([np.broadcast_to(getattr(u, name), flat.shape) for u in flat.users], axis=1)
+    values = np.empty((*flat.shape, flat._user_count))
+    for k, user in enumerate(flat.users):
+        values[:, k] = getattr(user, name)
+    return values
 
 
 class Tolerance(NamedTuple):

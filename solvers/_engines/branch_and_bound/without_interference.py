@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers._engines.branch_and_bound.network import of_users
 from solvers._model.frame import Frame
+from solvers._model.rows import row_powers
 
 
 def bound_without_interference(frame: Frame) -> np.ndarray:
@@ -25,6 +26,6 @@ def bound_without_interference(frame: Frame) -> np.ndarray:
 
 def _water_filling(h: np.ndarray) -> np.ndarray:
     """The capacity of each channel at a budget of 1."""
-    gains = np.maximum(np.linalg.svdvals(h) ** 2, 1e-100)
+    gains = np.maximum(row_powers(h) if h.shape[1] == 1 else np.linalg.svdvals(h) ** 2, 1e-100)
     level = ((1 + np.cumsum(1 / gains, axis=1)) / np.arange(1, gains.shape[1] + 1)).min(axis=1)
     return np.log(np.maximum(level[:, None] * gains, 1)).sum(axis=1)

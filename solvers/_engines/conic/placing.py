@@ -62,6 +62,7 @@ def laid_out(shape: Shape) -> tuple[Layout, np.ndarray]:
     return layout, placement
 
 
+@lru_cache(maxsize=16)
 def step_cost(shape: Shape) -> float:
     """About how many multiply-adds a step of one program takes. It needs no layout."""
     entries = np.zeros(len(shape.cones))

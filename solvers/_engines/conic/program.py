@@ -205,8 +205,10 @@ class Program:
 
     def _columns(self, values: Sequence[Numbers]) -> np.ndarray:
         columns = np.empty((self.count, len(values)))
+        columns[:] = [0 if isinstance(value, np.ndarray) else value for value in values]
         for i, value in enumerate(values):
-            columns[:, i] = value
+            if isinstance(value, np.ndarray):
+                columns[:, i] = value
         return columns
 
     def _stacked_rows(self, heights: np.ndarray, width: int) -> np.ndarray:

@@ -27,6 +27,7 @@ from solvers._model.space import random_beams
 
 _ROUNDS = 8  # of searches from other allocations, at most
 _RIVALS = 3  # allocations in a round
+_DOUBT = 1.0  # nats by which a close estimate may be below the incumbent's
 _SETTLING_ROUNDS = 4
 _NO_RATE = 1e-7  # bit/s/Hz
 _IDLE = 1e-6  # the share of the strongest stream's power below which a stream is off
@@ -81,6 +82,13 @@ class _Users:
     @property
     def users_may_jam(self) -> bool:
         return self.rates_may_be_cut and not self.noise
+
+    @property
+    def estimates_are_close(self) -> bool:
+        """For the sum rate of single-antenna users, with no eavesdropper and only the budget."""
+        problem, constraints = self.frame.problem, len(self.frame.constraints.signs)
+        alone = problem.n_ir == len(problem.users) == len(listeners(problem))
+        return alone and problem.objective == "sum" and constraints == 1
 
     def from_random_beams(self) -> Proposal:
         search, served = replace(self.search, aimed=False), self.modes.weights > 0
@@ -153,7 +161,7 @@ def _reallocated(users: _Users, found: Proposal, tried: list[np.ndarray]) -> Pro
         if users.users_may_jam:
             allocation *= users.secrecy(found) > _NO_RATE
         tried.append(allocation)
-        places, rivals = _rivals(users.modes, todo, allocation, tried)
+        places, rivals = _rivals(users, todo, allocation, tried)
         if not len(places):
             break
         challengers = users[places]
@@ -169,18 +177,21 @@ def _reallocated(users: _Users, found: Proposal, tried: list[np.ndarray]) -> Pro
 
 
 def _rivals(
-    modes: Modes, todo: np.ndarray, allocation: np.ndarray, tried: list[np.ndarray]
+    users: _Users, todo: np.ndarray, allocation: np.ndarray, tried: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places in rising order, and the untried allocations there that have the best estimates.
 
-    A low estimate rules none out. It pays for nulling the eavesdroppers, where the messages could
-    mask each other, and is then too low by up to 6 bit.
+    In general a low estimate rules none out. It pays for nulling the eavesdroppers, where the
+    messages could mask each other, and is then too low by up to 6 bit.
     """
+    modes = users.modes
     at, others = modes[todo].neighbours(allocation[todo], swaps=True)
     new = ~np.any([(others == old[todo[at]]).all(axis=1) for old in tried], axis=0)
     at, others = at[new], others[new]
     estimates = modes.estimates(todo[at], others)
     top = _leading(at, estimates, _RIVALS)
+    if users.estimates_are_close:
+        top = top[estimates[top] > modes.estimates(todo, allocation[todo])[at[top]] - _DOUBT]
     return todo[at[top]], others[top]
 
 

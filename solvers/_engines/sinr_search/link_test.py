@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers._engines.conic.cones import Cones, Layout, slack_of
 from solvers._engines.sinr_search.node_solver import NOISE, SIGNAL
-from solvers._lanes.algebra import columns, identity, inner, mix, shift
+from solvers._lanes.algebra import columns, copy, identity, inner, mix, shift
 from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Mask, Real, any_lane, maximum, minimum, real, where
 from solvers._lanes.spectral import diagonalize, sort_descending
@@ -22,16 +22,19 @@ _MAX_CUTS = 12
 class Side(NamedTuple):
     """One node's t and ρ with the other's multipliers, of which the budget's is zero."""
 
-    weights: np.ndarray  # of the layout's entries, at t
+    t: np.ndarray
     y: np.ndarray
     constant: np.ndarray  # t Σ Tr Λ + ν·b - ρ, and an allowance for rounding
 
 
 class Links(NamedTuple):
     channels: np.ndarray
+    weights: np.ndarray  # of the layout's entries, at t = 1
+    with_t: np.ndarray  # the entries whose weights are proportional to t
     forward: Side  # the first node's multipliers
     backward: Side
     given: np.ndarray  # the only share of `backward` to try, or NaN for any
+    to_itself: bool  # whether both sides are the same
 
 
 class _Terms(NamedTuple):
@@ -49,8 +52,10 @@ def join_nodes(memory: np.ndarray, links: Links, layout: Layout, shares: np.ndar
     for first in range(0, len(shares), LANES):
         space, (items, live) = workspace(memory), group_from(first, len(shares))
         channels = load(space, links.channels, items)
-        forward = _terms(layout, channels, links.forward, items)
-        backward = _terms(layout, channels, links.backward, items)
+        at_one = Cones(layout, load_vector(space, links.weights, items))
+        forward = backward = _terms(at_one, links.with_t, channels, links.forward, items)
+        if not links.to_itself:
+            backward = _terms(at_one, links.with_t, channels, links.backward, items)
         given, found = load_number(links.given, items), real(np.nan)
         low, high = maximum(given, 0), minimum(given, 1)
         going, start = live, mark(space)
@@ -70,8 +75,10 @@ def join_nodes(memory: np.ndarray, links: Links, layout: Layout, shares: np.ndar
 
 
 @compiled
-def _terms(layout: Layout, channels: Matrix, side: Side, items: Real) -> _Terms:
-    cones = Cones(layout, load_vector(channels, side.weights, items))
+def _terms(at_one: Cones, with_t: np.ndarray, channels: Matrix, side: Side, items: Real) -> _Terms:
+    cones, t = Cones(at_one.layout, copy(at_one.weights)), load_number(side.t, items)
+    for e in range(len(with_t)):
+        cones.weights[with_t[e]] *= t
     y = load_vector(channels, side.y, items)
     signal, noise = slack_of(cones, SIGNAL, channels, y), slack_of(cones, NOISE, channels, y)
     return _Terms(load_number(side.constant, items), signal, noise)

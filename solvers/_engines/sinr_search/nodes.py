@@ -24,7 +24,10 @@ class Nodes(NamedTuple):
     room: np.ndarray  # about how far the best rate at t lies below the claim
 
     def at(self, index: np.ndarray | slice) -> Nodes:
-        return Nodes(*(field[index] for field in self))
+        if isinstance(index, slice):
+            return Nodes(*(field[index] for field in self))
+        places = np.flatnonzero(index) if index.dtype == bool else index
+        return Nodes(*(field.take(places, axis=0) for field in self))  # faster than subscripts
 
 
 def joined(*lists: Nodes) -> Nodes:

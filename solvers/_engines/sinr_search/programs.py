@@ -6,6 +6,7 @@ A vector y holds the entries of each Λ_k, then each ν_j with the budget's firs
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,8 +55,9 @@ class Programs:
         self, items: np.ndarray, t: np.ndarray, goal: float, rho: np.ndarray | None = None
     ) -> Answers:
         """Find the least ρ at each t or, if ρ is given, the least F."""
-        size = LANES * int(_WORK_A_CALL / work_of(self.frame) / LANES + 1)
-        parts = [slice(first, first + size) for first in range(0, max(len(items), 1), size)]
+        if len(items) <= (size := self._programs_a_call):
+            return self._solve(items, t, goal, rho)
+        parts = [slice(first, first + size) for first in range(0, len(items), size)]
         found = [self._solve(items[i], t[i], goal, None if rho is None else rho[i]) for i in parts]
         return Answers(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -69,7 +71,7 @@ class Programs:
         is_eased[:, self.budget + 1 : -1] = 1
         tau = start[:, self.budget] / (2 * n + 1)
         tasks = Tasks(
-            self.cones.channels[items],
+            self.cones.channels.take(items, axis=0),
             self._weights(items, t),
             costs,
             is_eased,
@@ -82,8 +84,9 @@ class Programs:
         roots = np.empty((count, 2 * n, n), complex)
         answers = Answers(np.empty_like(start), roots, *np.empty((2, count)))
         solve_nodes(self._workspace, tasks, self.cones.layout, answers)
-        nu = answers.y[:, self.budget : RHO]
-        nu[:] = replace(self.frame, levels=self.frame.levels[items]).netted(nu)
+        if self._has_bands:
+            nu = answers.y[:, self.budget : RHO]
+            nu[:] = replace(self.frame, levels=self.frame.levels[items]).netted(nu)
         return answers
 
     def join(
@@ -91,7 +94,10 @@ class Programs:
     ) -> np.ndarray:
         """A θ that proves each link, or NaN."""
         found = np.empty(len(items))
-        links = Links(self.cones.channels[items], forward, backward, given)
+        channels, weights = self.cones.channels.take(items, 0), self.cones.weights.take(items, 0)
+        links = Links(
+            channels, weights, self._with_t, forward, backward, given, forward is backward
+        )
         join_nodes(self._workspace, links, self.cones.layout, found)
         return found
 
@@ -99,17 +105,15 @@ class Programs:
         """The terms of F at t and ρ for the multipliers in y, less the budget's."""
         y = y.copy()
         y[:, self.budget], y[:, RHO] = 0, rho
-        return Side(self._weights(items, t), y, self.excess(items, t, y))
+        return Side(t, y, self.excess(items, t, y))
 
     def excess(self, items: np.ndarray, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         """t Σ Tr Λ + ν·b - ρ, and somewhat more for rounding than the checker allows."""
-        duals, nu = y[:, : self.budget] * self.diagonal, y[:, self.budget + 1 : RHO]
-        size = (
-            8 * (1 + t) * (duals * (1 + self.dual_gains[items])).sum(axis=1)
-            + 24 * (nu * (1 + self.constraint_gains[items, 1:])).sum(axis=1)
-            + 24 * (1 + y[:, RHO]) * (1 + self.ir_gain[items])
-        )
-        return (self._costs(t) * y[:, :-1]).sum(axis=1) + _EPSILON * size
+        first, rounding = self.budget, self._rounding.take(items, axis=0)
+        duals, nu = y[:, :first], y[:, first:RHO]
+        allowance = np.vecdot(rounding, y) + t * np.vecdot(rounding[:, :first], duals)
+        exact = t * np.vecdot(duals, self.diagonal) + np.vecdot(nu, self.signs) - y[:, RHO]
+        return exact + allowance
 
     def slope(self, items: np.ndarray, answers: Answers) -> np.ndarray:
         """The least ρ's derivative in t, which is ξ Σ Tr Λ_k (I + G_k Z G_k^H)."""
@@ -120,11 +124,16 @@ class Programs:
         return (answers.y[:, entries] * slopes).sum(axis=1)
 
     def _weights(self, items: np.ndarray, t: np.ndarray) -> np.ndarray:
-        return self.cones.weights[items] * np.where(self.cones.with_t, t[:, None], 1)
+        weights = self.cones.weights.take(items, axis=0)
+        return np.multiply(weights, t[:, None], out=weights, where=self.cones.with_t)
 
     def _costs(self, t: np.ndarray) -> np.ndarray:
-        constant = np.broadcast_to([*self.signs, -1], (len(t), len(self.signs) + 1))
-        return np.concatenate([t[:, None] * self.diagonal, constant], axis=1)
+        costs = np.empty((len(t), self.budget + len(self.signs) + 1))
+        costs[:, : self.budget], costs[:, self.budget :] = (
+            t[:, None] * self.diagonal,
+            [*self.signs, -1],
+        )
+        return costs
 
     def _start(self, items: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Multipliers that each weigh about as much as A, and a budget's that outweighs all."""
@@ -134,7 +143,29 @@ class Programs:
         y = (1 + self.ir_gain[items, None]) * np.concatenate([duals, nu], axis=1)
         return np.concatenate([y, np.broadcast_to([0.0, 1.0], (len(t), 2))], axis=1)
 
-    @property
+    @cached_property
+    def _rounding(self) -> np.ndarray:
+        """The coefficients of y in `excess`'s allowance, (count, len(y)). Those of Λ lack 1 + t."""
+        ir, nothing = 24 * (1 + self.ir_gain[:, None]), np.zeros((self.frame.count, 1))
+        duals, nu = (
+            8 * self.diagonal * (1 + self.dual_gains),
+            24 * (1 + self.constraint_gains[:, 1:]),
+        )
+        return _EPSILON * np.concatenate([duals, nothing, nu, ir, ir], axis=1)
+
+    @cached_property
+    def _with_t(self) -> np.ndarray:
+        return np.flatnonzero(self.cones.with_t)
+
+    @cached_property
+    def _has_bands(self) -> bool:
+        return any(self.frame.bands())
+
+    @cached_property
+    def _programs_a_call(self) -> int:
+        return LANES * int(_WORK_A_CALL / work_of(self.frame) / LANES + 1)
+
+    @cached_property
     def _workspace(self) -> int:
         layout, (_, rows, n) = self.cones.layout, self.cones.channels.shape
         stacks = (layout.heights[-1] + 8 * layout.orders[-1]) * n + layout.entries[-1]
