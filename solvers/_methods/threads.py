@@ -23,7 +23,7 @@ from solvers._model.problem import Problem
 
 Result = TypeVar("Result")
 
-_VARIABLES = (
+THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "NUMBA_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -44,7 +44,7 @@ def allowed_threads() -> int:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # OMP_NUM_THREADS may list a number for each level of nesting.
-    given = (os.environ.get(name, "").partition(",")[0].strip() for name in _VARIABLES)
+    given = (os.environ.get(name, "").partition(",")[0].strip() for name in THREAD_VARIABLES)
     return min([cores or 1, *(int(text) for text in given if text.isdecimal() and int(text))])
 
 

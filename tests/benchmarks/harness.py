@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from collections.abc import Callable
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from solvers import Problem, solve
+from solvers._methods.threads import THREAD_VARIABLES
 
 STREAMS = 2
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 @dataclass(frozen=True)
@@ -222,10 +225,26 @@ def verdict(target, met):
 
 
 def pin_to_one_core():
-    """Return whether the system allows it."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    return hasattr(os, "sched_setaffinity")
+    """Return whether the system allows it. `solve` keeps to one thread either way."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    if CORES:
+        os.sched_setaffinity(0, CORES[-1:])
+    return bool(CORES)
+
+
+@contextmanager
+def on_two_cores():
+    """Undo that for a while, for this process and those that it starts."""
+    environment = dict(os.environ)
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "2"))
+    if CORES:
+        os.sched_setaffinity(0, CORES[-2:])
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(environment)
+        pin_to_one_core()
 
 
 def machine():

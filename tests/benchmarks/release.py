@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from tests.benchmarks import released_calls
-from tests.benchmarks.harness import duration, table, times, verdict
+from tests.benchmarks.harness import duration, on_two_cores, table, times, verdict
 from tests.benchmarks.released_calls import ALONE, BATCH, WORK
 
 HERE = Path(__file__).parents[2]
@@ -32,7 +32,7 @@ def every_method(effort, names=WORK):
     """Every method against the other checkout."""
     names, rows = list(names)[:1] if effort.is_quick else names, []
     with ExitStack() as stack:
-        sides = [stack.enter_context(_started(path)) for path in (HERE, effort.release or HERE)]
+        sides = [stack.enter_context(_started(path)) for path in (HERE, effort.release)]
         for name in names:
             for how in (BATCH, ALONE) if WORK[name][2] else (ALONE,):
                 turns = [[_asked(s, name, how) for s in sides] for _ in range(2 * effort.rounds)]
@@ -48,21 +48,21 @@ def every_method(effort, names=WORK):
     )
 
 
-def _sweep_seconds(checkout, cache, overrides):
+def _sweep_seconds(checkout, cache):
     environment = os.environ | {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": cache}
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "pipeline", *overrides, "output=result"]
+        command = [sys.executable, "-m", "pipeline", "+sweep=receivers", "output=result"]
         began = time.perf_counter()
         subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
         return time.perf_counter() - began
 
 
 def first_run(effort):
-    """The first run of `+sweep=receivers`, with an empty cache."""
+    """The first run of `+sweep=receivers`, with an empty cache, on two cores."""
     seconds = []
-    for checkout in (HERE, effort.release or HERE):
-        with tempfile.TemporaryDirectory() as cache:
-            seconds.append([_sweep_seconds(checkout, cache, ["+sweep=receivers"]) for _ in "12"])
+    for checkout in (HERE, effort.release):
+        with tempfile.TemporaryDirectory() as cache, on_two_cores():
+            seconds.append([_sweep_seconds(checkout, cache) for _ in range(2)])
     ratio = seconds[1][0] / seconds[0][0]
     rows = [
         ("This checkout", *map(duration, seconds[0]), times(ratio), verdict(times(2), ratio >= 2)),

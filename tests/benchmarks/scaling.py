@@ -2,19 +2,24 @@
 
 size     ten million solves against one million: time, the driver's peak memory, files; and the
          solves a second that one driver can hand out and store
+users    the users preset at 1,000 realizations against 100 and 10,000: time and memory
 workers  two workers against one, and the share of their time spent in channels and solvers
 crowd    64 local workers on a solver that sleeps half a second: their busy share once started
 waits    --help, a refusal, and the antennas and outage presets
+first    each preset with an empty cache, which should take under a minute
 """
 
 import argparse
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -35,6 +40,7 @@ try:
     runpy.run_module("pipeline", run_name="__main__")
 finally:
     print("driver kilobytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print("driver children", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 _SLEEPER = """
 import os, time
@@ -54,6 +60,7 @@ class Run:
     seconds: float
     driver_seconds: float  # of processor time, while it hands out and stores
     driver_megabytes: float
+    worker_megabytes: float  # the most of any
     busy_share: float
     files: int
     solves: int
@@ -70,10 +77,11 @@ def measure(*overrides):
         busy, present = map(float, re.search(r"spent (\S+) of (\S+) s", log).groups())
         solves = int(re.search(r"Computed (\S+) solves", log)[1].replace(",", ""))
         driver = dict(re.findall(r"^driver (\w+) (\S+)", out, re.MULTILINE))
-        megabytes = int(driver["kilobytes"]) / (1e6 if sys.platform == "darwin" else 1e3)
+        unit = 1e6 if sys.platform == "darwin" else 1e3
+        megabytes = [int(driver[name]) / unit for name in ("kilobytes", "children")]
         files = sum(1 for _ in Path(folder).rglob("*"))
     return Run(
-        seconds, float(driver["seconds"]), megabytes, busy / present, files, solves, busy / solves
+        seconds, float(driver["seconds"]), *megabytes, busy / present, files, solves, busy / solves
     )
 
 
@@ -92,6 +100,26 @@ def size(scale):
     print(f"  sdr_single, {large.cost * 1e6:.1f} us a solve: {ceiling * large.cost:,.0f} cores")
     cost = measure("solvers=[capacity]", f"realizations={int(2e5 * scale)}").cost
     print(f"  capacity, {cost * 1e6:.1f} us a solve: {ceiling * cost:,.0f} cores")
+
+
+def users(scale):
+    """The preset's own 100 realizations take little more than the start, so there are three."""
+    counts = [max(int(count * scale), 1) for count in (100, 1000, 10_000)]
+    runs = [measure("+sweep=users", f"realizations={count}") for count in counts[:1] + counts][1:]
+    for count, run in zip(counts, runs, strict=True):
+        print(
+            f"{count:>6,} realizations: {run.seconds:.1f} s, {run.cost * 1e3:.2f} ms a solve, "
+            f"driver {run.driver_megabytes:.0f} MB, a worker {run.worker_megabytes:.0f} MB"
+        )
+    for small, large in pairwise(runs):
+        print(f"time x{large.seconds / small.seconds:.2f} (at most 11), ", end="")
+        print(f"a worker's memory x{large.worker_megabytes / small.worker_megabytes:.2f}")
+
+
+def first(scale):
+    for preset in sorted((Path(__file__).parents[2] / "conf" / "sweep").glob("*.yaml")):
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            print(f"{preset.stem}: {measure(f'+sweep={preset.stem}').seconds:.0f} s", flush=True)
 
 
 def workers(scale):
@@ -136,7 +164,7 @@ def waits(scale):
 
 
 def main():
-    parts = {"size": size, "workers": workers, "crowd": crowd, "waits": waits}
+    parts = {part.__name__: part for part in (size, users, workers, crowd, waits, first)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

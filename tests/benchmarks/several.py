@@ -53,14 +53,14 @@ def against_general_solvers(effort):
             draw(effort.draws, (5, 1, 4), 50.0),
             "A search over SDPs in CVXPY",
             lambda one: search(one.h[0], one.h[1:, 0], POWER, one.target),
-            300,
+            450,
         ),
         (
             "6 antennas limited to 25 each, three colluding two-antenna ERs",
             draw(effort.draws, (4, 2, 6), 200.0, antenna_power=25, colluding=True),
             "A NumPy barrier method",
             lambda one: by_barrier(one.problem()),
-            300,
+            250,
         ),
         (
             "The same ERs apart, no antenna limits",

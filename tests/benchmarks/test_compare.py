@@ -2,13 +2,14 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from solvers import solve
-from tests.benchmarks import compare, harness, peers, plain, processor, several
+from tests.benchmarks import compare, harness, peers, plain, processor, release, several
 from tests.solvers import reference, several_receivers
 from tests.solvers.designs import feasible_start, limits
 from tests.solvers.known_answers import BY_NAME
@@ -52,6 +53,16 @@ def test_every_part_prints_a_table_of_numbers():
     for text in sections:
         assert text.count("\n| ") >= 3
         assert not {"nan", "inf", "-inf"} & set(text.split())
+
+
+def test_a_checkout_has_its_own_rates(capsys):
+    effort = replace(harness.QUICK, release=release.HERE)
+    rows = [line.split(" | ") for line in release.every_method(effort).splitlines()[2:4]]
+    assert [row[1] for row in rows] == ["in a batch", "alone"]
+    assert all(row[3] == row[5] and float(row[3]) > 9 for row in rows)
+    with pytest.raises(SystemExit):
+        compare.main(["first_run"])
+    assert "first_run needs --release FOLDER" in capsys.readouterr().err
 
 
 def contender(unsolved=(), failure=np.nan):

@@ -38,7 +38,7 @@ CASES = {
 @pytest.fixture
 def three_cores(monkeypatch):
     """And parts so small that the 45 problems here are a large batch."""
-    for name in threads._VARIABLES:
+    for name in threads.THREAD_VARIABLES:
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
     monkeypatch.setattr(threads, "_LEAST_PLAIN", 1)
@@ -60,7 +60,7 @@ def test_several_cores_give_the_same_bits_as_one(name, three_cores, monkeypatch)
         np.testing.assert_array_equal(*proved)
 
 
-@pytest.mark.parametrize("name", threads._VARIABLES)
+@pytest.mark.parametrize("name", threads.THREAD_VARIABLES)
 @pytest.mark.parametrize(
     ("text", "expected"), [("1", 1), (" 2", 2), ("2,1", 2), ("64", 3), ("", 3), ("0", 3), ("x", 3)]
 )
