@@ -36,6 +36,8 @@ system:
   antenna_dbm: null  # per-antenna power constraint
   groups: {}  # NAME: {count, antennas, loss_db, noise_dbm, harvest_dbm, cap_dbm, eavesdrops}
   rate_target: null  # bit/s/Hz, for the other two goals
+  sinr_db: null  # in place of rate_target: each user's least SINR, or a list of them
+  eavesdropper_sinr_db: null  # with sinr_db: the most that an eavesdropper may get of a message
 
 goal: rate  # or least_power, or most_energy
 

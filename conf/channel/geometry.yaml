@@ -16,3 +16,5 @@ spacing: 0.5  # between neighbouring elements, in wavelengths
 includes_loss: false  # has no effect: the system's losses are never applied
 error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link
 error_er: 0.0
+radius_ir: 0.0  # bound on the error, as a share of the norm of the channel
+radius_er: 0.0

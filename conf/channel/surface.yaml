@@ -26,3 +26,5 @@ repeats: 1
 includes_loss: false  # true: apply neither these losses nor the system's
 error_ir: 0.0  # variance of the estimation error, as a share of the mean gain of the link
 error_er: 0.0
+radius_ir: 0.0  # bound on the error, as a share of the norm of the channel
+radius_er: 0.0

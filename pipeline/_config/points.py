@@ -87,11 +87,12 @@ def check_solvers(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None
     sizes = template.sizes(grid)
     corner = _highest(sum(sizes[key] for key in ("n_tx", "n_ir", "n_er", "streams")))
     largest = study.at(grid.point(corner))
+    targets = [k for k in ("sinr", "eavesdropper_sinr") if template.is_set(grid, f"system.{k}_db")]
     for solver in solvers:
         if "start" in grid.keys and "start" in solver.options:
             _refuse_fixed(f"options.{solver.label}.start", "start")
         for index in template.indices(solver.all_options, grid):
-            solver.check(template.swept(grid.point(index)))
+            solver.check(template.swept(grid.point(index)), targets)
         if solver.function is None:
             _check_size(solver.method, largest)
             _check_init(solver, template.over(grid, "n_tx"))

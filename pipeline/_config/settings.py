@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline._channels import recorded_settings
-from pipeline._config import labels, names, points
+from pipeline._config import labels, names, points, question
 from pipeline._config.cluster import Cluster
 from pipeline._config.identity import folder_of, identity_of
 from pipeline._config.sections import parse_study, top_level
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from pipeline._channels import Source
     from pipeline._config.compose import Composed
     from pipeline._study.scenario import Study
-    from pipeline._study.solver import Solver
 
 MAX_REALIZATIONS = 10**9
 # At these values, these top-level keys are left out of the stored configuration and of the
@@ -61,7 +60,7 @@ def parse_settings(composed: Composed) -> Settings:
     metrics = labels.parse_metrics(config["metrics"], taken, folders)
     config |= _stored_sections(config, study, grid) | _counts(config, study, composed.own, store)
     config |= {"solvers": [solver.label for solver in solvers], "store": store}
-    _check_posteriors(study, grid, solvers)
+    question.check_methods(study, grid, solvers)
     layout = layout_of(study, grid, solvers, metrics, config["realizations"], store)
     points.check_problems(study, grid)
     points.check_solvers(study, grid, solvers)
@@ -98,6 +97,7 @@ def parse_settings(composed: Composed) -> Settings:
             *warnings,
             *points.negative_losses(study, grid),
             *points.unused_channels(study, grid),
+            *question.inexact_worst_cases(study, grid),
             *points.idle_axes(study.template, grid, solvers),
             *labels.unhashed_folders(solvers),
             *labels.kept_phase_options(solvers),
@@ -184,13 +184,3 @@ def _realizations(value: Any, source: Source, own: frozenset[str], history: bool
             "Leave it out to use them all."
         )
     return wanted
-
-
-def _check_posteriors(study: Study, grid: Grid, solvers: tuple[Solver, ...]) -> None:
-    has_estimates = any(study.template.is_set(grid, key) for key in ("error_ir", "error_er"))
-    for solver in solvers:
-        if solver.posterior and has_estimates and solver.phases not in (None, "none"):
-            raise ValueError(
-                f"{solver.label} designs for the error of the direct paths, and knows nothing of "
-                "a surface's. Use another solver, or no estimation error."
-            )

@@ -23,8 +23,10 @@ from pipeline._keys.row import (
 from solvers._internal import MAX_ELEMENTS
 
 MAX_ERROR = 100.0
+MAX_RADIUS = 10.0
 MAX_REPEATS = 10**9
 _ERROR, _K_FACTOR = number(0, MAX_ERROR), number(0, MAX_K_FACTOR)
+_RADIUS = number(0, MAX_RADIUS)
 _ANGLE, _CORRELATION = number(-360, 360), number(-1, 1)
 
 
@@ -39,6 +41,8 @@ class SharedKeys:
     includes_loss: bool = recorded(False, FLAG._replace(dtype=None))
     error_ir: float = recorded(0.0, _ERROR, "Relative error variance, information link")
     error_er: float = recorded(0.0, _ERROR, "Relative error variance, energy link")
+    radius_ir: float = key(0.0, _RADIUS, "Relative error radius, information link")
+    radius_er: float = key(0.0, _RADIUS, "Relative error radius, energy link")
 
 
 @dataclass(frozen=True, kw_only=True)

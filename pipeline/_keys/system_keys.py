@@ -30,6 +30,8 @@ from solvers._internal import (
 )
 
 MAX_RATE = 10_000.0
+MAX_SINR_DB = 100.0
+_SINR = number(-MAX_SINR_DB, MAX_SINR_DB)
 _TRANSMIT_ANTENNAS = count(1, MAX_TRANSMIT_ANTENNAS)
 _RECEIVE_ANTENNAS = count(1, MAX_RECEIVE_ANTENNAS)
 
@@ -116,6 +118,12 @@ class SystemKeys:
         None, optional(DECIBELS), "Harvesting target of each user", null=-math.inf
     )
     decoder_noise: float = key(1.0, number(0, 1), "Share of the noise after the splitter")
+    sinr_db: float | tuple[float, ...] | None = key(
+        None, optional(one_or_each(_SINR)), "SINR target"
+    )
+    eavesdropper_sinr_db: float | None = key(
+        None, optional(_SINR), "SINR limit at the eavesdroppers", null=math.inf
+    )
     groups: Any = reserved({}, CHECKED_IN_USE)
 
 

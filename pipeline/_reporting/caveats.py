@@ -11,7 +11,12 @@ from pipeline._reporting.statistics.quantities import TIME_RULE
 from pipeline._reporting.statistics.recorded import described, solver_labels
 from pipeline._reporting.statistics.tally import COUNTS, NEGLIGIBLE_GAP
 from pipeline._reporting.wording import counted, listed, percent, with_solver_dim
-from pipeline._study.abilities import CERTIFYING, SINGLE_STREAM, WITHOUT_ARTIFICIAL_NOISE
+from pipeline._study.abilities import (
+    CERTIFYING,
+    DESIGNING_FOR_RADII,
+    SINGLE_STREAM,
+    WITHOUT_ARTIFICIAL_NOISE,
+)
 from solvers._internal import METHODS
 
 NEARLY_ALL = 0.95  # From this feasible share on, the small print alone gives it.
@@ -36,7 +41,7 @@ CAVEATS = (
     Caveat("n_repaired", "r", "repaired", "repaired after narrowly missing a constraint"),
     Caveat("n_stream_limited", "s", "stream-limited", "held below capacity by the stream limit"),
     Caveat("n_uncertified", "c", "uncertified", "not certified as the global optimum"),
-    Caveat("n_missed_energy", "m", "missed target", "missed the energy target"),
+    Caveat("n_missed_energy", "m", "missed target", "missed a target or a cap"),
     Caveat("n_missed_promise", "p", "missed promise", "fell below the promised rate"),
     Caveat("n_missed_rate", "t", "missed rate", "fell below the rate target"),
     Caveat("n_pending", "u", "pending", "still pending"),
@@ -88,6 +93,8 @@ def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
     about = described(table, "solvers").get(label, {})
     if total["n_estimated"] and about.get("method") in CERTIFYING:
         parts.append("for the estimate")
+    if "radii" in table.attrs and about.get("method") in CERTIFYING:
+        parts.append("nominal design")
     if about.get("phases") == "tuned" and about.get("label", label) in CERTIFYING:
         parts.append("locally tuned phases")
     if isinstance(bits := about.get("bits"), int) and about.get("label", label) in METHODS:
@@ -125,7 +132,7 @@ def warnings(table: xr.Dataset, named: Named, shown_elsewhere: tuple[str, ...] =
     if cells["n_stream_limited"].values.any():
         sentences.append(_stream_advice(cells))
     if cells["n_uncertified"].values.any():
-        best = "optimum" if _has_users(table) else "capacity"
+        best = "optimum" if _has_users(table) or "radii" in table.attrs else "capacity"
         sentences.append(
             f"An uncertified design is a local optimum at best: the {best} lies between its rate "
             f"and the upper bound{_widest_gap(table)}."
@@ -160,12 +167,15 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
     if (goal := table.attrs.get("goal")) == "mixed":
         yield "The sweeps differ in their goal."
     elif goal not in (None, "rate") and table.attrs["answer"] != table.attrs.get("quantity"):
-        yield f"Designs seek the {goal.replace('_', ' ')} at the rate target, not the highest rate."
+        targets = table.attrs.get("targets", "rate target")
+        yield f"Designs seek the {goal.replace('_', ' ')} at the {targets}, not the highest rate."
     if (raised := described(table, "raised_groups")) and raised != ["er"]:
         together = " together, in the ratio of their targets" * (len(raised) > 1)
         yield f"Designs raise the energy of the receivers {listed(raised)}{together}."
     if cells["n_estimated"].values.any():
         yield "Designs are made for estimated channels and scored on the true ones."
+    if "radii" in table.attrs:
+        yield from _on_radii(table, methods)
     if any(solvers.get(label, {}).get("phases") == "tuned" for label in solver_labels(cells)):
         yield "Tuned phases are a local optimum."
     if has_gap_for_phases(table):
@@ -178,6 +188,18 @@ def remarks(table: xr.Dataset, named: Named) -> Iterator[str]:
         yield from causes.values()
     elif unsaid and len(without) < len(methods):
         yield f"Without artificial noise: {'; '.join(unsaid)}."
+
+
+def _on_radii(table: xr.Dataset, methods: Mapping[str, Any]) -> Iterator[str]:
+    if table.attrs.get("quantity", "").startswith("worst_case_"):
+        yield "A worst-case value holds for all channels within the radii."
+    else:
+        yield "A nominal value is that of the channels as drawn, and is not guaranteed."
+    if table["n_missed_energy"].any():
+        yield "A target counts as missed if any channel within the radii misses it."
+    is_robust = DESIGNING_FOR_RADII.intersection(methods.values())
+    if is_robust and table.attrs.get("quantity") == "upper_bound":
+        yield "worst_case bounds the worst-case rate, and any other solver the nominal rate."
 
 
 def _has_users(table: xr.Dataset) -> bool:
@@ -280,7 +302,7 @@ def _stream_advice(cells: xr.Dataset) -> str:
 
 
 def _widest_gap(table: xr.Dataset) -> str:
-    if "mean_distance" not in table:
+    if "mean_distance" not in table or "radii" in table.attrs:
         return ""
     gaps = table["mean_distance"].where(table["n_uncertified"] > 0).to_numpy()
     if np.isnan(gaps).all():

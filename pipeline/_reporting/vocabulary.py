@@ -87,7 +87,10 @@ class Names:
         """Dirty-paper coding can beat several users' linear beams, so theirs is no capacity."""
         if name in CERTIFYING and self.solvers.get(label, {}).get("has_users"):
             return "Best found" if label in self.unproved else "Optimum"
-        return METHODS[name].title if name in METHODS else name
+        about = self.solvers.get(label, {})
+        # A released sweep may have given a label of its own a name that a method took later.
+        is_ours = name in METHODS and ("pair" in about or about.get("method", name) == name)
+        return METHODS[name].title if is_ours else name
 
     def _own(self, name: str) -> str:
         parts = MATHEMATICS.split(printable(self.labels.get(name, "")))

@@ -64,6 +64,12 @@ class StoredRun:
         """Raises ValueError if a user's harvester has changed or is gone."""
         return self._template.system_at(self.grid.point(index))
 
+    @property
+    def has_radii(self) -> bool:
+        """Then only `scenario` gives the whole system, since the channel's settings hold them."""
+        ours = self.results.data_vars.keys() - self.attributes.metric_settings.keys()
+        return "worst_case_rate" in ours
+
     def has_estimates(self, index: Index) -> bool:
         values = self._config["channel"] | Template.of(self._config).channel_at(
             self.grid.point(index)
@@ -236,7 +242,8 @@ def stored_problem(
     elif any(record.phases for record in run.records.values()):
         raise ValueError(f"Each label has its own phases. Add solver=, one of {list(run.records)}.")
     with contained():
-        if "h_ir" in run.results and not run.has_estimates(index) and phases in (None, "none"):
+        is_certain = not (run.has_estimates(index) or run.has_radii)
+        if "h_ir" in run.results and is_certain and phases in (None, "none"):
             values = {h: run.results[h][(*index, [row])].to_numpy() for h in ("h_ir", "h_er")}
             if all(h.any() for h in values.values()):  # Otherwise the cell may not be solved yet.
                 channels = run.stored_channels(index, values)

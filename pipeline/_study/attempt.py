@@ -19,13 +19,16 @@ from pipeline._study.system import System
 from solvers import Problem, Solution
 from solvers._internal import (
     activity,
+    at_factor,
+    has_design,
     misses_on,
     rescore,
     resolve_options,
     solve_time,
 )
 
-_MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
+# From there on a channel misses a target or a cap: relative in an energy, and bit/s/Hz in a rate.
+_MISS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Attempt:
     solution: Solution
     phases: np.ndarray | None  # of the surface, if one is used
     seconds: np.ndarray  # for each problem, in the solver and in its choice of phases
+    is_at_factor: bool = False  # whether the problems have the targets that most_energy reached
 
     @property
     def is_for_an_estimate(self) -> bool:
@@ -57,6 +61,10 @@ class Attempt:
         return self.system.least_harvested_mw(self.scored.receiver_energy)
 
     @property
+    def worst_case_harvest_mw(self) -> np.ndarray:
+        return self.system.least_harvested_mw(self.solution.worst_case.receiver_energy)
+
+    @property
     def received_mw(self) -> np.ndarray:
         return self.system.received_mw(self.scored.receiver_energy)
 
@@ -67,6 +75,9 @@ class Attempt:
         The target on the total comes last. Without any target, the receivers that have no cap count
         as having equal ones.
         """
+        if self.is_at_factor:
+            reached = self.system.first_target_mw(self.given)
+            return np.where(has_design(self.solution.status), reached, np.nan)
         receivers, total = self.true[0].receivers, self.true[0].total_energy
         targets = np.array([receiver.energy_target for receiver in receivers])
         if not targets.any() and not total:
@@ -87,15 +98,25 @@ class Attempt:
 
     @property
     def missed_target(self) -> np.ndarray | None:
-        """Where a design for an estimate misses a target or a cap on the true channels."""
-        if not self.is_for_an_estimate:
+        """Where a design misses a target or a cap on the true channels, or within the radii."""
+        found: Any
+        if self.is_for_an_estimate:
+            found, missed = self.scored, misses_on(self.true, self.solution, _MISS)
+        elif any(self.system.radii):
+            found = self.solution.worst_case
+            missed = ~found.keeps_limits
+        else:
             return None
-        return misses_on(self.true, self.solution, _MISS)
+        if targets := self.system.sinr_targets:
+            least, most = targets["sinr"], targets.get("eavesdropper_sinr", np.inf)
+            missed |= (found.user_rate < np.log2(1 + least) - _MISS).any(axis=1)
+            missed |= (found.user_leaked_rate > np.log2(1 + most) + _MISS).any(axis=1)
+        return missed & has_design(self.solution.status)
 
     @cached_property
     def certificate_parts(self) -> dict[str, np.ndarray]:
         """By variable. A certificate about an estimate says nothing of the stored channels."""
-        if self.is_for_an_estimate or not certificates.are_stored(self.system):
+        if self.is_for_an_estimate or not certificates.are_stored(self.system, self.solver.method):
             return {}
         certificate = self.solution.certificate
         return {} if certificate is None else certificates.stored(certificate)
@@ -114,7 +135,15 @@ def attempt(
         scenario.goal, scenario.system, given, method, {"history": history, **options}
     )
     seconds = seconds + solve_time(solution)
-    return Attempt(solver, scenario.system, given, true, solution, phases, seconds)
+    if is_at_factor := keeps_factor(scenario.goal, scenario.system):
+        raised = at_factor(given, factor := np.nan_to_num(solution.target_factor))
+        given, true = raised, raised if true is given else at_factor(true, factor)
+    return Attempt(solver, scenario.system, given, true, solution, phases, seconds, is_at_factor)
+
+
+def keeps_factor(goal: str, system: System) -> bool:
+    """Whether designs are judged at the targets that most_energy reached, not at the given ones."""
+    return goal == "most_energy" and (system.sinr_db is not None or any(system.radii))
 
 
 def answer(
@@ -128,7 +157,9 @@ def answer(
         # spells out the defaults, so they are dropped for it to repeat the original search.
         defaults = resolve_options(method, {})
         options = {k: v for k, v in options.items() if (k, v) not in defaults.items()}
-    return getattr(solvers, goal)(problem, system.rate_target, method, **options)
+    return getattr(solvers, goal)(
+        problem, system.rate_target, method, **system.sinr_targets, **options
+    )
 
 
 def options_for(solver: Solver, scenario: Scenario) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pipeline._study.abilities import DESIGNING_FOR_RADII
 from pipeline._study.system import System
 from solvers import Certificate, Problem
 from solvers._internal import CHAIN_NODES, certificate_of, multiplier_count
@@ -13,9 +14,13 @@ from solvers._internal import CHAIN_NODES, certificate_of, multiplier_count
 _PREFIX = "certificate_"
 
 
-def are_stored(system: System) -> bool:
-    """Those for one plain user among some receivers are. Branch and bound's have no fixed size."""
-    return system.has_one_plain_user and bool(system.members)
+def are_stored(system: System, method: str) -> bool:
+    """Those on the nominal rate of one plain user among some receivers are.
+
+    The others have no fixed size, or are cheap to find again.
+    """
+    is_on_a_rate = system.sinr_db is None and method not in DESIGNING_FOR_RADII
+    return is_on_a_rate and system.has_one_plain_user and bool(system.members)
 
 
 def lengths(most: Mapping[str, int]) -> dict[str, int]:

@@ -30,8 +30,8 @@ FORMAT_2_NAMES = FORMAT_1_NAMES.union(
 _ADDED_BY_FORMAT_2 = ("ir_rate", "leaked_rate", "repaired", "missed_target")
 _ADDED_LATER = frozenset({*_ADDED_BY_FORMAT_2, "reached_target"})
 # In a store with one of these, the second release would call the optimum of several users' linear
-# beams "Capacity".
-_MISREAD_IN_FORMAT_2 = frozenset({"user_rate"})
+# beams "Capacity", an SINR target a rate target, or a nominal rate the secrecy rate.
+_MISREAD_IN_FORMAT_2 = frozenset({"user_rate", "worst_case_rate"})
 LACKING_ADVICE = "A folder begun in format 1 lacks it: run the sweep into another with output=DIR."
 
 # The releases recorded these options even at their defaults, and a label's record must still match

@@ -17,6 +17,7 @@ from pipeline._study.template import Point, Template
 from solvers import Problem
 
 GOALS = ("rate", "least_power", "most_energy")
+RADII = ("radius_ir", "radius_er")
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,22 @@ class Study:
         sizes = self.template.sizes(grid) | {"elements": np.array(self.elements)}
         return {key: int(np.nanmax(values)) for key, values in sizes.items()}
 
+    def has_estimates(self, grid: Grid) -> bool:
+        return any(self.template.is_set(grid, key) for key in ("error_ir", "error_er"))
+
+    def has_radii(self, grid: Grid) -> bool:
+        """A channel function may have options of its own by these names."""
+        keys = (key for key in RADII if key not in self.source.model.claimed)
+        return any(self.template.is_set(grid, f"channel.{key}") for key in keys)
+
     def at(self, point: Point) -> Scenario:
-        channel = self.template.channel_at(point)
+        channel, system = self.template.channel_at(point), self.template.system_at(point)
+        source = self.source.at(**channel) if channel else self.source
         return Scenario(
             self.seed,
             int(point.get("start", 0)),
-            self.template.system_at(point),
-            self.source.at(**channel) if channel else self.source,
+            replace(system, radii=(source.radius_ir, source.radius_er)),
+            source,
             self.goal,
             self.template.swept(point),
         )
@@ -98,7 +108,13 @@ def pose(
 
     def problem(h_ir: np.ndarray, h_er: np.ndarray, reflection: Any) -> Problem:
         direct = system.problem(h_ir, h_er)
-        return direct if phases is None else surface(system, reflection).apply(direct, phases)
+        if phases is None:
+            return direct
+        whole = surface(system, reflection).apply(direct, phases)
+        if not any(system.radii):
+            return whole
+        # A radius is a share of the norm of the whole link.
+        return system.problem_on([u.h for u in whole.users], [r.h for r in whole.receivers])
 
     true = problem(channels.h_ir, channels.h_er, channels.surface)
     if channels.h_ir_estimate is None or channels.h_er_estimate is None:

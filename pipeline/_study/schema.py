@@ -22,14 +22,17 @@ class When(Enum):
 
     MATRICES = "It is stored only with store.matrices=true."
     HISTORY = "It is stored only with store.history=true."
-    ESTIMATION = "It is stored only under estimation error."
+    ESTIMATION = "It is stored only under estimation error, or with a radius for the errors."
     PROMISE = "Only the method robust promises a rate."
     GENERAL = "It is stored only with several receivers, trusted ones or antenna limits."
     RAISED_TARGETS = (
-        "It is stored only under goal=most_energy, with groups or a total target, since 0.3.0."
+        "It is stored only under goal=most_energy, with groups, a total target or power splitting, "
+        "since 0.3.0."
     )
     SURFACE = "It is stored only with a reflecting surface."
-    USERS = "It is stored only with several users, weights or power splitting."
+    USERS = "It is stored only with several users, weights, power splitting or SINR targets."
+    RADII = "It is stored only with channel.radius_ir or channel.radius_er."
+    TARGET_FACTOR = "It is stored only under goal=most_energy, with SINR targets or a radius."
     SPLITTING = "It is stored only with system.user_harvest_dbm."
 
 
@@ -86,7 +89,8 @@ def _certificate(part: str, units: str, long_name: str, *inner: str, **more: Any
     return _matrix(name, units, long_name, *inner, **more)
 
 
-_GENERAL, _SURFACE, _USERS = (When.GENERAL,), (When.SURFACE,), (When.USERS,)
+_GENERAL, _SURFACE = (When.GENERAL,), (When.SURFACE,)
+_USERS, _RADII = (When.USERS,), (When.RADII,)
 # fmt: off
 # Of two rows with one name, the later one that applies is used.
 _TABLE = (
@@ -104,6 +108,14 @@ _TABLE = (
     Variable("leaked_rate", RATE_UNIT, "leaked rate"),
     Variable("repaired", "1", "1 where the design was moved onto its constraints", dtype="int8",
              title="Share of designs repaired", value=lambda made: made.repaired),
+    Variable("worst_case_rate", RATE_UNIT, "least secrecy rate within the radii",
+             is_signed_rate=True, value=lambda made: made.solution.worst_case.secrecy_rate,
+             when=_RADII),
+    Variable("worst_case_harvest", "mW", "least harvested power within the radii",
+             title="Worst-case harvested power", value=lambda made: made.worst_case_harvest_mw,
+             when=_RADII),
+    Variable("missed_target", "1", "1 where a channel within the radii misses a target or a cap",
+             dtype="int8", value=lambda made: made.missed_target, when=_RADII),
     Variable("missed_target", "1", "1 where the true channels miss a target or a cap", dtype="int8",
              title="Probability of a missed target", value=lambda made: made.missed_target,
              when=(When.ESTIMATION,)),
@@ -114,6 +126,8 @@ _TABLE = (
     Variable("reached_target", "mW", "first harvesting target, raised as far as the design allows",
              title="Harvesting target reached", value=lambda made: made.reached_target_mw,
              when=(When.RAISED_TARGETS,)),
+    Variable("target_factor", "1", "factor by which all harvesting targets were raised",
+             title="Factor on the harvesting targets", when=(When.TARGET_FACTOR,)),
     Variable("user_secrecy_rate", RATE_UNIT, "secrecy rate of each user", (USER,),
              title="Secrecy rate", is_signed_rate=True, when=_USERS),
     Variable("user_rate", RATE_UNIT, "rate at each user", (USER,), title="Information rate",

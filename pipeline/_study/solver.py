@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -111,8 +111,11 @@ class Solver:
         """A copy of the options at one grid point."""
         return formulas.evaluate(self.options, swept)
 
-    def check(self, swept: Mapping[str, Any]) -> None:
-        """Check the options at one grid point. A user's function is imported for that."""
+    def check(self, swept: Mapping[str, Any], targets: Collection[str] = ()) -> None:
+        """Check the options at one grid point. A user's function is imported for that.
+
+        `targets` are the keywords by which the goal passes it SINR targets.
+        """
         self.resolution_at(swept)
         try:
             options = self.options_at(swept)
@@ -121,9 +124,9 @@ class Solver:
             if self.function is None:
                 resolve_options(self.method, options)
                 return
-            for name in {"rng", "history", "problem"} & set(options):
+            for name in {"rng", "history", "problem", *targets} & set(options):
                 raise ValueError(f"the name {name} is reserved. Give the option another.")
-            bind(self.function.load(), {**dict.fromkeys(_SUPPLIED, 0), **options})
+            bind(self.function.load(), {**dict.fromkeys([*_SUPPLIED, *targets], 0), **options})
         except ValueError as error:
             raise ValueError(f"options.{self.label}: {error}") from None
 

@@ -108,18 +108,22 @@ def layout_of(
     store: Mapping[str, bool],
 ) -> Layout:
     """The store that a sweep needs. Raises ValueError if it is too large, or if names collide."""
+    splits = study.template.is_set(grid, "system.user_harvest_dbm")
+    has_sinr, has_radii = study.template.is_set(grid, "system.sinr_db"), study.has_radii(grid)
     has_total = study.template.is_set(grid, "system.total_harvest_dbm")
-    has_further_targets = has_total or bool(study.template.groups)
+    has_further_targets = has_total or splits or bool(study.template.groups)
     uses = {
         When.MATRICES: store["matrices"],
         When.HISTORY: store["history"],
-        When.ESTIMATION: any(study.template.is_set(grid, key) for key in ("error_ir", "error_er")),
+        When.ESTIMATION: study.has_estimates(grid),
+        When.RADII: has_radii,
         When.PROMISE: any(solver.method in DESIGNING_FOR_ERRORS for solver in solvers),
         When.GENERAL: study.template.is_general(grid),
         When.RAISED_TARGETS: study.goal == "most_energy" and has_further_targets,
+        When.TARGET_FACTOR: study.goal == "most_energy" and (has_sinr or has_radii),
         When.SURFACE: study.elements > 0,
-        When.USERS: study.template.is_about_users(grid),
-        When.SPLITTING: study.template.is_set(grid, "system.user_harvest_dbm"),
+        When.USERS: study.template.is_about_users(grid) or has_sinr,
+        When.SPLITTING: splits,
     }
     variables = variables_of([feature for feature in When if uses[feature]], metrics)
     lengths = _inner_lengths(study, grid)

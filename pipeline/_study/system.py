@@ -25,6 +25,7 @@ from solvers._internal import MAX_EAVESDROPPERS, MAX_RECEIVERS
 
 # The keys that a stored configuration leaves out at their defaults, with those defaults.
 UNRECORDED = {name: row.default for name, row in SYSTEM.items() if not row.always_recorded}
+LISTS_OVER_USERS = ("user_weights", "sinr_db")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,8 @@ class System(SystemKeys):
 
     groups: tuple[ReceiverGroup, ...]
     _harvester: Harvester = field(repr=False)
+    # Of the errors at the users and at the others, as shares of each channel's Frobenius norm.
+    radii: tuple[float, float] = (0.0, 0.0)
 
     @staticmethod
     def parse(config: Mapping[str, Any], harvester: UserFunction | None = None) -> System:
@@ -84,6 +87,13 @@ class System(SystemKeys):
         return self.weights == (1,) and self.user_harvest_dbm is None
 
     @property
+    def sinr_targets(self) -> dict[str, Any]:
+        """The keywords for a goal, in linear units. There are none if it has a rate to reach."""
+        given = self.sinr_db[: self.users] if isinstance(self.sinr_db, tuple) else self.sinr_db
+        targets = {"sinr": given, "eavesdropper_sinr": self.eavesdropper_sinr_db}
+        return {name: _linear(db) for name, db in targets.items() if db is not None}
+
+    @property
     def noise_dbm(self) -> dict[str, float]:
         return {"ir": self.noise_ir_dbm} | {g.name: g.noise_dbm for g in self.all_groups}
 
@@ -103,37 +113,52 @@ class System(SystemKeys):
         `errors` are the physical variances about the channels: one for the users, and then one for
         each receiver.
         """
-        own, links = self.normalised(h_ir, h_er)
+        return self.problem_on(*self.normalised(h_ir, h_er), errors)
+
+    def problem_on(
+        self, own: list[np.ndarray], links: list[np.ndarray], errors: Sequence[float] | None = None
+    ) -> Problem:
+        """The same on what `normalised` gives."""
         ir_error, *errors = errors or [0.0] * (1 + len(links))
         receivers = [
             self._receiver(*each) for each in zip(self.members, links, errors, strict=True)
         ]
         # A lone eavesdropper is given as a matrix, so that users' solvers get the paper's form.
         is_plain = len(receivers) == 1 and receivers[0].eavesdrops and not np.any(errors[0])
-        # That form has no place for a cap, which a group's receiver may have.
-        is_plain = is_plain and self.members[0].cap_dbm is None
+        # That form has no place for a cap, which a group's receiver may have, nor for a radius.
+        is_plain = is_plain and self.members[0].cap_dbm is None and not self.radii[1]
         return Problem(
-            own[0] if self.has_one_plain_user else self._users(own),
+            own[0] if self.has_one_plain_user and not self.radii[0] else self._users(own),
             receivers[0].h if is_plain else receivers,
-            power_budget=_milliwatts(self.power_dbm),
+            power_budget=_linear(self.power_dbm),
             energy_target=receivers[0].energy_target if is_plain else 0.0,
             streams=self.streams,
-            antenna_power=None if self.antenna_dbm is None else _milliwatts(self.antenna_dbm),
+            antenna_power=None if self.antenna_dbm is None else _linear(self.antenna_dbm),
             total_energy=self._total_energy,
             colluding=self.colluding,
             objective=self.objective,
             cancelling=self.cancelling,
-            ir_error=ir_error / _milliwatts(self.noise_ir_dbm),
+            ir_error=ir_error / _linear(self.noise_ir_dbm),
         )
 
     def received_mw(self, receiver_energy: np.ndarray) -> np.ndarray:
         """The RF input for noise-normalised energies, with a last axis over the receivers."""
-        return receiver_energy * [_milliwatts(group.noise_dbm) for group in self.members]
+        return receiver_energy * [_linear(group.noise_dbm) for group in self.members]
 
     def harvested_by_each(self, receiver_energy: np.ndarray) -> np.ndarray:
         """The harvester's output in mW, with a last axis over the receivers like the energies."""
         inputs = self.received_mw(receiver_energy)
         return self._harvester.harvested_mw(inputs.ravel()).reshape(inputs.shape)
+
+    def first_target_mw(self, problem: Any) -> np.ndarray:
+        """The first harvesting target that a batch has: a receiver's, a user's, or the total."""
+        noises = [*(group.noise_dbm for group in self.members), *[self.noise_ir_dbm] * self.users]
+        pairs = zip((*problem.receivers, *problem.users), noises, strict=True)
+        inputs = [owner.energy_target * _linear(noise) for owner, noise in pairs]
+        if problem.total_energy is not None:
+            inputs.append(problem.total_energy * _linear(self.noise_er_dbm))
+        first = next(filter(np.any, inputs), inputs[0])
+        return self._harvester.harvested_mw(np.broadcast_to(first, len(problem.h_ir)))
 
     def least_harvested_mw(self, receiver_energy: np.ndarray) -> np.ndarray:
         """Among the energy receivers, or NaN where there are none."""
@@ -143,39 +168,44 @@ class System(SystemKeys):
 
     def harvested_mw(self, received_energy: Any) -> np.ndarray:
         """An energy receiver's output for a noise-normalised input."""
-        input_mw = np.asarray(received_energy) * _milliwatts(self.noise_er_dbm)
+        input_mw = np.asarray(received_energy) * _linear(self.noise_er_dbm)
         return self._harvester.harvested_mw(input_mw)
 
     def _users(self, links: list[np.ndarray]) -> list[User]:
-        target = self._harvester.required_mw(self.user_harvest_dbm) / _milliwatts(self.noise_ir_dbm)
+        target = self._harvester.required_mw(self.user_harvest_dbm) / _linear(self.noise_ir_dbm)
         return [
-            User(h, weight, self.users_eavesdrop, target, self.decoder_noise)
+            User(h, weight, self.users_eavesdrop, target, self.decoder_noise, self._radius(0, h))
             for h, weight in zip(links, self.weights, strict=True)
         ]
 
     def _receiver(self, group: ReceiverGroup, h: np.ndarray, error: Any) -> Receiver:
-        noise = _milliwatts(group.noise_dbm)
+        noise = _linear(group.noise_dbm)
         return Receiver(
             h,
             energy_target=self._harvester.required_mw(group.harvest_dbm) / noise,
-            energy_cap=math.inf if group.cap_dbm is None else _milliwatts(group.cap_dbm) / noise,
+            energy_cap=math.inf if group.cap_dbm is None else _linear(group.cap_dbm) / noise,
             eavesdrops=group.eavesdrops,
             error=error / noise,
+            radius=self._radius(1, h),
             weight=float(group is self.all_groups[0]),  # only the energy receivers make the total
         )
+
+    def _radius(self, side: int, h: np.ndarray) -> Any:
+        return self.radii[side] and self.radii[side] * np.linalg.norm(h, axis=(-2, -1))
 
     @property
     def _total_energy(self) -> float | None:
         if self.total_harvest_dbm is None:
             return None
-        return self._harvester.required_mw(self.total_harvest_dbm) / _milliwatts(self.noise_er_dbm)
+        return self._harvester.required_mw(self.total_harvest_dbm) / _linear(self.noise_er_dbm)
 
     def _check_users(self) -> None:
-        if len(self.user_weights or ()) < self.users and self.user_weights is not None:
-            raise ValueError(
-                f"system.user_weights has {len(self.user_weights)} entries, but system.users is "
-                f"{self.users}. Give one for each user."
-            )
+        for key in LISTS_OVER_USERS:
+            if isinstance(values := getattr(self, key), tuple) and len(values) < self.users:
+                raise ValueError(
+                    f"system.{key} has {len(values)} entries, but system.users is {self.users}. "
+                    "Give one for each user."
+                )
         if not any(self.weights):
             raise ValueError("system.user_weights is 0 for every user. Give one a positive weight.")
 
@@ -215,7 +245,7 @@ class System(SystemKeys):
             if group.cap_dbm is None or group.harvest_dbm is None:
                 continue
             needed = self._harvester.required_mw(group.harvest_dbm)
-            if needed > _milliwatts(group.cap_dbm):
+            if needed > _linear(group.cap_dbm):
                 raise ValueError(
                     f"system.groups.{group.name}.cap_dbm is {group.cap_dbm:g}, but harvesting its "
                     f"harvest_dbm of {group.harvest_dbm:g} takes an input of "
@@ -223,5 +253,6 @@ class System(SystemKeys):
                 )
 
 
-def _milliwatts(dbm: Any) -> Any:
-    return 10 ** ((np.array(dbm) if isinstance(dbm, tuple) else dbm) / 10)
+def _linear(decibels: Any) -> Any:
+    """From dBm to mW, or from dB to a ratio."""
+    return 10 ** ((np.array(decibels) if isinstance(decibels, tuple) else decibels) / 10)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_ERRORS
+from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_ERRORS, DESIGNING_FOR_RADII
+from pipeline._study.attempt import keeps_factor
 from pipeline._study.system import System
 from pipeline._verification import messages
 from pipeline._verification.constraints import PlainProblem
@@ -20,6 +21,7 @@ from solvers._internal import has_design
 CONSTRAINT_SLACK = 1.001e-8  # relative: what a solver is allowed, and our own rounding
 POWER_TOLERANCE = 1e-7  # relative
 RATE_TOLERANCE = 1e-7  # bit/s/Hz
+WORST_CASE_TOLERANCE = 5e-7  # bit/s/Hz more, for a rate that two searches on a ball find
 MISS = 1e-6  # relative; from there on a true channel misses a target or a cap
 _ABSURD = 1e100
 
@@ -62,11 +64,23 @@ class Case:
 
     @cached_property
     def given(self) -> PlainProblem:
-        return PlainProblem.of(self.problem)
+        return self._at_stored_factor(PlainProblem.of(self.problem))
 
     @cached_property
     def true(self) -> PlainProblem:
-        return PlainProblem.of(self.truth)
+        return self._at_stored_factor(PlainProblem.of(self.truth))
+
+    @property
+    def is_at_factor(self) -> bool:
+        """Whether `given` and `true` have the targets that most_energy claims to have reached."""
+        return keeps_factor(self.goal, self.system)
+
+    def _at_stored_factor(self, problem: PlainProblem) -> PlainProblem:
+        if not self.is_at_factor:
+            return problem
+        factor = self.stored["target_factor"]
+        is_usable = has_design(self.status) & (factor >= 0) & (factor < _ABSURD)
+        return problem.with_some_target().scaled(targets=np.where(is_usable, factor, 0))
 
     @property
     def status(self) -> np.ndarray:
@@ -84,6 +98,11 @@ class Case:
     def is_robust(self) -> bool:
         """Then the constraints of a receiver with an error hold only in probability."""
         return self.method in DESIGNING_FOR_ERRORS and self.is_estimate
+
+    @property
+    def is_for_radii(self) -> bool:
+        """Then designs and proofs are about all the channels within the radii."""
+        return self.method in DESIGNING_FOR_RADII and any(self.system.radii)
 
     @property
     def has_trees(self) -> bool:
@@ -104,22 +123,24 @@ class Case:
         """
         at_hand = self.again is not None or not self.is_estimate
         certifies = self.method in CERTIFYING | DESIGNING_FOR_ERRORS and not self.is_robust
+        if self.method in DESIGNING_FOR_RADII:
+            certifies = self.goal == "rate" or self.system.sinr_db is not None
         return certifies and at_hand
 
     @property
     def infeasible_is_the_problems(self) -> bool:
         """Whether INFEASIBLE claims that no design exists, and not only that this method has none.
 
-        A user's function may give that verdict for its own scheme. So may a robust method, and
-        under a goal any method that does not certify.
+        A user's function may give that verdict for its own scheme. So may a method that designs for
+        errors, and under a goal any method that does not certify.
         """
         is_proof = self.goal == "rate" or self.method in CERTIFYING
-        return is_proof and not (self.is_users or self.is_robust)
+        return is_proof and not (self.is_users or self.is_robust or self.is_for_radii)
 
     @property
     def binding(self) -> PlainProblem:
         """The given problem without the targets of most_energy, which may scale them down to 0."""
-        return self.given.scaled(targets=float(self.goal != "most_energy"))
+        return self.given.scaled(targets=float(self.goal != "most_energy" or self.is_at_factor))
 
     @cached_property
     def designed(self) -> np.ndarray:
@@ -137,8 +158,25 @@ class Case:
         return Design(*(np.where(self.finite[:, None, None], x, 0) for x in parts))
 
     @cached_property
-    def given_rate(self) -> np.ndarray:
-        return messages.secrecy_rate(self.given, self.design)
+    def worst_rates(self) -> messages.Rates:
+        return messages.rates(self.given, self.design, worst=True)
+
+    @cached_property
+    def aimed_rates(self) -> messages.Rates:
+        """Those that the method designs for: on the given channels, or at their worst."""
+        return self.worst_rates if self.is_for_radii else messages.rates(self.given, self.design)
+
+    @property
+    def aimed_rate(self) -> np.ndarray:
+        return messages.objective(self.given, self.aimed_rates)
+
+    @property
+    def aimed_tolerance(self) -> np.ndarray:
+        return self.worst_case_tolerance if self.is_for_radii else self.rate_tolerance
+
+    @property
+    def worst_case_tolerance(self) -> np.ndarray:
+        return self.rate_tolerance + WORST_CASE_TOLERANCE * messages.objective_scale(self.true)
 
     @cached_property
     def rate_tolerance(self) -> np.ndarray:
@@ -150,6 +188,7 @@ class Case:
 def tolerance_name(system: System, options: Mapping[str, Any]) -> str:
     """The option that says how closely a method solves this system's problems."""
     searches_a_tree = "gap_tolerance" in options and not system.has_one_plain_user
+    searches_a_tree &= system.sinr_db is None
     return "gap_tolerance" if searches_a_tree else "tolerance"
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline._verification.balls import extreme_energy
 from pipeline._verification.rescoring import ROUNDING, Design, squared_norm
 from solvers import Problem
 
@@ -23,6 +24,7 @@ class PlainUser(NamedTuple):
     eavesdrops: bool
     energy_target: np.ndarray
     decoder_noise: np.ndarray
+    radius: np.ndarray
 
 
 class PlainReceiver(NamedTuple):
@@ -31,6 +33,7 @@ class PlainReceiver(NamedTuple):
     energy_cap: np.ndarray
     eavesdrops: bool
     weight: np.ndarray
+    radius: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class PlainProblem:
     colluding: bool
     cancelling: bool
     objective: str
+    extreme: int = 0  # -1 or 1 if an energy is to be the least or the most within its radius
 
     @staticmethod
     def of(problem: Problem) -> PlainProblem:
@@ -68,20 +72,30 @@ class PlainProblem:
             objective=problem.objective,
         )
 
+    def __getitem__(self, index: Any) -> PlainProblem:
+        def taken(value: Any) -> Any:
+            if isinstance(value, PlainUser | PlainReceiver):
+                return type(value)(*map(taken, value))
+            if isinstance(value, tuple):
+                return tuple(map(taken, value))
+            return value[index] if isinstance(value, np.ndarray) else value
+
+        return PlainProblem(**{name: taken(value) for name, value in vars(self).items()})
+
     @property
     def h_ir(self) -> np.ndarray:
         """All the users' antennas, stacked."""
-        return np.concatenate([user.h for user in self.users], axis=1)
+        return np.concatenate([user.h for user in self.users], axis=-2)
 
     @property
     def h_er(self) -> np.ndarray:
         """All the eavesdroppers' antennas, stacked."""
         heard = [receiver.h for receiver in self.receivers if receiver.eavesdrops]
-        return np.concatenate([self.h_ir[:, :0], *heard], axis=1)
+        return np.concatenate([self.h_ir[..., :0, :], *heard], axis=-2)
 
     @property
     def energy_target(self) -> np.ndarray:
-        return self.of_each("receivers", "energy_target").sum(axis=1)
+        return sum((receiver.energy_target for receiver in self.receivers), 0 * self.power_budget)
 
     def of_each(self, owners: str, field: str) -> np.ndarray:
         """(count, owner), where the owners are "users" or "receivers"."""
@@ -89,7 +103,8 @@ class PlainProblem:
 
     def energies(self, design: Design, owners: str = "receivers") -> np.ndarray:
         """(count, owner). A user's is taken before its splitter."""
-        return self._beside([design.energy(owner.h) for owner in getattr(self, owners)])
+        links = [(owner.h, abs(self.extreme) * owner.radius) for owner in getattr(self, owners)]
+        return self._beside([extreme_energy(*link, design, self.extreme) for link in links])
 
     def energy_rounding(self, owners: str = "receivers") -> np.ndarray:
         """(count, owner)."""
@@ -146,7 +161,8 @@ class PlainProblem:
         uncapped = np.isinf(self.of_each("receivers", "energy_cap"))
         uncapped |= ~uncapped.any(axis=1, keepdims=True)
         own = self.of_each("receivers", "energy_target")
-        return self.with_levels(_TARGET, np.where(targets.any(axis=1)[:, None], own, uncapped))
+        has_target = targets.any(axis=1, keepdims=True)
+        return self.with_levels(_TARGET, np.where(has_target, own, uncapped))
 
     def target_factor(self, design: Design) -> np.ndarray:
         """The largest factor by which all targets can be raised, and the design still meet them."""
@@ -161,13 +177,15 @@ class PlainProblem:
     def missed(self, design: Design, margin: float) -> np.ndarray:
         """(count, constraint): which of those on received energy are missed by a relative margin.
 
-        No beam is exactly silent, so a cap also allows that share of the noise's power.
+        They must hold for all channels within the radii. No beam is exactly silent, so a cap also
+        allows that share of the noise's power.
         """
+        least, most = replace(self, extreme=-1), replace(self, extreme=1)
         return np.hstack(
             [
-                kind.achieved(self, design) < levels * (1 - margin)
+                kind.achieved(least, design) < levels * (1 - margin)
                 if kind.is_target
-                else kind.achieved(self, design) > levels * (1 + margin) + margin
+                else kind.achieved(most, design) > levels * (1 + margin) + margin
                 for kind, levels in self.constraints()
                 if kind.depends_on_channels
             ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from pipeline._verification.case import (
     unproved,
 )
 from solvers import Status
-from solvers._internal import has_design
+from solvers._internal import PROOF_MARGIN, has_design
+
+Achieved = dict[str, tuple[np.ndarray, np.ndarray]]  # each number with its tolerance
 
 UNREAD = ("iterations", "solve_time", "rate_history")
 # The variables that describe a design, and so are blank without one.
@@ -27,7 +30,13 @@ _OF_A_DESIGN = [
     for variable in VARIABLES.values()
     if When.MATRICES not in variable.when and variable.name not in ("status", *UNREAD)
 ]
-_WITH_RULES_OF_THEIR_OWN = ("upper_bound", "promised_rate", "repaired", "missed_target")
+_WITH_RULES_OF_THEIR_OWN = (
+    "upper_bound",
+    "promised_rate",
+    "repaired",
+    "missed_target",
+    "target_factor",
+)
 
 
 def status_rules(case: Case) -> Judgements:
@@ -73,7 +82,7 @@ def _form(case: Case) -> Iterator[Breach]:
     message = "its design has {} streams, and {} are allowed"
     yield from breaches(streams > allowed, message, streams, allowed)
     if len(case.given.users) > 1:
-        stray = design.beamformer[:, :, allowed:].any(axis=(1, 2))
+        stray = np.count_nonzero(design.beamformer[:, :, allowed:], axis=(1, 2)) > 0
         yield from breaches(stray, "its beamformer has a column that belongs to no user")
 
 
@@ -84,7 +93,9 @@ def _constraints(case: Case) -> Iterator[Breach]:
         [not (case.is_robust and np.any(r.error)) for r in case.problem.receivers], bool
     )
     for kind, levels in problem.constraints():
-        achieved, rounding = kind.achieved(problem, case.design), kind.rounding(problem)
+        extreme = (-1 if kind.is_target else 1) * case.is_for_radii
+        achieved = kind.achieved(replace(problem, extreme=extreme), case.design)
+        rounding = kind.rounding(problem)
         if kind.is_target:
             broken = achieved + rounding < levels * (1 - CONSTRAINT_SLACK)
         else:
@@ -94,7 +105,7 @@ def _constraints(case: Case) -> Iterator[Breach]:
         yield from breaches(broken, kind.breach, achieved, np.arange(levels.shape[1]), levels)
 
 
-def _numbers(case: Case, achieved: dict[str, tuple[np.ndarray, np.ndarray]]) -> Iterator[Breach]:
+def _numbers(case: Case, achieved: Achieved) -> Iterator[Breach]:
     for name, (value, tolerance) in achieved.items():
         if name in case.stored:
             stored = case.stored[name][..., : value.shape[-1]]
@@ -103,8 +114,7 @@ def _numbers(case: Case, achieved: dict[str, tuple[np.ndarray, np.ndarray]]) -> 
             yield from breaches(~agrees, message, stored, value)
 
 
-def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each number with its tolerance."""
+def _achieved(case: Case) -> Achieved:
     design, true, system = case.design, case.true, case.system
     # Rates within d of an optimum leave the design open by about the root of d.
     loose = 10 * math.sqrt(case.drift)
@@ -115,7 +125,7 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     floor = system.harvested_mw(rounding[:, : system.receivers].max(axis=1, initial=0))
     splits = [messages.power_split(user, design.energy(user.h)) for user in true.users]
     reached = _reached_target(case) if "reached_target" in case.stored else harvested
-    return {
+    return _worst_case(case, share, floor) | {
         "reached_target": (reached, share * reached + floor),
         "secrecy_rate": (
             messages.objective(true, found),
@@ -137,7 +147,21 @@ def _achieved(case: Case) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     }
 
 
+def _worst_case(case: Case, share: float, floor: np.ndarray) -> Achieved:
+    if "worst_case_rate" not in case.stored:
+        return {}
+    rate = messages.objective(case.true, case.worst_rates)
+    harvest = case.system.least_harvested_mw(replace(case.true, extreme=-1).energies(case.design))
+    nominal = case.system.least_harvested_mw(case.true.energies(case.design))
+    return {
+        "worst_case_rate": (rate, case.worst_case_tolerance + 10 * math.sqrt(case.drift)),
+        "worst_case_harvest": (harvest, share * nominal + floor),
+    }
+
+
 def _reached_target(case: Case) -> np.ndarray:
+    if case.is_at_factor:
+        return case.system.first_target_mw(case.given)
     aimed = case.true.with_some_target()
     targets = aimed.of_each("receivers", "energy_target")
     if not targets.any():
@@ -152,13 +176,28 @@ def _flags(case: Case) -> Iterator[Breach]:
         # The matrices alone do not show whether a user's design was moved.
         repaired = (stored == 1) & case.is_users if case.again is None else case.again.repaired
         yield from breaches(stored != repaired, "repaired is stored as {}, wrongly", stored)
+    if "target_factor" in case.stored:
+        stored = case.stored["target_factor"]
+        reached = case.given.with_some_target().target_factor(case.design)
+        # At the stored factor, it is the constraints that show it to be reached.
+        agrees = stored >= 0 if case.is_at_factor else np.isclose(stored, reached, PROOF_MARGIN)
+        yield from breaches(~agrees, "target_factor is stored as {}, wrongly", stored)
     if "missed_target" in case.stored:
         stored = case.stored["missed_target"]
-        surely, perhaps = (_missed(case, MISS * factor) for factor in (1.1, 0.9))
+        # Within the radii, a solver's own slack in the constraints is all that is allowed.
+        factors = (1.1, 0.9) if case.is_estimate else (2, 0.009)
+        surely, perhaps = (_missed(case, MISS * factor) for factor in factors)
         broken = (stored != surely) & (stored != perhaps)
         message = "missed_target is stored as {}, but the design gives {}"
         yield from breaches(broken, message, stored, surely)
 
 
 def _missed(case: Case, margin: float) -> np.ndarray:
-    return np.logical_and(case.true.missed(case.design, margin).any(axis=1), case.is_estimate)
+    if not (case.is_estimate or any(case.system.radii)):
+        return np.zeros(len(case.status), bool)
+    missed = [case.true.missed(case.design, margin)]
+    if targets := case.system.sinr_targets:
+        found = messages.rates(case.true, case.design) if case.is_estimate else case.worst_rates
+        missed.append(found.at_user < np.log2(1 + targets["sinr"]) - margin)
+        missed.append(found.leaked > np.log2(1 + targets.get("eavesdropper_sinr", np.inf)) + margin)
+    return np.asarray(np.hstack(missed).any(axis=1))

@@ -15,7 +15,7 @@ from pipeline._input.user_code import UserFunction
 from pipeline._store.store import readable
 from pipeline._store.stored_run import StoredRun
 from pipeline._study import certificates, formulas
-from pipeline._study.abilities import CERTIFYING
+from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_ERRORS, DESIGNING_FOR_RADII
 from pipeline._study.attempt import Attempt, answer, attempt
 from pipeline._study.grid import Index
 from pipeline._study.phase_settings import resolution_at
@@ -32,6 +32,7 @@ from pipeline._verification.windows import Window
 from solvers import Certificate, Problem
 from solvers._internal import METHODS, resolve_options
 
+_PROVING = CERTIFYING | DESIGNING_FOR_ERRORS | DESIGNING_FOR_RADII
 _EXACT = 5e-10  # bit/s/Hz, the tolerance of a method that has none
 _SEARCH_DRIFT = 1e-4  # bit/s/Hz, for a goal's power or energy, which is found to a relative 1e-5
 _CHANNEL_TOLERANCE = 1e-9  # relative
@@ -89,7 +90,7 @@ class Archive:
         point, system = window.point, self.run.system(window.point)
         altered = np.zeros(window.stop - window.start, bool)
         if error := self._scenario_error():
-            if not self.has_matrices or self.run.has_estimates(point):
+            if not self.has_matrices or self.run.has_estimates(point) or self.run.has_radii:
                 raise ValueError(error)
             self.notes.add(f"The stored channels were taken as they are. {error}")
             return SharedInputs(
@@ -102,25 +103,24 @@ class Archive:
         for h, drawn in zip(_true(kept), _true(channels), strict=True) if kept else ():
             change, size = (np.abs(x).max(axis=(1, 2), initial=0) for x in (h - drawn, drawn))
             altered |= ~(change <= _CHANNEL_TOLERANCE * size)
-        return SharedInputs(point, system, scenario, channels, altered)
+        return SharedInputs(point, scenario.system, scenario, channels, altered)
 
     def case(
         self, label: str, setting: SharedInputs, stored: Values, solve_again: Callable[[], Attempt]
     ) -> Case:
         """With the stored matrices, or else with those of solving again."""
         record, system, again = self._records[label], setting.system, None
+        certificate: Certificate | None = None
         swept = self._template.swept(self.run.grid.point(setting.point))
         options = {} if record.is_users else formulas.evaluate(record.options, swept)
-        if record.method in METHODS:
-            defaults = resolve_options(record.method, {}).items()
-            options = {k: v for k, v in defaults if k not in ("seed", "start")} | options
+        options = _defaults(record.method) | options
         if self.has_matrices:
             phases = self._stored_phases(label, setting.channels, stored)
             problem, truth = self._problems(label, setting, phases)
-            n_tx, certificate = system.n_tx, None
-            if certificates.are_stored(system):
+            n_tx = system.n_tx
+            if certificates.are_stored(system, record.method):
                 certificate = certificates.restored(stored, problem)
-            elif record.method in CERTIFYING and problem is truth:
+            elif record.method in _PROVING and problem is truth:
                 certificate = self._proved_anew(label, setting, problem, options)
             design = Design(
                 stored["beamformer"][:, :n_tx], stored["noise_covariance"][:, :n_tx, :n_tx]
@@ -133,6 +133,12 @@ class Archive:
                 Design(again.beamformer, again.noise_covariance),
                 again.certificate,
             )
+        # Without an error to design for, such methods hand the problem to capacity.
+        has_error = (
+            any(system.radii) if record.method in DESIGNING_FOR_RADII else problem is not truth
+        )
+        if record.method in _PROVING and not has_error:
+            options = _defaults("capacity") | options
         tolerance = tolerance_name(system, options)
         drift = 2 * options.get(tolerance, _EXACT) + _SEARCH_DRIFT * (self.run.goal != "rate")
         return Case(
@@ -234,6 +240,12 @@ class Archive:
                 f"{path} is not a function of a plain module in the current folder, outside the "
                 "results. If you trust its code, add --run-code."
             )
+
+
+def _defaults(method: str) -> dict[str, Any]:
+    """A record leaves out some options at their defaults. The sweep supplies these two."""
+    resolved = resolve_options(method, {}) if method in METHODS else {}
+    return {name: value for name, value in resolved.items() if name not in ("seed", "start")}
 
 
 def _true(channels: Channels) -> list[np.ndarray]:

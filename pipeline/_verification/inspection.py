@@ -29,6 +29,7 @@ from pipeline._verification.evidence import Archive, SharedInputs
 from pipeline._verification.phase_rules import phase_rules
 from pipeline._verification.promise_rules import promise_rules
 from pipeline._verification.proof_rules import Proofs
+from pipeline._verification.sinr_rules import PowerProofs
 from pipeline._verification.stopping_rules import skip_rules
 from pipeline._verification.windows import Census, Window
 from solvers import Status
@@ -67,7 +68,7 @@ class _Witness(NamedTuple):
 
     label: str
     rows: np.ndarray
-    proofs: Proofs
+    proofs: Proofs | PowerProofs
     excused: np.ndarray  # those of the rows in which a broken rule is another version's doing
 
 
@@ -138,7 +139,8 @@ class Inspection:
         except ValueError as error:
             self.findings.unchecked[str(error)] += rows.size
             return None
-        proofs, broken = Proofs(case), np.zeros(rows.size, bool)
+        proofs = Proofs(case) if case.system.sinr_db is None else PowerProofs(case)
+        broken = np.zeros(rows.size, bool)
         for judgement in _judgements(case, proofs, setting, phases, bits):
             if isinstance(judgement, Breach):
                 broken[judgement.row] = True
@@ -178,8 +180,12 @@ class Inspection:
             shared = alike and own.phases in (None, "none", "random")
             if case.goal != "rate" or case.is_estimate or not (shared or other == label):
                 continue
-            rate = stored["secrecy_rate"][solver, rows]
+            assert isinstance(proofs, Proofs)
+            name = "worst_case_rate" if case.is_for_radii else "secrecy_rate"
+            rate = stored[name][solver, rows]
             above = has_design(stored["status"][solver, rows]) & (rate > proofs.proved)
+            if case.is_for_radii:  # That bound is on the designs that keep the constraints there.
+                above &= stored["missed_target"][solver, rows] == 0
             if above.any():
                 message = "its rate {} is above the proved bound {}"
                 found = breaches(above & (rate > proofs.ceiling), message, rate, proofs.proved)
@@ -195,7 +201,11 @@ class Inspection:
 
 
 def _judgements(
-    case: Case, proofs: Proofs, setting: SharedInputs, phases: str | None, bits: int | None
+    case: Case,
+    proofs: Proofs | PowerProofs,
+    setting: SharedInputs,
+    phases: str | None,
+    bits: int | None,
 ) -> Judgements:
     yield from breaches(setting.altered, "its stored channels are not the sweep's")
     yield from phase_rules(case, phases, bits, setting.channels.random_phases)

@@ -6,11 +6,13 @@ Arrays are flat batches. Those that are `(count, user)` say so.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._verification.balls import extreme_rate
 from pipeline._verification.constraints import PlainProblem, PlainUser
 from pipeline._verification.rescoring import Design
 
@@ -21,10 +23,8 @@ class Decoding(NamedTuple):
     """One receiver's try at one message. The design's noise is all that disturbs it there."""
 
     h: np.ndarray
+    radius: np.ndarray  # NaN for colluding eavesdroppers, whose balls make no one ball
     design: Design
-
-    def rate(self) -> np.ndarray:
-        return self.design.rate(self.h)
 
 
 class Rates(NamedTuple):
@@ -34,12 +34,18 @@ class Rates(NamedTuple):
     leaked: np.ndarray
 
 
-def rates(problem: PlainProblem, design: Design) -> Rates:
-    at_user, leaked = np.zeros((2, len(problem.h_ir), len(problem.users)))
-    for k, user in enumerate(problem.users):
-        at_user[:, k] = intended(problem, design, k, design.energy(user.h)).rate()
+def rates(problem: PlainProblem, design: Design, *, worst: bool = False) -> Rates:
+    """On the channels as they are, or each at its `worst` within the radii, or NaN if unknown."""
+
+    def rate(decoding: Decoding, sign: int) -> np.ndarray:
+        return extreme_rate(*decoding, sign) if worst else decoding.design.rate(decoding.h)
+
+    energies = replace(problem, extreme=-1 if worst else 0).energies(design, "users")
+    at_user, leaked = np.zeros((2, *energies.shape))
+    for k, energy in enumerate(energies.T):
+        at_user[:, k] = rate(intended(problem, design, k, energy), -1)
         for decoding in overheard(problem, design, k):
-            leaked[:, k] = np.maximum(leaked[:, k], decoding.rate())
+            leaked[:, k] = np.maximum(leaked[:, k], rate(decoding, 1))
     return Rates(at_user, leaked)
 
 
@@ -71,7 +77,8 @@ def intended(problem: PlainProblem, design: Design, k: int, energy: np.ndarray) 
         gain = 1 / (1 - after + after / split)
     # Where all the noise comes before the splitter, the least share is as good as the whole.
     gain = np.where(after > 0, gain, energy >= user.energy_target * (1 - _TARGET_SLACK))
-    return Decoding(user.h * np.sqrt(gain)[:, None, None], _message(problem, design, k, others))
+    h, radius = user.h * np.sqrt(gain)[:, None, None], user.radius * np.sqrt(gain)
+    return Decoding(h, radius, _message(problem, design, k, others))
 
 
 def overheard(problem: PlainProblem, design: Design, k: int) -> Iterator[Decoding]:
@@ -79,12 +86,14 @@ def overheard(problem: PlainProblem, design: Design, k: int) -> Iterator[Decodin
     noisy = set() if problem.cancelling else set(range(len(problem.users))) - {k}
     listening = [receiver for receiver in problem.receivers if receiver.eavesdrops]
     if problem.colluding and len(listening) > 1:
-        listening = [listening[0]._replace(h=problem.h_er)]
+        is_uncertain = np.any([receiver.radius for receiver in listening], axis=0)
+        radius = np.where(is_uncertain, np.nan, 0)
+        listening = [listening[0]._replace(h=problem.h_er, radius=radius)]
     for receiver in listening:
-        yield Decoding(receiver.h, _message(problem, design, k, noisy))
+        yield Decoding(receiver.h, receiver.radius, _message(problem, design, k, noisy))
     for j, user in enumerate(problem.users):
         if user.eavesdrops and j != k:
-            yield Decoding(user.h, _message(problem, design, k, noisy - {j}))
+            yield Decoding(user.h, user.radius, _message(problem, design, k, noisy - {j}))
 
 
 def power_split(user: PlainUser, energy: np.ndarray) -> np.ndarray:

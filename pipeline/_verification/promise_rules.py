@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import bdtrc
 
-from pipeline._study.abilities import DESIGNING_FOR_ERRORS
+from pipeline._study.abilities import DESIGNING_FOR_ERRORS, DESIGNING_FOR_RADII
 from pipeline._verification import messages
 from pipeline._verification.case import MISS, Breach, Case, Judgements, breaches, unproved
 from pipeline._verification.constraints import PlainProblem
@@ -23,7 +23,11 @@ def promise_rules(case: Case) -> Judgements:
         return
     promised = case.stored["promised_rate"]
     message = "promised_rate is stored as {}, but should be {}"
-    if not case.is_robust or case.again is not None:
+    if case.method in DESIGNING_FOR_RADII:
+        close = np.abs(promised - case.aimed_rate) <= case.aimed_tolerance + case.drift
+        kept = close | (np.isnan(promised) & (case.system.sinr_db is not None))
+        yield from breaches(case.designed & ~kept, message, promised, case.aimed_rate)
+    elif not case.is_robust or case.again is not None:
         promises = case.method in DESIGNING_FOR_ERRORS
         expected = case.stored["secrecy_rate"] if promises else np.nan
         expected = expected if case.again is None else case.again.promised_rate

@@ -54,7 +54,7 @@ class Proofs:
         claimed = self._infeasible
         if case.given.is_one_receiver_under_one_budget:
             most = case.given.power_budget * largest_gain(case.given.receivers[0].h)
-            if case.goal == "rate" and not case.is_robust:
+            if case.goal == "rate" and not (case.is_robust or case.is_for_radii):
                 yield from _one_target(case, most)
             settled = most < case.binding.energy_target * (1 + 1e-12)
             claimed = claimed & (~settled | ~np.isnan(proved))
@@ -92,15 +92,19 @@ class Proofs:
     def _optimal_rate(self) -> Iterator[Breach]:
         case, gap = self.case, self.case.optimal_gap
         rate, bound = case.stored["secrecy_rate"], case.stored["upper_bound"]
+        if case.is_for_radii:
+            rate = case.stored["worst_case_rate"]
         if case.is_estimate:
-            rate, bound = case.given_rate, self.proved - 2 * case.rate_tolerance
+            rate, bound = case.aimed_rate, self.proved - 2 * case.rate_tolerance
         message = "is stored as optimal, but its rate {} is more than {} below its bound {}"
-        yield from breaches(self._optimal & (bound - rate > gap), message, rate, gap, bound)
+        yield from breaches(
+            self._optimal & ((bound - rate > gap) | np.isnan(rate)), message, rate, gap, bound
+        )
 
     def _goal(self) -> Iterator[Breach]:
         case, needed = self.case, self._needed
-        rate = case.stored["promised_rate"] if case.is_robust else case.given_rate
-        short = case.designed & ~(rate >= needed - case.rate_tolerance)
+        rate = case.stored["promised_rate"] if case.is_robust else case.aimed_rate
+        short = case.designed & ~(rate >= needed - case.aimed_tolerance)
         yield from breaches(short, "its rate {} is below the target of {}", rate, needed)
         better = "less power" if case.goal == "least_power" else "more energy"
         yield from breaches(
@@ -145,6 +149,8 @@ class Proofs:
         if case.goal == "least_power":
             less = case.design.transmit_power() * (1 - PROOF_MARGIN)
             return replace(given, power_budget=np.where(case.designed, less, given.power_budget))
+        if case.is_at_factor:
+            return given.scaled(targets=1 + PROOF_MARGIN)
         aimed = given.with_some_target()
         factors = aimed.target_factor(case.design) * (1 + PROOF_MARGIN)
         return aimed.scaled(targets=np.where(case.designed, factors, 0))

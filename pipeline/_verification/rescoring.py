@@ -20,8 +20,8 @@ class Design:
 
     def rate(self, h: np.ndarray) -> np.ndarray:
         """log₂ det(I + V^H H^H (I + H Z H^H)⁻¹ H V), by whitening the noise."""
-        noise, axes = np.linalg.eigh(h @ self.noise_covariance @ _adjoint(h))
-        whitened = _adjoint(axes) @ h @ self.beamformer / np.sqrt(1 + noise.clip(0))[..., None]
+        noise, axes = np.linalg.eigh(h @ self.noise_covariance @ adjoint(h))
+        whitened = adjoint(axes) @ h @ self.beamformer / np.sqrt(1 + noise.clip(0))[..., None]
         return np.log1p(np.linalg.svd(whitened, compute_uv=False) ** 2).sum(axis=1) / np.log(2)
 
     def noise_power(self) -> np.ndarray:
@@ -39,10 +39,10 @@ class Design:
     def covariance_defect(self) -> np.ndarray:
         """How far the noise covariance is from being Hermitian and positive semidefinite."""
         z = self.noise_covariance
-        return np.maximum(np.abs(z - _adjoint(z)).max(axis=(1, 2)), -np.linalg.eigvalsh(z)[:, 0])
+        return np.maximum(np.abs(z - adjoint(z)).max(axis=(1, 2)), -np.linalg.eigvalsh(z)[:, 0])
 
     def energy(self, h: np.ndarray) -> np.ndarray:
-        noise = _diagonal(h @ self.noise_covariance @ _adjoint(h)).sum(axis=1)
+        noise = _diagonal(h @ self.noise_covariance @ adjoint(h)).sum(axis=1)
         return squared_norm(h @ self.beamformer) + noise
 
 
@@ -66,5 +66,5 @@ def _diagonal(x: np.ndarray) -> np.ndarray:
     return np.diagonal(x, axis1=1, axis2=2).real
 
 
-def _adjoint(x: np.ndarray) -> np.ndarray:
+def adjoint(x: np.ndarray) -> np.ndarray:
     return x.conj().swapaxes(1, 2)

@@ -98,6 +98,7 @@ def _row_notes(table: xr.Dataset, rows: pd.DataFrame) -> list[str]:
             caveats.row_note(table, row),
             limit,
             estimated,
+            "only worst-case values are guaranteed within the radii" * ("radii" in table.attrs),
             tuned,
             gap,
             cause[:1].lower() + cause[1:-1],

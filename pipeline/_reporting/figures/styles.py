@@ -25,6 +25,7 @@ _BUILT_IN = {
     "gsvd": ("#E09B00", "<", "--"),
     "isotropic_noise": ("#6B3A2A", ">", _DASH_DOT_DOT),
     "robust": ("#C2184B", "*", "--"),
+    "worst_case": ("#D100D1", "P", "--"),
     "mrt": ("#B08968", "1", ":"),
     "rzf": ("#0030FF", "d", "--"),
 }

@@ -115,6 +115,7 @@ def _joined(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
     table = table.transpose(*parts[0]["n_solved"].dims).assign_coords(_shared_keys(tables, table))
     is_mixed = len({part.attrs["answer"] for part in parts}) > 1
     about = first.attrs | ({"goal": "mixed", "answer": "secrecy_rate"} if is_mixed else {})
+    about |= {"radii": "true"} if any("radii" in part.attrs for part in parts) else {}
     if len(names := dict.fromkeys(part.attrs["rate_name"] for part in parts)) > 1:
         about |= _for_any_rate(about, list(names))
     return table.assign_attrs(about, solvers=json.dumps(solvers), labels=json.dumps(labels))

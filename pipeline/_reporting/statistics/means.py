@@ -76,6 +76,9 @@ def summarize(results: xr.Dataset) -> xr.Dataset:
     sums = tally.run(terms)
     designs, solved = sums["n_designs"], sums["n_solved"]
     means = {name: ratio(sums[f"stored {name}"], sums[f"n stored {name}"]) for name in quantities}
+    if "worst_case_rate" in means and recorded.has_radii(results):
+        # A mean over only those designs whose worst case is known would pass for that of all.
+        means["worst_case_rate"][sums["n stored worst_case_rate"] < designs] = np.nan
     values = {
         "mean_rate": ratio(sums["rate"], designs),
         "half_width": half_width(designs, sums["rate"], sums["rate_squared"]),
@@ -156,7 +159,7 @@ def paired_difference(results: xr.Dataset, first: str, second: str) -> xr.Datase
         "method": label,
         "pair": [first, second],
         "phases": "tuned" if "tuned" in phases else None,
-        "has_users": not recorded.has_one_plain_user(results).all(),
+        "has_users": recorded.has_users(results),
     }
     return _with_units(table.assign_attrs(solvers=json.dumps({label: about})), {})
 

@@ -27,6 +27,12 @@ _ERGODIC_RULES = (
     f"Means are over all realizations{WITH_INTERVALS}. A negative rate "
     "counts as 0, and so does a realization without a design, such as an infeasible one."
 )
+_UNKNOWN_WORST_CASE = " A design whose worst case has no exact value counts as not applicable."
+# With bounded errors, these hold only for the channels as they were drawn.
+_NOMINAL = (
+    *("ir_rate", "leaked_rate", "harvested_power", "power_split"),
+    *("user_secrecy_rate", "user_rate", "user_leaked_rate"),
+)
 TIME_RULE = "Times are means over all solves, the infeasible ones too, which are usually quick."
 
 
@@ -88,6 +94,10 @@ def average(results: xr.Dataset, y: str, threshold: float | None = None) -> xr.D
     title = f"{chosen.words} ({chosen.unit})" if chosen.unit else chosen.words
     rules = as_applied(chosen.rules, values["high"])
     about = {"title": title, "rules": rules, "over": chosen.over, "quantity": y}
+    if y == "worst_case_rate" and tally.has_radii:
+        unknown = sums["n_designs"] - sums["count"]
+        tally.count_as_not_applicable(unknown)
+        about["rules"] += _UNKNOWN_WORST_CASE * bool(unknown.any())
     if chosen.user is not None:
         tally.forget(recorded.setting(results, "system.users") <= chosen.user)
     table = tally.table(values, None, **about)
@@ -142,11 +152,17 @@ def _title(results: xr.Dataset, variable: Variable) -> str:
     name, words = variable.name, variable.title or variable.long_name.capitalize()
     if name == "secrecy_rate":
         return recorded.rate_name(results).capitalize()
+    if name == "worst_case_rate" and variable.is_signed_rate:
+        return f"Worst-case {recorded.objective_name(results)}"
     if name == "harvested_power" and (recorded.on_grid(results, "receivers", 1) > 1).any():
-        return "Least harvested power"
+        words = "Least harvested power"
     if name in ("ir_rate", "leaked_rate") and (recorded.setting(results, "system.users") > 1).any():
-        return f"{words}, summed over the users"
-    return words
+        words = f"{words}, summed over the users"
+    return _marked_nominal(results, words) if name in _NOMINAL else words
+
+
+def _marked_nominal(results: xr.Dataset, words: str) -> str:
+    return f"Nominal {words.lower()}" if recorded.has_radii(results) else words
 
 
 def _received(results: xr.Dataset, whose: str) -> Quantity:
@@ -158,7 +174,9 @@ def _received(results: xr.Dataset, whose: str) -> Quantity:
         cells = powers.set_dims([*grid_dims(block.data), "solver", "realization", "receiver"])
         return np.where(block.has_design, np.fmin.reduce(cells.to_numpy(), axis=-1), np.nan)
 
-    words = "Least received power" if len(chosen) > 1 else "Received power"
+    words = _marked_nominal(
+        results, ("Least received" if len(chosen) > 1 else "Received") + " power"
+    )
     return Quantity(f"{words}, {'ER' if whose == 'er' else whose}", "mW", sample)
 
 

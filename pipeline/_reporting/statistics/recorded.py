@@ -15,6 +15,7 @@ from pipeline._store.receivers import group_setting, groups_of, receiver_names
 from pipeline._study import formulas, schema
 from pipeline._study.figure import RECEIVED, of_each_user
 from pipeline._study.phase_settings import TUNED
+from pipeline._study.scenario import RADII
 from pipeline._study.template import Template, as_number
 
 
@@ -90,34 +91,51 @@ def receivers(results: xr.Dataset) -> list[str]:
 
 def has_total_target(results: xr.Dataset) -> NDArray[np.bool_]:
     """Where the energy receivers have a target for the sum of their harvests."""
-    is_ours = "total_harvest_dbm" not in attributes(results).config.get("variables", {})
-    is_ours &= "total" not in groups_of(results)  # Either may have had that name first.
-    return is_ours & (on_grid(results, "total_harvest_dbm", -np.inf) > -np.inf)
+    return setting(results, "system.total_harvest_dbm") > -np.inf
 
 
 def raised_groups(results: xr.Dataset) -> list[str]:
     """Whose energy most_energy raises: those with a target, or if none has one, without a cap."""
     has_target, is_uncapped = {}, {}
+    splits, has_total = (
+        xr.DataArray(where(results), dims=grid_dims(results))
+        for where in (has_splitting, has_total_target)
+    )
     for group in groups_of(results):
-        setting = partial(group_setting, results, group)
-        is_present = setting("count", 1) > 0
-        has_target[group] = is_present & (setting("harvest_dbm", -np.inf) > -np.inf)
-        is_uncapped[group] = is_present & (setting("cap_dbm", np.inf) == np.inf)
-    has_target["er"] = has_target["er"] | has_total_target(results)
-    no_target = sum(has_target.values()) == 0
-    return [g for g in has_target if (has_target[g] | (no_target & is_uncapped[g])).any()]
+        own = partial(group_setting, results, group)
+        is_present = own("count", 1) > 0
+        has_target[group] = is_present & (own("harvest_dbm", -np.inf) > -np.inf)
+        is_uncapped[group] = is_present & (own("cap_dbm", np.inf) == np.inf)
+    has_target["er"] = has_target["er"] | has_total
+    no_target = (sum(has_target.values()) == 0) & ~splits
+    groups = [g for g in has_target if (has_target[g] | (no_target & is_uncapped[g])).any()]
+    return groups + ["users"] * bool(splits.any())
 
 
 def answer(results: xr.Dataset) -> str:
     """The quantity that the sweep's solvers optimise."""
-    if goal(results) != "most_energy":
-        return "transmit_power_dbm" if goal(results) == "least_power" else "secrecy_rate"
+    if goal(results) == "least_power":
+        return "transmit_power_dbm"
+    if goal(results) == "rate":
+        return "worst_case_rate" if _has(results, "worst_case_rate") else "secrecy_rate"
     if (raised := raised_groups(results)) == ["er"] and not has_total_target(results).any():
-        return "harvested_power_dbm"
-    if "reached_target" in results and "reached_target" in built_in_variables(results):
+        is_bounded = _has(results, "worst_case_harvest")
+        return "worst_case_harvest_dbm" if is_bounded else "harvested_power_dbm"
+    if _has(results, "reached_target"):
         return "reached_target_dbm"
     # Folders begun before 0.3.0 lack that, but have the input of the receivers that it is about.
     return f"{RECEIVED}_dbm.{raised[0]}" if receivers(results) else "harvested_power_dbm"
+
+
+def _has(results: xr.Dataset, name: str) -> bool:
+    return name in results.data_vars and name in built_in_variables(results)
+
+
+def has_radii(results: xr.Dataset) -> bool:
+    """Whether the sweep bounds the channels' errors, so that its plain numbers are nominal."""
+    if attributes(results).config.get("channel", {}).get("kind") == "custom":
+        return _has(results, "worst_case_rate")  # The function may have options of those names.
+    return any((setting(results, f"channel.{key}") > 0).any() for key in RADII)
 
 
 def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) -> NDArray:
@@ -155,15 +173,32 @@ def _given(results: xr.Dataset, path: str) -> Any:
     return Template.of(attributes(results).config).given(path)
 
 
+def has_splitting(results: xr.Dataset) -> NDArray[np.bool_]:
+    return setting(results, "system.user_harvest_dbm") > -np.inf
+
+
+def has_sinr_targets(results: xr.Dataset) -> bool:
+    is_swept = not np.isnan(setting(results, "system.sinr_db")).all()
+    return is_swept or _given(results, "system.sinr_db") is not None
+
+
+def has_users(results: xr.Dataset) -> bool:
+    """Whether the sweep asks anywhere for something other than one plain user's secrecy rate."""
+    return has_sinr_targets(results) or not has_one_plain_user(results).all()
+
+
 def has_one_plain_user(results: xr.Dataset) -> NDArray[np.bool_]:
     """Where the objective is one user's secrecy rate, without a weight or a splitter."""
-    splits = setting(results, "system.user_harvest_dbm") > -np.inf
     is_weighted = (_given(results, "system.user_weights") or [1])[0] != 1
-    return ~(setting(results, "system.users") > 1) & ~splits & (not is_weighted)
+    return ~(setting(results, "system.users") > 1) & ~has_splitting(results) & (not is_weighted)
 
 
 def rate_name(results: xr.Dataset) -> str:
     """What the variable `secrecy_rate` holds, in words."""
+    return "nominal " * has_radii(results) + objective_name(results)
+
+
+def objective_name(results: xr.Dataset) -> str:
     has_several = bool((setting(results, "system.users") > 1).any())
     is_weighted = any(weight != 1 for weight in _given(results, "system.user_weights") or ())
     if not has_several:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pipeline._reporting.statistics import recorded
 from pipeline._reporting.statistics.blockwise import Block, as_table, blocks, table_shape
-from pipeline._study.abilities import CERTIFYING
+from pipeline._study.abilities import CERTIFYING, DESIGNING_FOR_RADII
+from pipeline._study.scenario import RADII
 from pipeline._study.template import Template
 from solvers import Status
 
@@ -47,6 +48,11 @@ class Tally:
         self._is_estimated = recorded.is_estimated(results)
         self._rate_target = recorded.on_grid(results, "rate_target", 0)
         self._requested = recorded.requested(results)
+        self.has_radii = recorded.has_radii(results)
+        self._seeks_worst_case = self.has_method(DESIGNING_FOR_RADII) & self.has_radii
+        self._proves_worst_case = self._seeks_worst_case & (
+            recorded.goal(results) == "rate" or recorded.has_sinr_targets(results)
+        )
         self._peers = _peers(self.records)
 
     def run(self, terms: Callable[[Block], Terms] = lambda block: ()) -> dict[str, NDArray]:
@@ -55,6 +61,11 @@ class Tally:
             for name, term in (*self._counts(block), *terms(block)):
                 self.sums[name][block.where] += term.sum(axis=-1)
         return self.sums
+
+    def count_as_not_applicable(self, designs: NDArray) -> None:
+        """So many designs at each grid point and solver have no value to average."""
+        self.sums["n_designs"] -= designs
+        self.sums["n_not_applicable"] += designs
 
     def forget(self, points: NDArray[np.bool_]) -> None:
         """Count nothing at these grid points, as if no command had asked for them."""
@@ -74,7 +85,9 @@ class Tally:
 
     def distance(self, block: Block) -> NDArray[np.float64]:
         """How far each design is below its realization's bound; NaN without design or bound."""
-        bound = self.among_peers(block.of_designs("upper_bound"))
+        # A bound on the worst-case rate is none on the nominal rate.
+        own = np.where(self._seeks_worst_case, np.nan, block.of_designs("upper_bound"))
+        bound = self.among_peers(own)
         return np.where(block.has_design & np.isfinite(bound), bound - block.rate(), np.nan)
 
     def table(
@@ -94,12 +107,16 @@ class Tally:
             "solvers": self.records,
             "labels": (config.get("figure") or {}).get("labels") or {},
             "groups": list(config.get("system", {}).get("groups") or ()),
-            "own_names": sorted(Template.of(config).own_names),
+            "own_names": sorted(
+                Template.of(config).own_names.union(() if self.has_radii else RADII)
+            ),
         }
         about |= {"goal": recorded.goal(self.results), "answer": recorded.answer(self.results)}
         about["rate_name"] = recorded.rate_name(self.results)
-        if not recorded.has_one_plain_user(self.results).all():
+        if recorded.has_users(self.results):
             records["solvers"] = {k: r | {"has_users": True} for k, r in self.records.items()}
+        about |= {"radii": "true"} if self.has_radii else {}
+        about |= {"targets": "SINR targets"} if recorded.has_sinr_targets(self.results) else {}
         if about["goal"] == "most_energy":
             records["raised_groups"] = recorded.raised_groups(self.results)
         return table.assign_attrs(about | {name: json.dumps(r) for name, r in records.items()})
@@ -119,8 +136,11 @@ class Tally:
         yield "n_missed_energy", self._missed(block)
         promised = block.of_designs("promised_rate")
         yield "n_missed_promise", block.rate() < promised - _RATE_SLACK
-        is_short = block.rate() < _at(self._rate_target, block) - _RATE_SLACK
-        yield "n_missed_rate", design & _at(self._is_estimated, block) & is_short
+        needed = _at(self._rate_target, block) - _RATE_SLACK
+        is_short = _at(self._is_estimated, block) & (block.rate() < needed)
+        if self.has_radii:
+            is_short = np.maximum(block.of_designs("worst_case_rate"), 0) < needed
+        yield "n_missed_rate", design & is_short
 
     def _unsolved(self, block: Block) -> Iterator[tuple[str, NDArray]]:
         asked = block.is_within(self._requested)
@@ -138,7 +158,8 @@ class Tally:
         has_settled = ~np.isin(block.status, (Status.OPTIMAL, Status.ITERATION_LIMIT))
         limited = _at(self._limit_decides, block) & has_settled
         yield "n_stream_limited", unproved & limited
-        yield "n_uncertified", unproved & ~limited
+        is_short = self._proves_worst_case & block.has_design & (block.status != Status.OPTIMAL)
+        yield "n_uncertified", (unproved & ~limited) | is_short
 
     def _missed(self, block: Block) -> NDArray[np.bool_]:
         if "missed_target" in block.data:

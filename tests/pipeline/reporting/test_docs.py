@@ -2,14 +2,17 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
 from pipeline import analysis
+from pipeline._cli.command import main
 from tests import gallery
 from tests.pipeline.reporting.runs import sweep
 
@@ -47,6 +50,21 @@ def test_the_tutorial(tmp_path):
     assert len(files) == 5 and all((tmp_path / name).stat().st_size for name in files)
 
 
+def test_the_how_to_on_several_users(no_report, capsys):
+    blocks = fenced((ROOT / "docs/how-to/several-users.md").read_text("utf-8"))
+    for text in (text for language, text in blocks if language != "sh"):
+        Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
+    lines = [line for language, text in blocks if language == "sh" for line in text.splitlines()]
+    for _, _, module, *arguments in map(shlex.split, lines):
+        if module == "pipeline":
+            assert main([*arguments, "realizations=2", "cluster=inline"]) == 0
+        else:
+            assert import_module(module)._main(arguments) == 0
+    assert "Verified 24 of 24 results and 8 certificates" in capsys.readouterr().out
+    summary = pd.read_csv("paper/summary-user_secrecy_rate.csv")
+    assert len(summary) == 4 * 3 * 2 and (summary.n_designs == 2).all()
+
+
 def test_the_analysis_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     sweep("antennas", "+sweep=antennas", "realizations=5")
@@ -63,7 +81,7 @@ def test_the_analysis_page(tmp_path, monkeypatch, capsys):
 def test_the_gallery_has_every_preset_and_every_image():
     entries = gallery.entries()
     images = {path.stem for path in (ROOT / "docs/figures").glob("*.png")}
-    assert set(entries) == images - {"tutorial"}
+    assert set(entries) == images - {"tutorial", "own_scheme"}
     words = {word for commands in entries.values() for command in commands for word in command}
     assert {f"+sweep={path.stem}" for path in (ROOT / "conf/sweep").glob("*.yaml")} <= words
 
