@@ -101,9 +101,10 @@ class Stored(Model):
         _, receivers, antennas, columns = self.links[group.name].shape
         if group.count > receivers and group.name == "ir":
             raise ValueError(
-                f"The system has {group.count} users, but channel.{key} holds {receivers}. Several "
-                "need a file with an axis named user in channel.axes, or with channel=fixed a "
-                "list of realizations, each a list of the users' matrices."
+                f"The system has {group.count} users, but channel.{key} holds {receivers}. For a "
+                "file, name the users' axis user in channel.axes: in place of rx, if each row is "
+                "a single-antenna user. With channel=fixed, give a list of realizations, each a "
+                "list of the users' matrices."
             )
         if group.count > receivers:
             raise ValueError(

@@ -154,13 +154,17 @@ def on_grid(results: xr.Dataset, key: str, default: float, fixed: Any = None) ->
 def setting(results: xr.Dataset, path: str) -> NDArray:
     """The same by its dotted path, for a key whose name a user's variable may have taken."""
     template = Template.of(config := attributes(results).config)
-    keys = [key for key in config.get("grid") or () if key in results.coords]
-    swept = {template.path(key): on_grid(results, key, np.nan) for key in keys}
-    if path in swept:
-        return swept[path]
-    given, shape = template.given(path), table_shape(results)[:-1]
-    if not formulas.references(given):
-        return np.full(shape, as_number(path, given))
+    keys = {template.path(key): key for key in config.get("grid") or ()}
+    given = f"${{{path}}}" if path in keys else template.given(path)
+    swept, shape = {}, table_shape(results)[:-1]
+    for needed in formulas.references(given) & keys.keys():
+        if keys[needed] not in results.coords:
+            raise ValueError(
+                f"The dataset no longer says what its {keys[needed]} is. Select without drop=True."
+            )
+        swept[needed] = on_grid(results, keys[needed], np.nan)
+    if path in swept or not swept:
+        return swept.get(path, np.full(shape, as_number(path, given)))
     values = np.full(shape, np.nan)
     for index in np.ndindex(shape):
         with suppress(ValueError):  # Two commands' grids can span a point that neither has.

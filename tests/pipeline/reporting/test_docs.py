@@ -61,7 +61,7 @@ def test_the_how_to_on_several_users(no_report, capsys):
         else:
             assert import_module(module)._main(arguments) == 0
     assert "Verified 24 of 24 results and 8 certificates" in capsys.readouterr().out
-    summary = pd.read_csv("paper/summary-user_secrecy_rate.csv")
+    summary = pd.read_csv("paper/summary-user_secrecy_rate-capacity-proposed.csv")
     assert len(summary) == 4 * 3 * 2 and (summary.n_designs == 2).all()
 
 

@@ -48,6 +48,16 @@ def test_five_different_starts_climb_to_the_optimum(folder_of, name):
         np.testing.assert_allclose(optimum.secrecy_rate, 6.199142, rtol=0, atol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["users", "splitting", "sinr", "worst_case"])
+def test_the_first_solver_is_proved_optimal_and_no_other_beats_it(folder_of, name):
+    results = pipeline.open_results(folder_of(name))
+    assert results.status.isel(solver=0).isin([Status.OPTIMAL, Status.INFEASIBLE]).all()
+    value = results.get("worst_case_rate", results.secrecy_rate)
+    value = -np.log(results.transmit_power) if name == "sinr" else value
+    lead = value.isel(solver=0) - value.isel(solver=slice(1, None))
+    assert lead.min() > -1e-3 and lead.mean() > 0.1
+
+
 @pytest.mark.parametrize(("name", "slope"), [("power", 1), ("harvest", -1), ("antennas", 1)])
 def test_the_papers_trends(folder_of, name, slope):
     results = pipeline.open_results(folder_of(name))

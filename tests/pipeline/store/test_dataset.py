@@ -228,6 +228,23 @@ def test_a_format_2_store_opens_whole_and_is_found_and_extended(run):
     assert_same(before, open_results(folder).load().isel(realization=[0, 1]))
 
 
+@pytest.mark.parametrize(
+    ("name", "answer", "variables"),
+    [("users", "secrecy_rate", 14), ("radii", "reached_target_dbm", 27)],
+)
+def test_a_format_3_store_opens_and_is_found_verified_and_extended(run, name, answer, variables):
+    """Nor this one."""
+    with zipfile.ZipFile(Path(__file__).with_name("format_3.zip")) as archive:
+        archive.extractall()
+    [folder] = Path("outputs").glob(f"{name}-*")
+    before = open_results(folder).load()
+    assert (before.format_version, len(before.data_vars)) == (3, variables)
+    assert analysis.summarize(before).answer == answer
+    assert verify._main([str(folder), "--all"]) == 0
+    assert "Computed 2 solves" in run(f"+sweep={name}.yaml", "realizations=3").out
+    assert_same(before, open_results(folder).load().isel(realization=[0, 1]))
+
+
 def test_a_newer_format_is_refused_by_name(run, format_1):
     root = format_1 / "results.zarr/zarr.json"
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 4'))

@@ -40,6 +40,8 @@ def test_a_proved_optimum_is_called_that_and_never_the_capacity(results):
     table = in_exports(analysis.summarize(results))["tex"]
     assert "Optimum" in table and "Capacity" not in table
     assert "Capacity" in in_exports(analysis.summarize(results.sel(users=[1])))["tex"]
+    with pytest.raises(ValueError, match="no longer says what its users is"):
+        analysis.summarize(results.sel(users=3, drop=True))
 
 
 @pytest.mark.parametrize(
