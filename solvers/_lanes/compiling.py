@@ -159,6 +159,9 @@ def _without_garbage_collection() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():  # This makes them all old, without a search.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

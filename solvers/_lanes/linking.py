@@ -35,6 +35,7 @@ _IDLE_PASSES = {
     "nopython_supported_feature_validation",
     "ir_legalization",
 }
+_signatures: dict[tuple[Any, ...], Any] = {}
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 
 
@@ -123,12 +124,30 @@ def _called_by(library: Any, found: dict[Any, None]) -> dict[Any, None]:
     return found
 
 
+class _Remembering:
+    """numba's typing context, which would try every rule again for each `a[i, j]` and `x * y`."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
+        if named:
+            return self._context.resolve_function_type(function, kinds, named)
+        if _signatures.get(key := (function, *kinds)) is None:
+            _signatures[key] = self._context.resolve_function_type(function, kinds, named)
+        return _signatures[key]
+
+
 def _compiler(kind: type[_Library]) -> type[Compiler]:
     has_library = _hooks_are_known()
 
     class Lean(Compiler):
         def compile_extra(self, function: Any) -> Any:
             activity.announce_compiling()
+            self.state.typingctx = _Remembering(self.state.typingctx)
             if has_library:
                 self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
                 self.state.library.enable_object_caching()

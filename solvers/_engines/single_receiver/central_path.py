@@ -47,7 +47,7 @@ from solvers._lanes.algebra import (
     trace,
     zeros,
 )
-from solvers._lanes.compiling import InlinedKernel, compiled
+from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import LANES, Real, any_lane, mask, maximum, minimum, real, sqrt, where
 from solvers._lanes.storage import Matrix, Vector, empty_real, mark, release, workspace
 from solvers._lanes.transfer import (
@@ -86,7 +86,7 @@ class Streams(NamedTuple):
     in_the_design: int
 
 
-@InlinedKernel
+@Kernel
 def maximise(
     memory: np.ndarray, batch: Reduced, streams: Streams, stop: Stop, end: End, progress: Progress
 ) -> None:

@@ -28,7 +28,7 @@ from solvers._lanes.algebra import (
     weighted_norm2,
     zeros,
 )
-from solvers._lanes.compiling import InlinedKernel, compiled
+from solvers._lanes.compiling import Kernel, compiled
 from solvers._lanes.numbers import (
     LANES,
     Real,
@@ -69,7 +69,7 @@ from solvers._model.reduction import Reduced
 RANDOM, USEFUL_STREAMS, ALL_STREAMS = range(3)  # the kinds of start
 
 
-@InlinedKernel
+@Kernel
 def maximise_on_manifold(
     memory: np.ndarray, batch: Reduced, aim: int, stop: Stop, points: np.ndarray, progress: Progress
 ) -> None:
