@@ -8,7 +8,6 @@ a version of numba has changed one, its own way is used: slower to compile, with
 from __future__ import annotations
 
 import dis
-import math
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -35,6 +34,7 @@ _IDLE_PASSES = {
     "nopython_supported_feature_validation",
     "ir_legalization",
 }
+_MOST_INSTRUCTIONS_INLINED = 200
 _signatures: dict[tuple[Any, ...], Any] = {}
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 
@@ -55,6 +55,8 @@ class _Part(_Library):
     loops = 0
 
     def add_ir_module(self, module: Any) -> None:
+        size = sum(len(block.instructions) for f in module.functions for block in f.blocks)
+        self.is_small = self.loops <= 1 and size < _MOST_INSTRUCTIONS_INLINED
         self.module = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
 
     def finalize(self) -> None:
@@ -73,10 +75,10 @@ class _Part(_Library):
 
 
 class _Whole(_Library):
-    """A kernel. Its parts with several loops stay calls, which spares the optimiser two thirds of
-    its work and costs small matrices a few hundredths of their time."""
+    """A kernel. Only its small parts are inlined, which spares the optimiser two thirds of its
+    work and costs small matrices a few hundredths of their time."""
 
-    most_loops_inlined: float = 1
+    inlines_all = False
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -88,14 +90,14 @@ class _Whole(_Library):
         for part in called:
             if isinstance(part, _Part):
                 self._final_module.link_in(part.module, preserve=True)
-                if part.loops > self.most_loops_inlined:
+                if not (part.is_small or self.inlines_all):
                     self.kept_apart |= _defined_in(part.module)
         self._linking_libraries = [other for other in called if not isinstance(other, _Part)]
         super().finalize()
 
     def _optimize_final_module(self) -> None:
         # The loops are a few passes long and their bodies are vector code already.
-        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3 if self.inlines_all else 2)
         tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         for function in self._final_module.functions:
@@ -107,7 +109,7 @@ class _Whole(_Library):
 
 
 class _Inlined(_Whole):
-    most_loops_inlined = math.inf
+    inlines_all = True
 
 
 def _defined_in(module: Any) -> set[str]:
