@@ -17,6 +17,8 @@ def alike(kinds: np.ndarray, most: float = math.inf) -> list[np.ndarray]:
     if (kinds == kinds[:1]).all():
         groups = [np.arange(len(kinds))]
     else:
+        if kinds.dtype == bool and kinds.shape[1] < 63:  # Numbers sort far faster than rows.
+            kinds = kinds @ 2 ** np.arange(kinds.shape[1])[::-1]
         _, labels = np.unique(kinds, axis=0, return_inverse=True)
         groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     size = max(int(min(most, len(kinds))), 1)

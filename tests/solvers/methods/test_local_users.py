@@ -72,6 +72,16 @@ def test_wmmse_seldom_does_better(users, power):
     assert (lead < -1e-3).mean() <= 0.05 and abs(np.median(lead)) < 0.1 and lead.mean() > 0
 
 
+@pytest.mark.parametrize(("users", "power"), [(3, 100), (5, 3000)])
+def test_no_allocation_that_its_estimate_rules_out_would_have_won(users, power, monkeypatch):
+    rng = np.random.default_rng(users)
+    channels = gaussian(rng, users, 100, 1, 4) * 10 ** rng.uniform(-0.5, 0.5, (users, 100, 1, 1))
+    problem = Problem([User(h, rng.uniform(1, 3, 100)) for h in channels], [], power)
+    pruned = _solved(problem).secrecy_rate
+    monkeypatch.setattr("solvers._engines.local.served_users._DOUBT", np.inf)
+    assert pruned == pytest.approx(_solved(problem).secrecy_rate, abs=1e-4)
+
+
 @pytest.mark.parametrize("method", SETTINGS)
 class TestClosedForms:
     def test_orthogonal_users_get_weighted_water_filling(self, method):
