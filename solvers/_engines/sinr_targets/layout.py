@@ -46,9 +46,13 @@ class Inequality(NamedTuple):
 
 
 class Layout:
-    """Starts are in proportion to `_price`, a guess at the multiplier of the budget."""
+    """Starts are in proportion to `_price`, a guess at the multiplier of the budget.
 
-    def __init__(self, task: Task, aim: Aim, budget: float = 1.0) -> None:
+    A path that starts far below its end jams. `boldness` multiplies the guess, for a longer path
+    that is sure to come from above.
+    """
+
+    def __init__(self, task: Task, aim: Aim, budget: float = 1.0, boldness: float = 1.0) -> None:
         self.task, self.aim, self.program = task, aim, Program(len(task))
         self.table, self.binding = Constraints(task.flat), task.binding()
         basis, (rows, self.slots, self.levels, _) = normalised_in_basis(task.flat)
@@ -59,8 +63,8 @@ class Layout:
         self._gains = rows.gains()[:, 1:]  # of the constraints, over their levels
         self._lay_rows()
 
-        self._price: Numbers = 1.0
-        self._power: Numbers = self._least_power_guess() if aim is Aim.POWER else 1.0
+        self._boldness, self._price = boldness, np.full(len(task), boldness)
+        self._power: Numbers = self._least_power_guess() if aim is Aim.POWER and boldness == 1 else 1.0
         self._energies: dict[tuple[int, int], list[Term]] = {}
         self._slopes: dict[tuple[int, int], Numbers] = {}
         splitting = np.flatnonzero(task.splitting[0]).tolist()
@@ -134,20 +138,22 @@ class Layout:
     def _set_objective(self, budget: float) -> None:
         program, spent = self.program, [Term(self._all, range(self.n), -1.0)]
         if self.aim is Aim.POWER:
-            return program.maximise(spent)
+            program.maximise(spent)
+            if self._boldness > 1:  # a budget that binds only where the true one is too small
+                program.at_least_zero(2.0, spent, start=self._price, covers=True)
+            return
         self.objective = objective = program.number()
         program.maximise([Term([objective])])
         if self.aim is Aim.MARGIN:
-            self._price = 2 * self._user_gain(0)
+            self._price *= 2 * self._user_gain(0)
             self.offset = 2 * self.task.sinr[:, 0] * (1 + self.blocks[0,].gain)  # added to δ
         else:
             self.factor = program.number() if self.further_noise else objective
         if self.aim is Aim.FACTOR and self.further_noise:
             # A splitter's inequality is convex in the factor s and in a number ℓ ≤ log s.
             logs = [Log(0.0, [Term([self.factor])], 1.0)]
-            program.at_least_zero(LEAST_LOG_FACTOR, [Term([objective], weight=-1.0)], logs, start=2)
+            program.at_least_zero(LEAST_LOG_FACTOR, [Term([objective], weight=-1.0)], logs, start=2 * self._price)
         program.at_least_zero(budget, spent, start=self._price, covers=True)
-        return None
 
     def _listener(self, listener: Listener) -> Inequality:
         task, k = self.task, listener.message
@@ -220,7 +226,7 @@ class Layout:
         entry, sign = self.table.entries[slot], int(self.table.signs[slot])
         scaled = sign < 0 and self.aim is Aim.FACTOR
         share = self._power if sign > 0 else 1 / np.maximum(self._gains[:, j], _FAINT)
-        start = 4.0 if scaled else self._price * share / len(self.slots)
+        start = 4 * self._price if scaled else self._price * share / len(self.slots)
         terms = [] if entry.weights else [Term(self._all, self.blocks[slot].rows, -sign / level)]
         for link, weight in entry.weights.items():
             # A link of no weight would leave its variables without a coefficient.

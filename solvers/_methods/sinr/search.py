@@ -34,17 +34,19 @@ _CLEARLY = 1e-5  # a program stops once it has shown the budget to be too small 
 class _Attempt(NamedTuple):
     margin: float  # the share by which every target is raised, and every ceiling lowered
     accuracy: float
+    boldness: float = 1.0  # of the start
     keeps_directions: bool = False  # those of the last attempt, whose covariances had a higher rank
 
 
 _ATTEMPTS = (
     _Attempt(0, 2e-8),
-    _Attempt(0, 1e-12),
-    _Attempt(3e-8, 1e-9),
-    _Attempt(1e-6, 1e-9),
-    _Attempt(1e-6, 1e-8, keeps_directions=True),
-    _Attempt(1e-4, 1e-8),
-    _Attempt(1e-2, 1e-8),
+    _Attempt(0, 1e-10, 1e3),
+    _Attempt(0, 1e-12, 1e6),
+    _Attempt(3e-8, 1e-9, 1e3),
+    _Attempt(1e-6, 1e-9, 1e3),
+    _Attempt(1e-6, 1e-8, 1e3, keeps_directions=True),
+    _Attempt(1e-4, 1e-8, 1e3),
+    _Attempt(1e-2, 1e-8, 1e3),
 )
 
 
@@ -57,9 +59,9 @@ class Multipliers(NamedTuple):
     places: np.ndarray
 
 
-def checked_layout(task: Task, aim: Aim, margin: float = 0.0) -> Layout:
+def checked_layout(task: Task, aim: Aim, margin: float = 0.0, boldness: float = 1.0) -> Layout:
     check_program(unknowns := unknowns_of(task))
-    layout = Layout(task.tightened(margin), aim, 1 - margin)
+    layout = Layout(task.tightened(margin), aim, 1 - margin, boldness)
     check_program(unknowns, layout.program.step_cost)
     return layout
 
@@ -131,11 +133,13 @@ class Search:
 
     def _solve(self, task: Task, aim: Aim, places: np.ndarray, attempt: _Attempt) -> np.ndarray:
         """Keep what is better than before, and return the beams, valid or not."""
-        unit = _usual_factor(task) if aim is Aim.FACTOR else np.ones(len(task))
+        unit = np.ones(len(task))
+        if aim is Aim.FACTOR:
+            unit = np.minimum(_usual_factor(task), 1 / self.bound[places])
         posed = (
             replace(task, flat=with_targets_times(task.flat, unit)) if aim is Aim.FACTOR else task
         )
-        layout = checked_layout(posed, aim, attempt.margin)
+        layout = checked_layout(posed, aim, attempt.margin, attempt.boldness)
         logarithmic = aim is Aim.FACTOR and bool(layout.further_noise)
         answer = reading.finite(
             layout.program.solve(
