@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.conic.program import Log, Numbers, Program, Term
+from solvers._engines.conic.program import Numbers, Program, Term
 from solvers._engines.sinr_targets.task import Task
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import USER_TARGET, Constraints
@@ -16,7 +16,7 @@ from solvers._model.normalised import normalised_in_basis
 from solvers._model.nulls import HEARD, unheard_by, unit_stack
 from solvers._model.solution import adjoint
 
-LEAST_LOG_FACTOR = 50.0  # numbers are not negative, so this is added to the factor's logarithm
+_FIRST, _SECOND = range(1), range(1, 2)  # the diagonal entries of a pair
 _OUT_OF_REACH = 1e60  # an energy
 _FAINT = 1e-3  # a start takes a gain to be at least this share of the level that it must deliver
 
@@ -69,10 +69,15 @@ class Layout:
         self._slopes: dict[tuple[int, int], Numbers] = {}
         splitting = np.flatnonzero(task.splitting[0]).tolist()
         self.further_noise = {k: self.program.number() for k in splitting}
+        # Splitters are convex in the factor s and in a q with q² ≤ s, which is then the objective.
+        self.of_root, self._on_root = aim is Aim.FACTOR and bool(splitting), np.ones(len(task))
         self._set_objective(budget)
         self.listeners = {place: self._listener(one) for place, one in self.binding.items()}
         self.constraints = [self._constraint(j) for j in range(len(self.slots))]
         self.splitters = {k: self._splitter(k) for k in self.further_noise}
+        if self.of_root:
+            start = self._price + self._on_root**2 / self._price
+            self.program.at_least_zero(1.0, [Term([self.objective], _SECOND, -1.0)], start=start)
         self.balls = {key: self._ball(*key) for key in self._energies}
 
     def _lay_rows(self) -> None:
@@ -142,17 +147,11 @@ class Layout:
             if self._boldness > 1:  # a budget that binds only where the true one is too small
                 program.at_least_zero(2.0, spent, start=self._price, covers=True)
             return
-        self.objective = objective = program.number()
-        program.maximise([Term([objective])])
+        self.objective = self._pair() if self.of_root else program.number()
+        program.maximise(_corner(self.objective) if self.of_root else [Term([self.objective])])
         if self.aim is Aim.MARGIN:
             self._price *= 2 * self._user_gain(0)
             self.offset = 2 * self.task.sinr[:, 0] * (1 + self.blocks[0,].gain)  # added to δ
-        else:
-            self.factor = program.number() if self.further_noise else objective
-        if self.aim is Aim.FACTOR and self.further_noise:
-            # A splitter's inequality is convex in the factor s and in a number ℓ ≤ log s.
-            logs = [Log(0.0, [Term([self.factor])], 1.0)]
-            program.at_least_zero(LEAST_LOG_FACTOR, [Term([objective], weight=-1.0)], logs, start=2 * self._price)
         program.at_least_zero(budget, spent, start=self._price, covers=True)
 
     def _listener(self, listener: Listener) -> Inequality:
@@ -232,11 +231,11 @@ class Layout:
             # A link of no weight would leave its variables without a coefficient.
             terms += self._energy(link, sign, np.maximum(weight, 1e-30) / level, start)
         if scaled:
-            terms.append(Term([self.factor], weight=-1.0))
+            terms.append(Term([self.objective], weight=-1.0))
         return self.program.at_least_zero(0.0 if scaled else sign, terms, start=start)
 
     def _splitter(self, k: int) -> tuple[int, np.ndarray]:
-        """log v + log(energy - E) ≥ log(c E). Return the last slope's place, and its unit."""
+        """v (energy - E) ≥ c E. Return the place of the multiplier on the energy, and its unit."""
         task = self.task
         product, sinr = task.splitting[:, k], task.sinr[:, k]
         target = self.table.levels[:, self.table.of_kind(USER_TARGET)][:, k]
@@ -247,15 +246,26 @@ class Layout:
         unit, start = usual / product, self._price / self._user_gain(k) * sinr * usual / 2
         guess = np.maximum(sinr * usual * unit, 1)
 
-        left, constant, terms = self._energy(k, -1, unit, start / guess), 0.0, []
-        if self.aim is Aim.FACTOR:
-            left.append(Term([self.factor], weight=-unit * target))
-            constant, terms = LEAST_LOG_FACTOR, [Term([self.objective], weight=-1.0)]
-        logs = [
-            Log(0.0, [Term([self.further_noise[k]], weight=1 / usual)], 1.0),
-            Log(0.0 if self.aim is Aim.FACTOR else -unit * target, left, guess),
-        ]
-        return self.program.at_least_zero(constant, terms, logs, start=start) + 2, unit
+        program, pair, scaled = self.program, self._pair(), self.aim is Aim.FACTOR
+        noise = [Term([self.further_noise[k]], weight=1 / usual), Term([pair], _FIRST, -1.0)]
+        program.at_least_zero(0.0, noise, start=start)
+        left = [*self._energy(k, -1, unit, start / guess), Term([pair], _SECOND, -1.0)]
+        left += [Term([self.objective], weight=-unit * target)] if scaled else []
+        place = program.at_least_zero(0.0 if scaled else -unit * target, left, start=start / guess)
+        corners = _corner(pair) + (_corner(self.objective, -1.0) if scaled else [])
+        program.at_least_zero(0.0 if scaled else -1.0, corners, start=start / np.sqrt(guess))
+        self._on_root += start / np.sqrt(guess)
+        return place, unit
+
+    def _pair(self) -> int:
+        """A 2×2 covariance, whose diagonal entries have a product of at least its corner's square."""
+        rows = np.array([[1, 0], [0, 1], [1, 1]])
+        return self.program.covariance(np.broadcast_to(rows, (len(self.task), *rows.shape)))
+
+
+def _corner(pair: int, weight: float = 1.0) -> list[Term]:
+    """The real part of a pair's entry off the diagonal."""
+    return [Term([pair], range(2, 3), weight / 2), Term([pair], range(2), -weight / 2)]
 
 
 def unknowns_of(task: Task) -> int:

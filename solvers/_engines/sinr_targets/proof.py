@@ -30,8 +30,8 @@ def table_multipliers(layout: Layout, y: np.ndarray) -> np.ndarray:
     """ν, in the order and the units of the table of constraints."""
     nu = np.zeros((len(y), len(layout.table)))
     nu[:, layout.slots] = y[:, layout.constraints] / layout.levels
-    for k, (slope, unit) in layout.splitters.items():
-        nu[:, np.flatnonzero(layout.table.of_kind(USER_TARGET))[k]] += y[:, slope] * unit
+    for k, (place, unit) in layout.splitters.items():
+        nu[:, np.flatnonzero(layout.table.of_kind(USER_TARGET))[k]] += y[:, place] * unit
     return nu
 
 

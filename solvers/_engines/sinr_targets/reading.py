@@ -30,6 +30,11 @@ def number(answer: Answer, variable: int) -> np.ndarray:
     return squared_norm(answer.heard[variable])
 
 
+def corner(answer: Answer, pair: int) -> np.ndarray:
+    """The real part of a 2×2 covariance's entry off the diagonal."""
+    return np.vecdot(answer.heard[pair][:, 0], answer.heard[pair][:, 1]).real
+
+
 def beams(layout: Layout, answer: Answer) -> tuple[np.ndarray, np.ndarray]:
     """One beam for each user, and the factor of the artificial noise, on the antennas.
 

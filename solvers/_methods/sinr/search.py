@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers._engines.conic.program import Answer
 from solvers._engines.sinr_targets import proof, reading
-from solvers._engines.sinr_targets.layout import LEAST_LOG_FACTOR, Aim, Layout, unknowns_of
+from solvers._engines.sinr_targets.layout import Aim, Layout, unknowns_of
 from solvers._engines.sinr_targets.task import Task
 from solvers._methods.route import check_program
 from solvers._methods.sinr.scoring import factor_reached, scored, user_targets
@@ -35,7 +35,9 @@ class _Attempt(NamedTuple):
     margin: float  # the share by which every target is raised, and every ceiling lowered
     accuracy: float
     boldness: float = 1.0  # of the start
-    keeps_directions: bool = False  # those of the last attempt, whose covariances had a higher rank
+    # With a radius at a user, a covariance may have a higher rank than its one beam. Then the
+    # powers are chosen anew for the directions of the "last" beams, or of the "best" valid ones.
+    directions: str = ""
 
 
 _ATTEMPTS = (
@@ -44,7 +46,8 @@ _ATTEMPTS = (
     _Attempt(0, 1e-12, 1e6),
     _Attempt(3e-8, 1e-9, 1e3),
     _Attempt(1e-6, 1e-9, 1e3),
-    _Attempt(1e-6, 1e-8, 1e3, keeps_directions=True),
+    _Attempt(1e-7, 1e-8, 1e3, "last"),
+    _Attempt(1e-7, 1e-8, 1e3, "best"),
     _Attempt(1e-4, 1e-8, 1e3),
     _Attempt(1e-2, 1e-8, 1e3),
 )
@@ -76,6 +79,8 @@ class Search:
         self.steps = np.zeros(len(task), np.int64)
         self.designs: list[tuple[np.ndarray, Fields]] = []  # later ones are better
         self.proofs: list[Multipliers] = []  # likewise
+        shape = len(task), task.flat.n_tx, task.sinr.shape[1]
+        self.beams = {name: np.zeros(shape, complex) for name in ("last", "best")}
 
     @property
     def optimal(self) -> np.ndarray:
@@ -92,6 +97,7 @@ class Search:
         idle = Search(replace(self.task, flat=flat), self.options, self.robust)
         idle.least_power(undecided)
         self.refuted, self.steps = idle.refuted, self.steps + idle.steps
+        self.beams["best"] += idle.beams["best"]
         self._run(self.task, Aim.FACTOR, items, _ATTEMPTS[1:])
         self.proofs += [_among(part, idle.refuted) for part in idle.proofs]
         for places, fields in idle.designs:
@@ -106,22 +112,19 @@ class Search:
             self._stay_silent(
                 items[~task.sinr[items].any(axis=1) & ~Constraints(task.flat).has_target[items]]
             )
-        last_beams = np.zeros((len(task), task.flat.n_tx, task.flat._user_count), complex)
         for attempt in attempts:
-            items = items[~(self.optimal | self.refuted)[items]]
+            if not len(items := items[~(self.optimal | self.refuted)[items]]):
+                return
             todo, posed = items, task
-            if attempt.keeps_directions:
-                todo = items[task.radii[items, : task.flat._user_count].any(axis=1)]
-                posed = replace(task, directions=last_beams.copy())
-            elif attempt.margin > 1e-6:
-                todo = items[~self.found[items]]
-            if not len(todo):
-                continue
-            for group in posed[todo].groups():
+            if attempt.directions:
+                posed = replace(task, directions=self.beams[attempt.directions].copy())
+                todo = items[task.radii[items, : task.sinr.shape[1]].any(axis=1)]
+                todo = todo[np.flatnonzero(posed.directions[todo].any(axis=(1, 2)))]
+            elif attempt.margin > _CLEARLY:
+                todo = items[self.cost[items] == np.inf]
+            for group in posed[todo].groups() if len(todo) else ():
                 with np.errstate(all="ignore"):  # a program that fails passes no test
-                    last_beams[todo[group]] = self._solve(
-                        posed[todo[group]], aim, todo[group], attempt
-                    )
+                    self._solve(posed[todo[group]], aim, todo[group], attempt)
 
     def _stay_silent(self, places: np.ndarray) -> None:
         """Where nothing is asked for."""
@@ -131,50 +134,38 @@ class Search:
             self.designs.append((places, scored(task, nothing, self.options, self.robust)))
             self.cost[places], self.found[places] = 0, True
 
-    def _solve(self, task: Task, aim: Aim, places: np.ndarray, attempt: _Attempt) -> np.ndarray:
-        """Keep what is better than before, and return the beams, valid or not."""
-        unit = np.ones(len(task))
+    def _solve(self, task: Task, aim: Aim, places: np.ndarray, attempt: _Attempt) -> None:
+        """Keep what is better than before."""
+        unit, posed = np.ones(len(task)), task
         if aim is Aim.FACTOR:
             unit = np.minimum(_usual_factor(task), 1 / self.bound[places])
-        posed = (
-            replace(task, flat=with_targets_times(task.flat, unit)) if aim is Aim.FACTOR else task
-        )
+            posed = replace(task, flat=with_targets_times(task.flat, unit))
         layout = checked_layout(posed, aim, attempt.margin, attempt.boldness)
-        logarithmic = aim is Aim.FACTOR and bool(layout.further_noise)
-        answer = reading.finite(
-            layout.program.solve(
-                absolute=attempt.accuracy * logarithmic,
-                relative=attempt.accuracy * (not logarithmic),
-                cutoff=-1 - _CLEARLY if aim is Aim.POWER else 0.0,
-            )
-        )
+        cutoff = -1 - _CLEARLY if aim is Aim.POWER else 0.0
+        answer = reading.finite(layout.program.solve(relative=attempt.accuracy, cutoff=cutoff))
         self.steps[places] += answer.steps.astype(np.int64)
         if not attempt.margin:
-            bound = _proved(layout, answer, logarithmic) / unit
+            bound = _proved(layout, answer) / unit
             higher = bound > self.bound[places]
             self.bound[places[higher]] = bound[higher]
             self.refuted[places] |= (bound > 1) & (aim is Aim.POWER) & ~self.found[places]
             self.proofs.append(Multipliers(layout, answer.multipliers, higher, places))
 
         signal, noise = reading.beams(layout, answer)
-        power = (squared_norm(signal) + squared_norm(noise)) / task.flat.power_budget
+        cost = (squared_norm(signal) + squared_norm(noise)) / task.flat.power_budget
         factor = np.full(len(task), np.nan)
         if aim is Aim.FACTOR:
-            harvested = np.full(task.sinr.shape, np.inf)
-            if logarithmic:
-                split = np.exp(reading.number(answer, layout.objective) - LEAST_LOG_FACTOR)
-                harvested = np.where(
-                    task.splitting > 0, user_targets(posed.flat) * split[:, None], np.inf
-                )
-            factor = factor_reached(task.flat, np.concatenate([signal, noise], axis=2), harvested)
-            task = replace(task, flat=with_targets_times(task.flat, factor))
+            split = reading.corner(answer, layout.objective) ** 2 if layout.of_root else unit
+            harvested = user_targets(posed.flat) * split[:, None]
+            x = np.concatenate([signal, noise], axis=2)
+            factor = factor_reached(task.flat, x, np.where(task.splitting > 0, harvested, np.inf))
+            task, cost = replace(task, flat=with_targets_times(task.flat, factor)), 1 / factor
         status = np.where(self.refuted[places], Status.INFEASIBLE, Status.CONVERGED)
         fields = scored(task, Proposal(signal, status, noise), self.options, self.robust)
-        cost = power if aim is Aim.POWER else 1 / factor
         better = has_design(fields["status"]) & (~self.found[places] | (cost < self.cost[places]))
         self.cost[places[better]], self.found[places[better]] = cost[better], True
         self.designs.append(_rows(places, fields | {"target_factor": factor}, better))
-        return signal
+        self.beams["last"][places], self.beams["best"][places[better]] = signal, signal[better]
 
 
 def _usual_factor(task: Task) -> np.ndarray:
@@ -186,13 +177,13 @@ def _usual_factor(task: Task) -> np.ndarray:
     return np.where(most > 0, most, 1)
 
 
-def _proved(layout: Layout, answer: Answer, logarithmic: bool) -> np.ndarray:
+def _proved(layout: Layout, answer: Answer) -> np.ndarray:
     """The bound on the cost, with more room for rounding than the checker takes."""
     in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
     if layout.aim is Aim.POWER:
         return (-answer.bound - in_constant) / (1 + in_matrices)
     most = answer.bound + in_matrices + in_constant
-    return np.exp(LEAST_LOG_FACTOR - most) if logarithmic else np.where(most > 0, 1 / most, 0)
+    return np.where(most > 0, most ** -(1 + layout.of_root), 0)
 
 
 def _rows(places: np.ndarray, fields: Fields, kept: np.ndarray) -> tuple[np.ndarray, Fields]:
