@@ -44,7 +44,13 @@ def sinrs(problem, channels, v, z, split):
         spies[pooled[0]] = np.concatenate([spies.pop(j) for j in pooled], axis=-2)
     own = [own_sinr(problem, k, channels[k], v, z, split[..., k]) for k in range(users)]
     leaks = [
-        np.max([0 * own[k], *(leaked_sinr(problem, k, j, h, v, z) for j, h in spies.items() if j != k)], 0)
+        np.max(
+            [
+                0 * own[k],
+                *(leaked_sinr(problem, k, j, h, v, z) for j, h in spies.items() if j != k),
+            ],
+            0,
+        )
         for k in range(users)
     ]
     return np.stack(own, axis=-1), np.stack(leaks, axis=-1)

@@ -50,7 +50,9 @@ def drawn(rng, count, group, kind, users):
         for h in links[users:][:eavesdroppers]
     ]
     others += [
-        Receiver(h, energy_cap=level(h, 0.01, 2), eavesdrops=False, radius=radius(h, group != EXACT))
+        Receiver(
+            h, energy_cap=level(h, 0.01, 2), eavesdrops=False, radius=radius(h, group != EXACT)
+        )
         for h in links[users + eavesdroppers :]
     ]
     return Problem(
@@ -105,7 +107,9 @@ def certify(total, seed=0, batch=BATCH):
 
 
 def proved_share(*tallies):
-    return sum(tally[name] for tally in tallies for name in PROVED) / sum(map(Counter.total, tallies))
+    return sum(tally[name] for tally in tallies for name in PROVED) / sum(
+        map(Counter.total, tallies)
+    )
 
 
 def faults_of(goal, problem, targets, best):
@@ -135,7 +139,11 @@ def on_samples(problem, solution, count=32):
     drawn = balls.sampled(np.random.default_rng(0), problem, count)
     own, leaked = balls.sinrs(problem, drawn, v, z, solution.worst_case.power_split)
     spent = (abs(v) ** 2).sum(axis=2) + z.diagonal(axis1=1, axis2=2).real
-    kept, total, users = spent.sum(axis=1) <= problem.power_budget * (1 + 1e-8), 0, len(problem.users)
+    kept, total, users = (
+        spent.sum(axis=1) <= problem.power_budget * (1 + 1e-8),
+        0,
+        len(problem.users),
+    )
     if problem.antenna_power is not None:
         kept &= (spent <= problem.antenna_power * (1 + 1e-8)).all(axis=1)
     for k, (one, h) in enumerate(zip(balls.members(problem), drawn, strict=True)):
@@ -173,5 +181,7 @@ def rate_faults_of(problem, best):
     faults["promise broken"] += (~kept).sum()
     for rival in (best, solve(problem, "zero_forcing"), solve(problem, "mrt")):
         worst = rival.worst_case
-        faults["design above the bound"] += (worst.keeps_limits & (worst.secrecy_rate > proved + 1e-7)).sum()
+        faults["design above the bound"] += (
+            worst.keeps_limits & (worst.secrecy_rate > proved + 1e-7)
+        ).sum()
     return +faults

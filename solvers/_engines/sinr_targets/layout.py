@@ -18,6 +18,7 @@ from solvers._model.solution import adjoint
 
 _FIRST, _SECOND = range(1), range(1, 2)  # the diagonal entries of a pair
 _OUT_OF_REACH = 1e60  # an energy
+_DEPTH = 30.0  # a margin is sought down to this many times 1 + γ; more would cost digits
 _FAINT = 1e-3  # a start takes a gain to be at least this share of the level that it must deliver
 
 
@@ -64,7 +65,9 @@ class Layout:
         self._lay_rows()
 
         self._boldness, self._price = boldness, np.full(len(task), boldness)
-        self._power: Numbers = self._least_power_guess() if aim is Aim.POWER and boldness == 1 else 1.0
+        self._power: Numbers = (
+            self._least_power_guess() if aim is Aim.POWER and boldness == 1 else 1.0
+        )
         self._energies: dict[tuple[int, int], list[Term]] = {}
         self._slopes: dict[tuple[int, int], Numbers] = {}
         splitting = np.flatnonzero(task.splitting[0]).tolist()
@@ -151,7 +154,7 @@ class Layout:
         program.maximise(_corner(self.objective) if self.of_root else [Term([self.objective])])
         if self.aim is Aim.MARGIN:
             self._price *= 2 * self._user_gain(0)
-            self.offset = 2 * self.task.sinr[:, 0] * (1 + self.blocks[0,].gain)  # added to δ
+            self.offset = _DEPTH * (1 + self.task.sinr[:, 0])  # added to δ, as it is not negative
         program.at_least_zero(budget, spent, start=self._price, covers=True)
 
     def _listener(self, listener: Listener) -> Inequality:

@@ -61,6 +61,17 @@ def beams(layout: Layout, answer: Answer) -> tuple[np.ndarray, np.ndarray]:
     return expand @ signal, expand @ noise
 
 
+def streams(layout: Layout, answer: Answer, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """For one user, the strongest modes of its whole covariance as V, and the noise's factor.
+
+    Only a user with a radius can gain from more than one.
+    """
+    signal, noise = (answer.heard[x][:, : layout.n] for x in (layout.messages[0], layout.noise))
+    directions, amplitudes, _ = np.linalg.svd(signal, full_matrices=False)
+    expand = layout.basis * np.sqrt(layout.task.flat.power_budget)[:, None, None]
+    return expand @ (directions * amplitudes[:, None])[:, :, :most], expand @ noise
+
+
 def disturbance(layout: Layout, answer: Answer, place: int) -> np.ndarray:
     """The noise and the artificial noise at a listener, weighed by its multiplier.
 

@@ -16,8 +16,21 @@ from solvers._methods.sinr.search import checked_layout
 from solvers._model.checks import squared_norm
 
 _NEAR = 0.3  # nats; a guess at the SINR that is further off is corrected before it is used
-_MAX_CORRECTIONS = 8
+_MAX_CORRECTIONS, _RETREAT = 12, 20
+_JAMMED, _BOLDNESS = 1e-6, 1e4
 _LEAST_SINR = 1e-9
+
+
+class Way(NamedTuple):
+    """How a program is solved, and its design is read."""
+
+    accuracy: np.ndarray | float  # in nats
+    margin: float = 0.0  # on the constraints
+    streams: int = 1
+    directions: np.ndarray | None = None  # if the beam's power alone is free
+
+    def at(self, index: np.ndarray) -> Way:
+        return self if self.directions is None else self._replace(directions=self.directions[index])
 
 
 class Trial(NamedTuple):
@@ -42,57 +55,65 @@ class Programs:
         heard = flat.power_budget * (squared_norm(flat.h_er) + errors**2)
         return np.clip(heard[items] / 20, _LEAST_SINR, 1)
 
-    def best_at(
-        self, items: np.ndarray, t: np.ndarray, rate: np.ndarray, accuracy: float, margin: float
-    ) -> Trial:
+    def best_at(self, items: np.ndarray, t: np.ndarray, rate: np.ndarray, way: Way) -> Trial:
         """From a guess at the rate in nats, by Dinkelbach's steps in the user's SINR."""
-        sinr = needed_sinr(np.maximum(rate, 0), t)
-        trial = self._trial(items, t, sinr, accuracy, margin)
+        sinr = np.maximum(needed_sinr(np.maximum(rate, 0), t), _LEAST_SINR)
+        trial = self._trial(items, t, sinr, way)
         for _ in range(_MAX_CORRECTIONS):
             at = np.flatnonzero(np.abs(np.log1p(trial.sinr) - np.log1p(sinr)) > _NEAR)
             if not len(at):
                 break
             sinr[at] = np.maximum(trial.sinr[at], _LEAST_SINR)
-            new = self._trial(items[at], t[at], sinr[at], accuracy, margin)
+            new = self._trial(items[at], t[at], sinr[at], way.at(at))
             for old, better in zip(_arrays(trial), _arrays(new), strict=True):
                 old[at] = better
         return trial
 
-    def _trial(
-        self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, accuracy: float, margin: float
-    ) -> Trial:
-        layout = self._layout(items, t, sinr, margin)
-        answer = self._answer(layout, accuracy)
-        heard, *overheard = (
-            reading.disturbance(layout, answer, j) for j in sorted(layout.listeners)
-        )
-        best = sinr + (answer.bound - layout.offset) / heard
-        growth = sum(overheard, 0 * heard) / heard
-        known = np.isfinite(best + growth)
-        nodes = self._nodes(layout, answer.multipliers, items, margin)
-        best = np.where(known, np.clip(best, 0, self.gain[items]), 0)
-        return Trial(nodes, reading.beams(layout, answer), best, np.where(known, growth, 0))
+    def _trial(self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, way: Way) -> Trial:
+        layout, answer = self._answer(self._posed(items, t, sinr, way.directions), way)
+        heard, *spies = (reading.disturbance(layout, answer, j) for j in sorted(layout.listeners))
+        best, growth = sinr + (answer.bound - layout.offset) / heard, sum(spies, 0 * heard) / heard
+        # A program without any solution says only that the guess was much too high.
+        known = np.isfinite(best + growth) & (answer.bound > 0)
+        best = np.where(known, np.clip(best, 0, self.gain[items]), sinr / _RETREAT)
+        if way.streams > 1:
+            beams = reading.streams(layout, answer, way.streams)
+        else:
+            beams = reading.beams(layout, answer)
+        nodes = self._nodes(layout, answer.multipliers, items, way.margin)
+        return Trial(nodes, beams, best, np.where(known, growth, best / t))
 
     def nodes_at(
         self, items: np.ndarray, t: np.ndarray, claim: np.ndarray, accuracy: np.ndarray
     ) -> Nodes:
         """Those with about the most room below a claim."""
-        layout = self._layout(items, t, needed_sinr(claim, t), 0.0)
-        return self._nodes(layout, self._answer(layout, accuracy).multipliers, items, 0.0)
+        layout, answer = self._answer(self._posed(items, t, needed_sinr(claim, t)), Way(accuracy))
+        return self._nodes(layout, answer.multipliers, items, 0.0)
 
     def last_nodes(self, items: np.ndarray, claim: np.ndarray) -> Nodes:
         """At a leak so large that the user could not make up for it with all the power."""
         t = 2 * (1 + self.gain[items]) * np.exp(-claim)
-        layout = self._layout(items, t, needed_sinr(claim, t), 0.0)
+        layout = checked_layout(self._posed(items, t, needed_sinr(claim, t)), Aim.MARGIN)
         return self._nodes(layout, np.zeros((len(t), layout.program.unknowns)), items, 0.0)
 
-    def _layout(self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, margin: float) -> Layout:
-        task = replace(self.task[items], sinr=sinr[:, None].copy(), leak=t)
-        return checked_layout(task, Aim.MARGIN, margin)
+    def _posed(
+        self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, directions: np.ndarray | None = None
+    ) -> Task:
+        return replace(self.task[items], sinr=sinr[:, None].copy(), leak=t, directions=directions)
 
-    def _answer(self, layout: Layout, accuracy: np.ndarray | float) -> Answer:
-        absolute = accuracy * (1 + layout.task.sinr[:, 0])
-        return reading.finite(layout.program.solve(absolute=absolute, cutoff=0.0))
+    def _answer(self, task: Task, way: Way) -> tuple[Layout, Answer]:
+        """A path that has jammed is followed again from a bolder start."""
+        layout = checked_layout(task, Aim.MARGIN, way.margin)
+        allowed = way.accuracy * (1 + task.sinr[:, 0])
+        answer = layout.program.solve(absolute=allowed, cutoff=0.0)
+        rough = np.maximum(allowed, _JAMMED * (1 + task.sinr[:, 0]))
+        if len(at := np.flatnonzero(~(answer.error <= 2 * rough) & ~(answer.bound <= 0))):
+            bolder = checked_layout(task[at], Aim.MARGIN, way.margin, _BOLDNESS)
+            again = bolder.program.solve(absolute=allowed[at], cutoff=0.0)
+            better = ~(again.error > answer.error[at]) | (again.bound <= 0)
+            for old, new in zip(_parts(answer), _parts(again), strict=True):
+                old[at[better]] = new[better]
+        return layout, reading.finite(answer)
 
     def _nodes(self, layout: Layout, y: np.ndarray, items: np.ndarray, margin: float) -> Nodes:
         """Where there are no multipliers, the user's weight stands alone."""
@@ -113,3 +134,7 @@ class Programs:
 
 def _arrays(trial: Trial) -> list[np.ndarray]:
     return [*trial.nodes, *trial.beams, trial.sinr, trial.growth]
+
+
+def _parts(answer: Answer) -> list[np.ndarray]:
+    return [answer.bound, answer.multipliers, *answer.heard, answer.error]

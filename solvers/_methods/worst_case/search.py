@@ -18,7 +18,7 @@ from solvers._engines.sinr_targets.nodes import Nodes, joined
 from solvers._engines.sinr_targets.task import Task
 from solvers._methods.sinr.scoring import scored
 from solvers._methods.sinr.search import Search, certificate
-from solvers._methods.worst_case.programs import Programs, Trial
+from solvers._methods.worst_case.programs import Programs, Trial, Way
 from solvers._model.certificate import SinrCertificate, WorstCaseChain
 from solvers._model.judging import Fields, solution_of
 from solvers._model.options import WorstCaseOptions
@@ -27,9 +27,11 @@ from solvers._model.solution import Proposal, Status
 
 _LEAST_GAP = 1e-9  # nats
 _WEAK = 0.3  # a node with less room than this share of the gap has met a higher peak
-_MAX_NODES, _MAX_RESTARTS = 150, 8
+_MAX_RESTARTS = 8
+# Where the rate does not depend on t, links are as short as the gap's root. A chain that outgrows
+# this gets a wider gap, and half as many nodes again.
+_MAX_NODES = 1000
 _MARGIN = 3e-8  # on the constraints of the search's designs, which are not solved to the last digit
-_POLISHES = ((1e-8, 1e-10), (1e-6, 1e-9), (1e-4, 1e-8))  # margins and accuracies
 _OUT_OF_REACH = "The energy targets and caps cannot all be met for every channel within the radii."
 _UNDECIDED = (
     "No design was found, and no proof that there is none. The energy targets may lie on the very "
@@ -48,6 +50,7 @@ class RateSearch:
         self.gap = np.maximum(0.95 * options.tolerance / self.per_nat, _LEAST_GAP)
         self.accuracy = 0.05 * self.gap.min()
         self.rate, self.claim = np.zeros((2, count))
+        self.most_nodes = np.full(count, _MAX_NODES)
         self.trials, self.restarts = np.zeros((2, count), np.int64)
         self.silent = Search(self.free, options, robust=True)  # designs without any signal
         self.designs: list[tuple[np.ndarray, Fields]] = []
@@ -83,7 +86,7 @@ class RateSearch:
         guess[items] = np.log1p(programs.gain[items] / 2) - np.log1p(t) if rate is None else rate
 
         def evaluate(some: np.ndarray, x: np.ndarray) -> tuple[Points, Trial]:
-            trial = programs.best_at(some, np.exp(x), guess[some], self.accuracy, _MARGIN)
+            trial = programs.best_at(some, np.exp(x), guess[some], Way(self.accuracy, _MARGIN))
             points = Points.of(x, trial.sinr, trial.growth)
             first = not trials and rate is None
             guess[some] = points.rate if first else np.fmax(points.rate, guess[some])
@@ -114,15 +117,24 @@ class RateSearch:
         hoped = np.log1p(sinr) - np.log1p(t)
         best = _firsts(owner, -hoped)
         items, t, hoped = owner[best], t[best], hoped[best]
-        self._offer(items, signal[best], noise[best])
-        for margin, accuracy in _POLISHES:
-            short = ~(self.rate[items] > hoped - _WEAK * self.gap[items])
-            if not short.any():
+        beam = signal[best]
+        self._offer(items, beam, noise[best])
+        ways = [Way(1e-3 * self.accuracy, 1e-8), Way(0.1 * self.accuracy, 1e-6)]
+        if self.programs.task.radii[0, 0]:  # the best covariance may then have a higher rank
+            ways += [Way(self.accuracy, _MARGIN, self.free.flat.streams)]
+            ways += [Way(self.accuracy, _MARGIN, directions=beam)]
+        at = np.arange(len(items))
+        for way in [*ways, Way(self.accuracy, 1e-4)]:
+            at = at[~(self.rate[items[at]] > hoped[at] - _WEAK * self.gap[items[at]])]
+            if not len(at):
                 return
-            items, t = items[short], t[short]
-            trial = self.programs.best_at(items, t, hoped[short], accuracy, margin)
-            hoped = np.log1p(trial.sinr) - np.log1p(t)
-            self._offer(items, *trial.beams)
+            trial = self.programs.best_at(items[at], t[at], hoped[at], way.at(at))
+            self._offer(items[at], *trial.beams)
+            if way.margin <= _MARGIN and way.directions is None:
+                hoped[at] = np.log1p(trial.sinr) - np.log1p(t[at])
+        # No lower claim can be proved.
+        at = at[self.rate[items[at]] < hoped[at] - _WEAK * self.gap[items[at]]]
+        self.claim[items[at]] = np.fmax(self.claim[items[at]], hoped[at] + self.gap[items[at]] / 2)
 
     def _offer(self, items: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> None:
         proposal = Proposal(signal, Status.CONVERGED, noise)
@@ -145,7 +157,9 @@ class RateSearch:
                 return
             nodes = nodes.at(unproved)
             ends = np.flatnonzero(np.isnan(nodes.theta))
-            crowded = np.bincount(nodes.owner[np.r_[ends, : len(nodes.t)]]) > _MAX_NODES
+            needed = np.bincount(nodes.owner[np.r_[ends, : len(nodes.t)]], minlength=len(self.rate))
+            crowded = needed > self.most_nodes
+            self.most_nodes[crowded] += _MAX_NODES // 2
             self._ease(np.flatnonzero(crowded), 0.0)
             new = self._inside(nodes, ends[~crowded[nodes.owner[ends]]])
             weak = ~(new.room > _WEAK * self.gap[new.owner])
@@ -193,13 +207,13 @@ class RateSearch:
     def _resumed(self, weak: Nodes) -> Nodes:
         """Search again from each problem's weakest node. What that does not explain is rounding."""
         weak = weak.at(_firsts(weak.owner, weak.room))
-        items, before = weak.owner, self.rate[weak.owner]
+        items, before = weak.owner, self.claim[weak.owner]
         allowed = self.restarts[items] < _MAX_RESTARTS
         self.restarts[items] += 1
         found = weak.at(slice(0))
         if allowed.any():
             found = self._maximise(items[allowed], weak.t[allowed], self.claim[items[allowed]])
-        stuck = self.rate[items] < before + 0.1 * self.gap[items]
+        stuck = self.claim[items] < before + 0.1 * self.gap[items]
         self._ease(items[stuck], np.clip(-weak.room[stuck], 0, 1))
         return found
 
