@@ -15,7 +15,17 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import branching, cores, processor, questions, ratios, release, several, users
+from tests.benchmarks import (
+    branching,
+    cores,
+    processor,
+    questions,
+    ratios,
+    release,
+    several,
+    targets,
+    users,
+)
 from tests.benchmarks.harness import FULL, QUICK, machine, pin_to_one_core
 
 PARTS = {
@@ -24,6 +34,7 @@ PARTS = {
     "branching": branching.against_cvxpy,
     "users": users.against_local_searches,
     "crowds": users.growth,
+    "targets": targets.against_conic_solvers,
     "goals": questions.goals,
     "surfaces": questions.surfaces,
     "discrete_phases": questions.discrete_phases,

@@ -56,6 +56,11 @@ def search(h_ir, h_er, power, target):
         with warnings.catch_warnings(action="ignore"):  # "Solution may be inaccurate"
             return -np.log2((1 + program.solve(cp.CLARABEL)) / (1 + t))
 
+    return peak(loss)
+
+
+def peak(loss):
+    """The highest rate found, and the number of trials, for minus the rate at log t."""
     best, step = min(GRID, key=loss), GRID[1] - GRID[0]
     found = minimize_scalar(loss, bounds=(best - step, best + step), options={"xatol": 1e-3})
     return -found.fun, len(GRID) + found.nfev

@@ -15,25 +15,29 @@ def energy(h, v, z):
 
 
 def best_sinr(h, beam, others, z, noise=1.0):
-    """Of one beam with the best combiner, beside other beams and the artificial noise."""
+    """Of one beam with the best combiner, or of several at one antenna, beside other beams and the artificial noise."""
     heard, rest = h @ beam, h @ others
     disturbance = rest @ rest.conj().mT + h @ z @ h.conj().mT
     disturbance = disturbance + np.asarray(noise)[..., None, None] * np.eye(h.shape[-2])
     return (heard.conj() * np.linalg.solve(disturbance, heard)).sum(axis=(-2, -1)).real
 
 
+def _beams(problem, k, v):
+    return v if len(problem.users) == 1 else v[..., [k]]
+
+
 def own_sinr(problem, k, h, v, z, split):
     user, others = problem.users[k], [j for j in range(len(problem.users)) if j != k]
     with np.errstate(divide="ignore", invalid="ignore"):
         further = np.where(user.decoder_noise > 0, user.decoder_noise * (1 / split - 1), 0)
-    return best_sinr(h, v[..., [k]], v[..., others], z, 1 + np.minimum(further, 1e100))
+    return best_sinr(h, _beams(problem, k, v), v[..., others], z, 1 + np.minimum(further, 1e100))
 
 
 def leaked_sinr(problem, k, link, h, v, z):
     """Of message k, at the user or receiver with that place among the `members`."""
     known = range(len(problem.users)) if problem.cancelling else (k, link)
     others = [j for j in range(len(problem.users)) if j not in known]
-    return best_sinr(h, v[..., [k]], v[..., others], z)
+    return best_sinr(h, _beams(problem, k, v), v[..., others], z)
 
 
 def sinrs(problem, channels, v, z, split):

@@ -5,8 +5,16 @@ from itertools import cycle
 
 import numpy as np
 
-from solvers import Problem, Receiver, Status, User, check_certificate, solve
-from solvers import least_power, most_energy
+from solvers import (
+    Problem,
+    Receiver,
+    Status,
+    User,
+    check_certificate,
+    least_power,
+    most_energy,
+    solve,
+)
 from solvers._internal import at_factor
 from tests.solvers import balls
 from tests.stress import channels

@@ -97,7 +97,11 @@ class Programs:
         return self._nodes(layout, np.zeros((len(t), layout.program.unknowns)), items, 0.0)
 
     def _posed(
-        self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, directions: np.ndarray | None = None
+        self,
+        items: np.ndarray,
+        t: np.ndarray,
+        sinr: np.ndarray,
+        directions: np.ndarray | None = None,
     ) -> Task:
         return replace(self.task[items], sinr=sinr[:, None].copy(), leak=t, directions=directions)
 
