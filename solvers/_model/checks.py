@@ -19,6 +19,7 @@ MAX_EAVESDROPPERS = 64  # among those receivers
 MAX_ANTENNAS_OF_ALL_RECEIVERS = 512  # and as many again for all the users
 MAX_SNR = 1e15  # P ‖H‖²; past it, double precision loses the noise beside the signal
 MIN_SNR = 1e-30  # below it, products of gains underflow; an exactly zero channel is fine
+MIN_SINR = 1e-12  # of a target; the scorer's rates resolve nothing much smaller
 
 
 def as_numbers(name: str, value: Any, dtype: type) -> np.ndarray:

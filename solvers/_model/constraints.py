@@ -177,7 +177,7 @@ class Constraints:
         return np.asarray((self.levels[:, self.signs < 0] > 0).any(axis=1))
 
     def of_kind(self, kind: Kind) -> np.ndarray:
-        return np.array([entry.kind is kind for entry in self.entries], bool)
+        return np.array([entry.kind == kind for entry in self.entries], bool)
 
     def rows(self, j: int) -> np.ndarray:
         """R of constraint j, (count, rows, n_tx)."""

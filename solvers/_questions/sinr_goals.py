@@ -12,7 +12,7 @@ from solvers._engines.sinr_targets.task import Task
 from solvers._methods.sinr.search import Search, certificate
 from solvers._methods.table import METHODS, Method, find_method
 from solvers._methods.worst_case.method import COLLUDING, collude_with_errors
-from solvers._model.checks import MAX_SNR, batch_shape, reals
+from solvers._model.checks import MAX_SNR, MIN_SINR, as_numbers, batch_shape
 from solvers._model.constraints import Constraints, with_levels, without_radii
 from solvers._model.judging import judged, solution_of
 from solvers._model.options import Options
@@ -20,7 +20,7 @@ from solvers._model.problem import Problem
 from solvers._model.solution import Proposal, Solution, Status, has_design
 from solvers._model.timing import Stopwatch
 from solvers._questions.levels import at_factor
-from solvers._solve import solve, with_caveats
+from solvers._solve import require_compiler, solve, with_caveats
 
 _SCOPES = {"least_power": "within the constraints", "most_energy": "even without an energy target"}
 _UNDECIDED = (
@@ -28,6 +28,10 @@ _UNDECIDED = (
     "what can be met: try slightly easier ones."
 )
 _OF_A_HIGHER_RANK = " With a radius at a user, one beam for each user may also fall short of it."
+_NO_ENERGY = (
+    "The design meets the SINR targets, but none was found that delivers any factor above 0. No "
+    "energy is certain to reach a receiver whose radius is as large as the norm of its channel."
+)
 _UNPROVED = "The design meets the targets, but the bound does not come within a relative 1e-5."
 
 
@@ -35,6 +39,7 @@ def answer(
     goal: str, problem: Problem, targets: tuple[Any, Any], method: Any, options: dict[str, Any]
 ) -> Solution:
     """`targets` are the users' SINR, and the eavesdroppers' or None."""
+    require_compiler()
     sinr, leak, shape = _checked(problem, *targets)
     flat = problem._broadcast_to(shape)._flattened()
     flat = at_factor(flat, 1.0) if goal == "most_energy" else flat
@@ -63,8 +68,15 @@ def _checked(problem: Problem, sinr: Any, leak: Any) -> tuple[np.ndarray, np.nda
                 f"users[{k}] has {antennas} antennas, and SINR targets are for users with one. "
                 "Give it a combiner u, as User(u.conj().T @ h), or ask for a secrecy rate."
             )
-    sinr = np.atleast_1d(reals("sinr", sinr, 0, MAX_SNR))
-    leak = reals("eavesdropper_sinr", np.inf if leak is None else leak, 0, np.inf)
+    sinr = np.atleast_1d(as_numbers("sinr", sinr, float))
+    leak = as_numbers("eavesdropper_sinr", np.inf if leak is None else leak, float)
+    for name, values, idle in (("sinr", sinr, [0]), ("eavesdropper_sinr", leak, [0, np.inf])):
+        outside = ~(((values >= MIN_SINR) & (values <= MAX_SNR)) | np.isin(values, idle))
+        if outside.any():
+            raise ValueError(
+                f"{name} is {values[outside][0]:g}; expected 0, or a number from {MIN_SINR:g} to "
+                f"{MAX_SNR:g}. It is in linear units: for x dB, give 10 ** (x / 10)."
+            )
     if sinr.shape[-1] not in (1, users):
         raise ValueError(
             f"sinr has shape {sinr.shape}; expected one number, or {users} along the last axis, "
@@ -109,6 +121,7 @@ def _solution(task: Task, goal: str, name: str, options: Options) -> Solution:
         (~search.found, Status.FAILED, _UNDECIDED + at_users),
         (np.full(len(task), not exact), Status.FEASIBLE, ""),
         (search.optimal, Status.OPTIMAL, ""),
+        (solution.target_factor == 0, Status.CONVERGED, _NO_ENERGY),
     ]
     where, statuses, reasons = zip(*verdicts, strict=True)
     proofs = partial(certificate, task.flat, search.proofs, robust, applies) if exact else None

@@ -92,7 +92,10 @@ class Proof:
         self.channels = [self._flat(member.h, np.shape(member.h)[-2:]) for member in members]
         robust = getattr(certificate, "listener_errors", None) is not None
         self.radii = np.stack([self._flat(member.radius) * robust for member in members], axis=1)
-        self._products = [self._flat(u.decoder_noise * u.energy_target) for u in problem.users]
+        self._products = [
+            self._flat(user.decoder_noise * np.nan_to_num(user.energy_target, posinf=0))
+            for user in problem.users
+        ]
         nominal = reading_of(problem, batch)
         nu, combiners, of_listeners, of_energies = self._fields(certificate, nominal, robust)
 

@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.stress import several, structured, surfaces, uncertain, users
+from tests.stress import several, structured, surfaces, targets, uncertain, users
 from tests.stress.checks import certify, newton_shortfalls
 
 
@@ -18,6 +18,9 @@ def main():
         "--structured", type=int, default=20_000, help="of which 2%% each test surfaces and robust"
     )
     parser.add_argument("--users", type=int, default=10_000, help="with several users")
+    parser.add_argument(
+        "--targets", type=int, default=10_000, help="with SINR targets; 5%% more for worst_case"
+    )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -42,6 +45,7 @@ def main():
     close = len(shortfalls) <= 0.001 * options.comparisons
     upheld = on_structured_channels(options.structured, options.seed)
     upheld &= with_several_users(options.users, options.seed)
+    upheld &= with_sinr_targets(options.targets, options.seed)
     return 0 if result.passed and proved and not faults and close and upheld else 1
 
 
@@ -70,6 +74,19 @@ def with_several_users(total, seed):
     return not faults and all(
         tallies[g].optimal >= 0.99 for g in {users.SUM, users.LEAST} & {*tallies}
     )
+
+
+def with_sinr_targets(total, seed):
+    """Whether every claim held, and 99.9% of the problems with exact users' channels are proved."""
+    tallies, faults = targets.certify(total, seed)
+    for group, tally in tallies.items():
+        print(f"SINR targets, {group}: {targets.proved_share(tally):.2%} proved; {listed(tally)}")
+    rates, found, gaps = targets.certify_rates(total // 20, seed)
+    for group, tally in rates.items():
+        print(f"worst_case, {group}: {listed(tally)}; widest gap {gaps[group]:.2g} bit/s/Hz")
+    print(listed(faults + found))
+    exact = [tally for group, tally in tallies.items() if group != targets.AT_USERS]
+    return not faults + found and (not exact or targets.proved_share(*exact) >= 0.999)
 
 
 def listed(counts, nothing="no invalid design, no rejected certificate, no solver above the bound"):

@@ -90,15 +90,19 @@ def problems(total, seed=0, batch=BATCH):
         if first // batch % 4 == 3:
             easiest = at_factor(problem, 0) if goal is most_energy else problem
             offset = rng.choice([-1, -1, 1], count) * 10 ** rng.uniform(-6, -2, count)
-            sinr = sinr * (_edge(easiest, sinr, leak) * (1 + offset))[:, None]
+            sinr = _times(sinr, _edge(easiest, sinr, leak) * (1 + offset))
         yield group, kind, goal, problem, {"sinr": sinr, "eavesdropper_sinr": leak}
+
+
+def _times(sinr, factor):
+    return np.maximum(sinr * factor[:, None], 1e-12)
 
 
 def _edge(problem, sinr, leak):
     """The largest factor on the SINRs that is not refuted, by bisection."""
     log = np.zeros(len(sinr))
     for step in 7.0 / 2.0 ** np.arange(24):
-        harder = sinr * np.exp(log)[:, None]
+        harder = _times(sinr, np.exp(log))
         found = least_power(problem, sinr=harder, eavesdropper_sinr=leak, method="worst_case")
         log += np.where(found.status == Status.INFEASIBLE, -step, step)
     return np.exp(log)

@@ -53,7 +53,10 @@ class Task:
     @cached_property
     def splitting(self) -> np.ndarray:
         """c E of each user that is served, (count, users). Its v is c E / (its energy - E)."""
-        products = [user.decoder_noise * user.energy_target for user in self.flat.users]
+        # An infinite target is out of reach even without that noise.
+        products = [
+            u.decoder_noise * np.nan_to_num(u.energy_target, posinf=0) for u in self.flat.users
+        ]
         return np.column_stack(products) * (self.sinr > 0)
 
     def binding(self) -> dict[int, Listener]:

@@ -15,7 +15,8 @@ from solvers._model.scoring import CONSTRAINT_TOLERANCE, Score
 from solvers._model.solution import Proposal, Status, has_design
 from solvers._model.worst_case import extreme_energies, guaranteed
 
-_RESOLUTION = 1e-13  # of a leaked SINR, which the scorer finds from a difference of two rates
+# Of an SINR, which comes from the scorer's rate, and of a leak, from the difference of two rates.
+_ROUNDING, _RESOLUTION = 1e-15, 1e-13
 _ON_THE_BALLS = "The design misses an energy target or a cap for some channel within the radii."
 
 
@@ -49,7 +50,7 @@ def _missed(task: Task, at: np.ndarray, sinr: np.ndarray, leaked: np.ndarray) ->
             f"An eavesdropper gets an SINR of {leaked[i, k]:.9g} of the message for users[{k}]; "
             f"eavesdropper_sinr is {limit[i]:.9g}."
         )
-    for i, k in np.argwhere(~(sinr >= target * (1 - CONSTRAINT_TOLERANCE))).tolist():
+    for i, k in np.argwhere(~(sinr >= target * (1 - CONSTRAINT_TOLERANCE) - _ROUNDING)).tolist():
         faults[int(at[i])] = (
             f"The design gives users[{k}] an SINR of {sinr[i, k]:.9g}; the target is "
             f"{target[i, k]:.9g}."

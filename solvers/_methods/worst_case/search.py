@@ -33,6 +33,8 @@ _MAX_RESTARTS = 8
 _MAX_NODES = 1000
 _MARGIN = 3e-8  # on the constraints of the search's designs, which are not solved to the last digit
 _OUT_OF_REACH = "The energy targets and caps cannot all be met for every channel within the radii."
+_UNPROVED = "The promise holds, but the bound does not come within the tolerance of it."
+_OF_A_HIGHER_RANK = " With a radius at the user, the bound may need streams that leak more."
 _UNDECIDED = (
     "No design was found, and no proof that there is none. The energy targets may lie on the very "
     "edge of what can be met for every channel within the radii: try slightly easier ones."
@@ -71,10 +73,11 @@ class RateSearch:
             (bound - fields["promised_rate"] <= self.options.tolerance, Status.OPTIMAL, ""),
             (self.trials >= self.options.max_iterations, Status.ITERATION_LIMIT, ""),
         ]
+        unproved = _UNPROVED + _OF_A_HIGHER_RANK * bool(self.free.radii[0, 0])
         where, statuses, reasons = zip(*verdicts, strict=True)
         return fields | {
             "status": np.select(where, statuses, Status.CONVERGED).astype(np.int8),
-            "reason": np.select(where, [np.array(words, object) for words in reasons], ""),
+            "reason": np.select(where, [np.array(words, object) for words in reasons], unproved),
             "upper_bound": np.where(found, bound, np.nan),
             "iterations": self.trials,
         }
