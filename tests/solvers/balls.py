@@ -1,4 +1,4 @@
-"""SINRs and energies from their definitions, and channels in the balls, in plain NumPy and SciPy."""
+"""SINRs and energies from their definitions, and channels in the balls, in NumPy and SciPy."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,7 +15,7 @@ def energy(h, v, z):
 
 
 def best_sinr(h, beam, others, z, noise=1.0):
-    """Of one beam with the best combiner, or of several at one antenna, beside other beams and the artificial noise."""
+    """Of one beam with the best combiner, or of several at one antenna."""
     heard, rest = h @ beam, h @ others
     disturbance = rest @ rest.conj().mT + h @ z @ h.conj().mT
     disturbance = disturbance + np.asarray(noise)[..., None, None] * np.eye(h.shape[-2])
@@ -61,7 +61,7 @@ def sinrs(problem, channels, v, z, split):
 
 
 def sampled(rng, problem, count):
-    """For each member, channels on the surface of its ball and inside, with a first axis of `count`."""
+    """For each member, `count` channels on the surface of its ball and inside."""
     channels = []
     for one in members(problem):
         error = gaussian(rng, count, *one.h.shape)

@@ -20,12 +20,13 @@ class Case:
     objective: str
     cancelling: bool
     antenna_power: object
-    with_noise: float  # the best of 16 SLSQP starts
-    without_noise: float
+    with_noise: float = None  # the best of 16 SLSQP starts
+    without_noise: float = None
     nodes: int = None  # with which a branch and bound in CVXPY proved `with_noise` to 1e-3
     sinr: float = None
     eavesdropper_sinr: float = None
     least_power: float = None  # for those two, by one semidefinite program in Clarabel
+    worst_case_rate: float = None  # by a search over such programs
 
     def problem(self, **settings):
         own = {name: getattr(self, name) for name in ("objective", "cancelling", "antenna_power")}
@@ -42,5 +43,9 @@ def _case(entry):
     return Case(**entry | built(User, "users") | built(Receiver, "receivers"))
 
 
-CASES = [_case(entry) for entry in json.loads(Path(__file__).with_suffix(".json").read_text())]
+def _cases(name):
+    return [_case(entry) for entry in json.loads(Path(__file__).with_name(name).read_text())]
+
+
+CASES, WITH_RADII = _cases("several_users.json"), _cases("bounded_error.json")
 BY_NAME = {case.name: case for case in CASES}

@@ -146,7 +146,7 @@ def faults_of(goal, problem, targets, best):
 
 
 def on_samples(problem, solution, count=32):
-    """The least SINRs, the most leaks, and whether all constraints hold, over draws in the balls."""
+    """The least SINRs, the most leaks, and whether all constraints hold, on draws in the balls."""
     v, z = solution.beamformer, solution.noise_covariance
     drawn = balls.sampled(np.random.default_rng(0), problem, count)
     own, leaked = balls.sinrs(problem, drawn, v, z, solution.worst_case.power_split)

@@ -1,6 +1,6 @@
 import re
 
-from tests.stress import several, structured, uncertain
+from tests.stress import several, structured, targets, uncertain
 from tests.stress.checks import RIVALS, certify, newton_shortfalls
 
 
@@ -33,3 +33,15 @@ def test_no_claim_fails_on_structured_channels():
 def test_robust_keeps_its_promises_and_its_lead_on_structured_channels():
     checks, faults = uncertain.challenge(16)
     assert faults == {} and min(checks.values()) > 0
+
+
+def test_sinr_targets_are_proved_optimal_or_infeasible():
+    tallies, faults = targets.certify(88, batch=8)
+    assert faults == {}
+    for group in (targets.EXACT, targets.AT_RECEIVERS):
+        assert tallies[group]["OPTIMAL"] > 0 and targets.proved_share(tallies[group]) >= 0.9
+
+
+def test_worst_case_rates_are_proved_and_kept():
+    tallies, faults, _ = targets.certify_rates(16, batch=2)
+    assert faults == {} and targets.proved_share(tallies[targets.AT_RECEIVERS]) == 1

@@ -261,7 +261,7 @@ class Layout:
         return place, unit
 
     def _pair(self) -> int:
-        """A 2×2 covariance, whose diagonal entries have a product of at least its corner's square."""
+        """A 2×2 covariance: the product of its diagonal is at least the square of its corner."""
         rows = np.array([[1, 0], [0, 1], [1, 1]])
         return self.program.covariance(np.broadcast_to(rows, (len(self.task), *rows.shape)))
 
