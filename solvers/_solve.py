@@ -57,6 +57,8 @@ def solve(
         newton: A local optimum without artificial noise. tolerance=1e-6, max_iterations=1000,
             starts=1.
         robust: A design for channels with Gaussian errors, and its `promised_rate`. outage=0.05.
+        worst_case: The best `promised_rate` of one single-antenna user for all channels within the
+            links' `radius`, and its certificate. tolerance=1e-5, max_iterations=1000.
         mrt, rzf: Maximum ratio transmission, and regularised zero forcing, for any users.
         zero_forcing: Beams that neither eavesdroppers nor other users hear.
             energy_beam="strongest", or "nulled" for one that no user hears.

@@ -85,7 +85,7 @@ class Receiver(_Antennas):
         error: For imperfect CSI, the variance of each entry of the true channel about `h`. Only
             the method `robust` designs for it.
         radius: For bounded errors, the Frobenius distance from `h` within which the true channel
-            lies.
+            lies. Only the method `worst_case` designs for it.
         weight: The factor on its energy in the problem's `total_energy`. 0 leaves it out.
 
     The numbers may be arrays, which broadcast with the leading axes of `h` to a batch.
@@ -147,7 +147,7 @@ class User(_Antennas):
         decoder_noise: The share c of its noise that arises after the splitter, from 0 to 1.
             Splitting multiplies its noise power by 1 - c + c / ρ.
         radius: For bounded errors, the Frobenius distance from `h` within which the true channel
-            lies.
+            lies. Only the method `worst_case` designs for it.
 
     The numbers may be arrays, which broadcast with the leading axes of `h` to a batch.
 
