@@ -8,7 +8,9 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reference/solvers.md", "docs/how-to/sinr-targets.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/reference/solvers.md", "docs/how-to/sinr-targets.md"]
+)
 def test_the_example_runs_as_written(page, capsys):
     example = "".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
     exec(example, {})

@@ -58,7 +58,9 @@ def assert_the_search_agrees(problem, solution):
             agree(least * (1 - worst.power_split[k]), user.energy_target, 1)
 
 
-@pytest.mark.parametrize("case", [case for case in WITH_RADII if len(case.users) > 1 and case.least_power][1:], ids=str)
+@pytest.mark.parametrize(
+    "case", [case for case in WITH_RADII if len(case.users) > 1 and case.least_power][1:], ids=str
+)
 def test_no_error_breaks_a_promise_to_several_users(case):
     asked = {"sinr": case.sinr, "eavesdropper_sinr": case.eavesdropper_sinr}
     solution = least_power(case.problem(), method="worst_case", **asked)
