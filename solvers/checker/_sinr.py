@@ -151,8 +151,9 @@ class Proof:
         """A^H A, ‖U‖², and the size of what was added up. Colluding eavesdroppers get no error."""
         h = self._stack(listener.links)
         u, radius = combiner[:, :, : h.shape[1]], self.radii[:, listener.links].min(axis=1)
-        a = _sum_of(u @ h, _within(error, radius * _norm(u))) if error.size else u @ h
-        return adjoint(a) @ a, _norm(u) ** 2, (_norm(u) * (_norm(h) + radius)) ** 2
+        d = _within(error, radius * _norm(u))
+        a = _sum_of(u @ h, d) if d.size else u @ h
+        return adjoint(a) @ a, _norm(u) ** 2, (_norm(u) * _norm(h) + _norm(d)) ** 2
 
     @property
     def user_weights(self) -> np.ndarray:

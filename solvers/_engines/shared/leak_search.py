@@ -44,18 +44,19 @@ def towards_peak(
     t: np.ndarray,
     most_sinr: np.ndarray,
     steps: np.ndarray,
-    accuracy: float,
+    accuracy: np.ndarray | float,
 ) -> Iterator[Found]:
     """Bracket a peak from each `t`, and close in until about `accuracy` nats are left to gain.
 
     Yield what `evaluate(items, x)` finds at each t tried, of which a problem has at most `steps`.
     """
-    # Below the lowest t less than `accuracy` is gained, and above the highest the rate is negative.
-    lowest, highest = np.log(accuracy), np.log(np.maximum(most_sinr, accuracy))
-    x, going = np.clip(np.log(t), lowest, highest), steps > 0
+    # Below t = `accuracy` less than that is gained, and above the highest the rate is negative.
+    goal = np.broadcast_to(accuracy, items.shape)
+    highest = np.log(np.maximum(most_sinr, goal))
+    x, going = np.clip(np.log(t), np.log(goal), highest), steps > 0
     left = right = last = Points(*np.full((4, len(items)), np.nan))
     for step in range(_MAX_STEPS):
-        items, x, highest, steps = (values[going] for values in (items, x, highest, steps))
+        items, x, highest, steps, goal = (each[going] for each in (items, x, highest, steps, goal))
         if not len(items):
             return
         new, trial = evaluate(items, x)
@@ -65,8 +66,8 @@ def towards_peak(
             new.where(new.tilt <= 0, right.at(going)),
         )
         ahead, gain = _next(new, last.at(going), left, right, step)
-        x, last = np.clip(ahead, lowest, highest), new
-        going = (gain > accuracy) & (np.abs(x - new.x) > 0) & (steps > step + 1)
+        x, last = np.clip(ahead, np.log(goal), highest), new
+        going = (gain > goal) & (np.abs(x - new.x) > 0) & (steps > step + 1)
 
 
 def _next(

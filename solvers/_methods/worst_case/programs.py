@@ -24,13 +24,14 @@ _LEAST_SINR = 1e-9
 class Way(NamedTuple):
     """How a program is solved, and its design is read."""
 
-    accuracy: np.ndarray | float  # in nats
+    accuracy: np.ndarray  # in nats
     margin: float = 0.0  # on the constraints
     streams: int = 1
     directions: np.ndarray | None = None  # if the beam's power alone is free
 
     def at(self, index: np.ndarray) -> Way:
-        return self if self.directions is None else self._replace(directions=self.directions[index])
+        directions = None if self.directions is None else self.directions[index]
+        return self._replace(accuracy=self.accuracy[index], directions=directions)
 
 
 class Trial(NamedTuple):
@@ -44,7 +45,11 @@ class Trial(NamedTuple):
 
 class Programs:
     def __init__(self, task: Task) -> None:
-        self.task, self.gain = task, task.flat.power_budget * squared_norm(task.flat.h_ir)
+        flat, (user,) = task.flat, task.flat.users
+        self.gain = flat.power_budget * squared_norm(flat.h_ir)
+        # A ball that holds the zero channel can do no more harm, and a larger one costs digits.
+        radius = np.minimum(user.radius, 2 * np.sqrt((1 + self.gain) / flat.power_budget))
+        self.task = replace(task, flat=flat._with_users([user._with(radius=radius)])._flattened())
         self._solved: list[tuple[Layout, np.ndarray]] = []
         self._count = 0
 

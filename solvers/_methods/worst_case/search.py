@@ -50,10 +50,11 @@ class RateSearch:
         self.free = replace(task, sinr=np.zeros((count, 1)), leak=np.full(count, np.inf))
         self.per_nat = objective_of(task.flat, np.ones((count, 1))) / np.log(2)
         self.gap = np.maximum(0.95 * options.tolerance / self.per_nat, _LEAST_GAP)
-        self.accuracy = 0.05 * self.gap.min()
+        self.accuracy = 0.05 * self.gap
         self.rate, self.claim = np.zeros((2, count))
         self.most_nodes = np.full(count, _MAX_NODES)
         self.trials, self.restarts = np.zeros((2, count), np.int64)
+        self.plain = np.zeros(count, int)  # the serial of multipliers that weigh the user alone
         self.silent = Search(self.free, options, robust=True)  # designs without any signal
         self.designs: list[tuple[np.ndarray, Fields]] = []
         self.proved: list[Nodes] = []
@@ -66,7 +67,8 @@ class RateSearch:
             with np.errstate(all="ignore"):  # a program that fails gives numbers that pass no test
                 self._prove(self._maximise(items, self.programs.first_leak(items), None))
         fields = solution_of(self.free.flat, self.designs)._arrays
-        found, bound = self.silent.found, self.claim * self.per_nat * (1 + 1e-14) + 1e-13
+        found, nats = self.silent.found, np.minimum(self.claim, np.log1p(self.programs.gain))
+        bound = (nats * (1 + 1e-14) + 1e-12) * self.per_nat
         verdicts = [
             (self.silent.refuted, Status.INFEASIBLE, _OUT_OF_REACH),
             (~found, Status.FAILED, _UNDECIDED),
@@ -89,45 +91,40 @@ class RateSearch:
         guess[items] = np.log1p(programs.gain[items] / 2) - np.log1p(t) if rate is None else rate
 
         def evaluate(some: np.ndarray, x: np.ndarray) -> tuple[Points, Trial]:
-            trial = programs.best_at(some, np.exp(x), guess[some], Way(self.accuracy, _MARGIN))
+            way = Way(self.accuracy[some], _MARGIN)
+            trial = programs.best_at(some, np.exp(x), guess[some], way)
             points = Points.of(x, trial.sinr, trial.growth)
             first = not trials and rate is None
             guess[some] = points.rate if first else np.fmax(points.rate, guess[some])
             return points, trial
 
-        steps = self.options.max_iterations - self.trials[items]
-        for trial in towards_peak(evaluate, items, t, programs.gain[items], steps, self.accuracy):
+        steps, accuracy = self.options.max_iterations - self.trials[items], self.accuracy[items]
+        for trial in towards_peak(evaluate, items, t, programs.gain[items], steps, accuracy):
             trials.append(trial)
             self.trials[trial.nodes.owner] += 1
         if trials:
             self._offer_best(trials)
         self.claim[items] = np.maximum(self.claim, self.rate + self.gap)[items]
-        nodes = self._measured(
-            joined(programs.last_nodes(items, self.claim[items]), *(one.nodes for one in trials))
-        )
-        return nodes.at(
-            (nodes.room > _WEAK * self.gap[nodes.owner]) | (np.arange(len(nodes.t)) < len(items))
-        )
+        last = self._measured(programs.last_nodes(items, self.claim[items]))
+        self.plain[items] = last.serial
+        passed = self._measured(joined(last.at(slice(0)), *(one.nodes for one in trials)))
+        return joined(last, passed.at(passed.room > _WEAK * self.gap[passed.owner]))
 
     def _offer_best(self, trials: list[Trial]) -> None:
         """Score the trial that promises the most. One that falls short is solved more finely."""
-        owner, t, sinr, signal, noise = (
-            np.concatenate(parts)
-            for parts in zip(
-                *((x.nodes.owner, x.nodes.t, x.sinr, *x.beams) for x in trials), strict=True
-            )
-        )
+        each = [(one.nodes.owner, one.nodes.t, one.sinr, *one.beams) for one in trials]
+        owner, t, sinr, signal, noise = map(np.concatenate, zip(*each, strict=True))
         hoped = np.log1p(sinr) - np.log1p(t)
         best = _firsts(owner, -hoped)
         items, t, hoped = owner[best], t[best], hoped[best]
-        beam = signal[best]
+        beam, accuracy = signal[best], self.accuracy[items]
         self._offer(items, beam, noise[best])
-        ways = [Way(1e-3 * self.accuracy, 1e-8), Way(0.1 * self.accuracy, 1e-6)]
+        ways = [Way(1e-3 * accuracy, 1e-8), Way(0.1 * accuracy, 1e-6)]
         if self.programs.task.radii[0, 0]:  # the best covariance may then have a higher rank
-            ways += [Way(self.accuracy, _MARGIN, self.free.flat.streams)]
-            ways += [Way(self.accuracy, _MARGIN, directions=beam)]
+            ways += [Way(accuracy, _MARGIN, self.free.flat.streams)]
+            ways += [Way(accuracy, _MARGIN, directions=beam)]
         at = np.arange(len(items))
-        for way in [*ways, Way(self.accuracy, 1e-4)]:
+        for way in [*ways, Way(accuracy, 1e-4)]:
             at = at[~(self.rate[items[at]] > hoped[at] - _WEAK * self.gap[items[at]])]
             if not len(at):
                 return
@@ -153,6 +150,8 @@ class RateSearch:
     def _prove(self, nodes: Nodes) -> None:
         """Split each link until it holds. A claim that cannot be proved is raised."""
         while True:
+            # No chain is needed for the rate of a user who is alone.
+            nodes = nodes.at((self.claim < np.log1p(self.programs.gain))[nodes.owner])
             nodes = self._linked(nodes)
             unproved = np.isin(nodes.owner, nodes.owner[np.isnan(nodes.theta)])
             self.proved.append(nodes.at(~unproved))
@@ -235,7 +234,11 @@ class RateSearch:
                 chains[i] = WorstCaseChain(-np.inf, np.zeros(1), np.zeros(0), _taken(proofs, [i]))
         if self.proved:
             nodes, proofs = joined(*self.proved), self.programs.proofs()
-            for at in np.split(np.arange(len(nodes.t)), np.flatnonzero(np.diff(nodes.owner)) + 1):
+            for i in np.setdiff1d(np.flatnonzero(self.silent.found), nodes.owner).tolist():
+                alone = _taken(proofs, self.plain[[i]])
+                chains[i] = WorstCaseChain(0.0, np.zeros(1), np.zeros(0), alone)
+            starts = np.flatnonzero(np.diff(nodes.owner, prepend=-1))
+            for at in np.split(np.arange(len(nodes.t)), starts)[1:]:
                 i, serial = nodes.owner[at[0]], nodes.serial[np.r_[at[0], at]]
                 rate, t = float(self.claim[i] / np.log(2)), np.r_[0, nodes.t[at]]
                 chains[i] = WorstCaseChain(rate, t, nodes.theta[at], _taken(proofs, serial))

@@ -98,6 +98,14 @@ def test_a_user_alone_loses_its_radius_of_amplitude():
     np.testing.assert_allclose(solution.promised_rate, expected, atol=1e-5)
 
 
+def test_the_bound_holds_where_double_precision_runs_out():
+    users = [User(A, radius=[1e20, 0, 0])]
+    problem = Problem(users, [Receiver(G, radius=[0.1, 1e20, 0.1])], [100, 100, 1e14])
+    solution = solve(problem, "worst_case")
+    assert list(solution.status[:2]) == [Status.OPTIMAL] * 2 and solution.promised_rate[2] > 20
+    assert (check_certificate(problem, solution.certificate) <= solution.upper_bound).all()
+
+
 def test_a_radius_of_zero_gives_capacitys_result_in_any_batch():
     problem = Problem(A, [Receiver(G, [5, 5, 5, 1e4], radius=[0, 0.1, 5, 0]), Receiver(B)], 100)
     solution, nominal = solve(problem, "worst_case"), solve(problem[0])
