@@ -98,7 +98,7 @@ def legend_tag(table: xr.Dataset, shown_elsewhere: tuple[str, ...] = ()) -> str:
     if about.get("phases") == "tuned" and about.get("label", label) in CERTIFYING:
         parts.append("locally tuned phases")
     if isinstance(bits := about.get("bits"), int) and about.get("label", label) in METHODS:
-        parts.append(f"{counted(bits, 'bit')} of phase")
+        parts.append(f"{bits}-bit phases")
     skipped = ("n_stream_limited", "n_pending", *shown_elsewhere)
     if table.attrs.get("over") == "solves":
         skipped += ("n_out_of_reach", "n_infeasible")

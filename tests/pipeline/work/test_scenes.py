@@ -8,7 +8,7 @@ import pytest
 
 import pipeline
 import solvers
-from pipeline import verify
+from pipeline import analysis, verify
 from pipeline._reporting import Request, make_report
 from pipeline._study.scenario import surface
 from tests.pipeline.config.support import settings
@@ -19,7 +19,7 @@ LABELS = {
     "one_bit": "{method:capacity,bits:1}",
     "coarse": "{method:capacity,phases:random,bits:2}",
     "random": "{method:capacity,phases:random}",
-    "newton": "{phases:tuned_for_method,phase_starts:2}",
+    "newton": "{phases:tuned_for_method,phase_starts:2,bits:3}",
 }
 PHASES = (f"solvers=[{','.join(LABELS)}]", *(f"options.{k}={v}" for k, v in LABELS.items()))
 SMALL_SCENE = ("+sweep=scene", "grid.x=[10,50]", "channel.elements=4", "realizations=2")
@@ -32,11 +32,13 @@ def test_labels_get_the_phases_that_they_ask_for_and_verify_checks_their_levels(
     links = scenario.problems(channels)[0], surface(scenario.system, channels.surface)
     expected = {
         "one_bit": solvers.tune_surface(*links, bits=1).phases,
-        "newton": solvers.tune_surface(*links, "newton", starts=2).phases,
+        "newton": solvers.tune_surface(*links, "newton", 3, starts=2).phases,
         "coarse": channels.random_phases // (np.pi / 2) * (np.pi / 2),
     }
     for label, phases in expected.items():
         np.testing.assert_allclose(results.phases.sel(solver=label), phases, atol=1e-9)
+    legend = analysis.plot(results).legends[0].get_texts()
+    assert "Newton, no AN (3-bit phases)" in [text.get_text().strip() for text in legend]
     assert "Tuned phases are a local optimum" in printed and results.attrs["format_version"] == 3
     assert verify._main(["out", "--all"]) == 0
     edit(Path("out"), "phases", (0, 1, 0), lambda phase: phase + 1e-7)
