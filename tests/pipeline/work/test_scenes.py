@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import pipeline
 import solvers
@@ -37,8 +38,8 @@ def test_labels_get_the_phases_that_they_ask_for_and_verify_checks_their_levels(
     }
     for label, phases in expected.items():
         np.testing.assert_allclose(results.phases.sel(solver=label), phases, atol=1e-9)
-    legend = analysis.plot(results).legends[0].get_texts()
-    assert "Newton, no AN (3-bit phases)" in [text.get_text().strip() for text in legend]
+    names = [name.get_text() for name in analysis.plot(results).findobj(Text)]
+    assert "Newton, no AN (3-bit phases)" in [" ".join(name.split()) for name in names]
     assert "Tuned phases are a local optimum" in printed and results.attrs["format_version"] == 3
     assert verify._main(["out", "--all"]) == 0
     edit(Path("out"), "phases", (0, 1, 0), lambda phase: phase + 1e-7)
