@@ -36,7 +36,7 @@ class RowSpace(Space):
     @classmethod
     def of(cls, problem: Problem) -> RowSpace:
         flat = problem._flattened()
-        h_ir, gains, basis = _reduce(flat)
+        h_ir, gains, basis = diagonalised(flat.h_ir, flat.h_er, flat.power_budget)
         top = gains[:, 0].copy()
         np.copyto(gains, top[:, None], where=gains >= (top * (1 - _ROUNDING))[:, None])
         feasible = flat.energy_target <= top * (1 + _ROUNDING)
@@ -81,21 +81,20 @@ class RowSpace(Space):
         return repaired
 
 
-def _reduce(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    (count, n_ir, n_tx), rows = flat.h_ir.shape, flat.n_ir + flat.n_er
-    n = min(n_tx, rows)
-    if n > _MOST_IN_LANES:
-        return _reduce_by_lapack(flat)
-    h_ir, basis = np.empty((count, n_ir, n), complex), np.empty((count, n_tx, n), complex)
+def diagonalised(h_ir: np.ndarray, h_er: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
+    """√P H_I in the basis, the eigenvalues of P B, and that basis of their eigenvectors."""
+    (count, n_ir, n_tx), rows = h_ir.shape, h_ir.shape[1] + h_er.shape[1]
+    if (n := min(n_tx, rows)) > _MOST_IN_LANES:
+        return _by_lapack(h_ir, h_er, power[:, None])
+    in_basis, basis = np.empty((count, n_ir, n), complex), np.empty((count, n_tx, n), complex)
     gains = np.zeros((count, n))
-    reduce(20 * n_tx * rows, flat.h_ir, flat.h_er, flat.power_budget, h_ir, gains, basis)
-    return h_ir, gains, basis
+    reduce(20 * n_tx * rows, h_ir, h_er, power, in_basis, gains, basis)
+    return in_basis, gains, basis
 
 
-def _reduce_by_lapack(flat: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    q = np.linalg.qr(adjoint(np.concatenate([flat.h_er, flat.h_ir], axis=1))).Q
-    _, values, right = np.linalg.svd(flat.h_er @ q)
-    basis, power = q @ adjoint(right), flat.power_budget[:, None]
-    gains = np.zeros((len(q), q.shape[2]))
+def _by_lapack(h_ir: np.ndarray, h_er: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
+    q = np.linalg.qr(adjoint(np.concatenate([h_er, h_ir], axis=1))).Q
+    _, values, right = np.linalg.svd(h_er @ q)
+    basis, gains = q @ adjoint(right), np.zeros((len(q), q.shape[2]))
     gains[:, : values.shape[1]] = power * values**2
-    return flat.h_ir @ basis * np.sqrt(power)[:, None], gains, basis
+    return h_ir @ basis * np.sqrt(power)[:, None], gains, basis

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers._model.checks import squared_norm
 from solvers._model.problem import Problem
+from solvers._model.rowspace import diagonalised
 from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 from solvers._model.stacked import posed_on
@@ -29,8 +30,10 @@ def may_be_symmetric(flat: Problem) -> np.ndarray:
     links = [h / np.sqrt(squared_norm(h) + 1e-300)[:, None, None] for h in flat._channels]
     first, second = np.repeat(1.5 + np.cos([[1], [5]] * np.arange(len(links))), flat._heights, 1)
     stack = first[:, None] * np.concatenate(links, axis=1)
-    left, values, _ = np.linalg.svd(stack, full_matrices=False)
+    _, gains, right = diagonalised(stack[:, :0], stack, np.ones(len(stack)))
+    values = np.sqrt(gains)
     real = values > _NEGLIGIBLE * values[:, :1]
+    left = stack @ right * (1 / np.where(real, values, 1))[:, None]
     equal = real[:, 1:] & (values[:, 1:] > (1 - _ALIKE) * values[:, :-1])
     uncoupled = np.abs(adjoint(left) @ (second[:, None] * left)) < _ALIKE
     return equal.any(axis=1) | (uncoupled & real[:, :, None] & real[:, None]).any(axis=(1, 2))
