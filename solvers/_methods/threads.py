@@ -80,15 +80,19 @@ def in_threads(work: Callable[[slice], Result], parts: Sequence[slice]) -> list[
 
     pool = ThreadPoolExecutor(allowed_threads(), "secure-swipt")
     try:
-        futures = [pool.submit(copy_context().run, task, part) for part in parts]
+        try:
+            futures = [pool.submit(copy_context().run, task, part) for part in parts]
+        except RuntimeError:  # The system has no more threads, or the main thread has ended.
+            abandoned.set()
+            return [work(part) for part in parts]
         pending = set(futures)
         while pending:
             done, pending = wait(pending, _WAKING_SECONDS, FIRST_EXCEPTION)
             for future in done:
                 future.result()
+        return [future.result() for future in futures]
     except BaseException:
         abandoned.set()
         raise
     finally:
         pool.shutdown(wait=not abandoned.is_set(), cancel_futures=True)
-    return [future.result() for future in futures]

@@ -7,9 +7,7 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from functools import cache
 from numbers import Real
-from typing import Any, Self, TypeVar
-
-Kind = TypeVar("Kind", bound="Options")
+from typing import Any, Self
 
 MAX_ITERATIONS = 10**9
 MAX_STARTS = 10_000
@@ -37,7 +35,12 @@ class Options:
         for name in given:
             if name not in cls.names():
                 raise ValueError(f"{method} has no option {name!r}. {choices(name, cls.names())}")
-        return cls(**given, history=bool(history)) if given else _defaults(cls, bool(history))
+        return cls(**given, history=bool(history)) if given or history else cls._defaults()
+
+    @classmethod
+    @cache
+    def _defaults(cls) -> Any:
+        return cls()
 
     def _whole(self, name: str, low: int, high: int) -> None:
         value = getattr(self, name)
@@ -150,11 +153,6 @@ class RobustOptions(Options):
                 f"outage is {self.outage!r}; expected a probability from {LEAST_OUTAGE:g} to 0.5."
             )
         object.__setattr__(self, "outage", float(self.outage))
-
-
-@cache
-def _defaults(kind: type[Kind], history: bool) -> Kind:
-    return kind(history=history)
 
 
 def choices(given: object, names: list[str]) -> str:

@@ -28,7 +28,7 @@ class Frozen:
         own.update(state)
         for name, value in state.items():
             if isinstance(value, np.ndarray):
-                value.setflags(False)
+                value.setflags(write=False)
             elif type(value) is np.float64:
                 own[name] = float(value)
 
@@ -62,7 +62,10 @@ class _Antennas(Frozen):
 
     def _mapped(self, change: Callable[[Any, int], Any]) -> Self:
         """A copy with `change(value, axes of its own)` in place of each field with a batch."""
-        numbers = {name: change(getattr(self, name), 0) for name in _numbers_of(type(self))}
+        numbers = {
+            name: change(getattr(self, name), 0)
+            for name in _numbers_among(*self.__dataclass_fields__)
+        }
         return self._with(h=change(self.h, 2), **numbers)
 
     def __repr__(self) -> str:
@@ -191,8 +194,8 @@ class User(_Antennas):
 
 
 @cache
-def _numbers_of(kind: type[_Antennas]) -> list[str]:
-    return [name for name in kind.__dataclass_fields__ if name not in ("h", "eavesdrops")]
+def _numbers_among(*fields: str) -> list[str]:
+    return [name for name in fields if name not in ("h", "eavesdrops")]
 
 
 def brief(value: Any) -> str:

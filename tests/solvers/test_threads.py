@@ -111,6 +111,15 @@ def _rates(name):
     return solve(problem, method, **options).secrecy_rate
 
 
+def test_a_process_that_can_start_no_thread_solves_by_itself(three_cores, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    expected = _rates("the paper's")
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    np.testing.assert_array_equal(_rates("the paper's"), expected)
+
+
 def test_a_callers_threads_do_not_disturb_each_other(three_cores):
     names = ["the paper's", "colluding", "the chain"]
     with ThreadPoolExecutor(6) as pool:
