@@ -62,7 +62,7 @@ def _length(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) ->
 
 
 def _names_an_entry(a: Any, index: Any) -> bool:
-    indices = index.types if isinstance(index, types.BaseTuple) else [index]
+    indices = getattr(index, "types", [index])  # those of a tuple
     whole = all(types.unliteral(i) == types.int64 for i in indices)
     return isinstance(a, ArrayType) and whole and len(indices) == a.axes
 
