@@ -34,7 +34,7 @@ class Block(NamedTuple):
     rows: range
     antennas: int
     radius: np.ndarray  # in the problem's units
-    gain: np.ndarray  # ‖H‖² + r², at the whole budget
+    gain: np.ndarray  # (‖H‖ + r)², at the whole budget
 
     @property
     def uncertain(self) -> bool:
@@ -103,7 +103,7 @@ class Layout:
             parts = [h @ self.basis * amplitude]
             parts += [radius[:, None, None] * amplitude * unit] if radius[0] else []
             rows = range(first, first := first + sum(part.shape[1] for part in parts))
-            gain = squared_norm(parts[0]) + flat.power_budget * radius**2
+            gain = (np.sqrt(squared_norm(parts[0])) + amplitude[:, 0, 0] * radius) ** 2
             self.blocks[key] = Block(rows, h.shape[1], radius, gain)
             stack += parts
         self.rows, self.projectors = np.concatenate(stack, axis=1), dict[int, np.ndarray]()

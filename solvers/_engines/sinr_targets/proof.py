@@ -13,7 +13,7 @@ from solvers._model.listeners import channel_of, listeners
 from solvers._model.problem import Problem
 from solvers._model.solution import adjoint
 
-ROUNDING = 64 * np.finfo(float).eps  # of the terms' size; the checker allows itself less than half
+ROUNDING = 20 * np.finfo(float).eps  # of the terms' size; the checker allows itself 16
 
 
 def matrix_of(y: np.ndarray, inequality: Inequality) -> np.ndarray:
@@ -38,8 +38,9 @@ def table_multipliers(layout: Layout, y: np.ndarray) -> np.ndarray:
 def energy_sizes(layout: Layout, nu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The size of the constraints' terms in the covariances, and that of their constants."""
     flat = layout.task.flat
-    gains = np.stack([squared_norm(h) for h in flat._channels], axis=1) + layout.task.radii**2
-    loads = layout.table.loads(2 * gains, np.ones((len(nu), flat.n_tx)))[:, layout.slots]
+    norms = np.sqrt(np.stack([squared_norm(h) for h in flat._channels], axis=1))
+    gains = (norms + layout.task.radii) ** 2
+    loads = layout.table.loads(gains, np.ones((len(nu), flat.n_tx)))[:, layout.slots]
     active = nu[:, layout.slots]
     return flat.power_budget * np.vecdot(active, loads), np.vecdot(active, layout.levels)
 
@@ -51,7 +52,7 @@ def rounding(layout: Layout, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for place, inequality in layout.listeners.items():
         weight = weight_of(y, inequality)
         level = task.sinr[:, place] if place < task.sinr.shape[1] else task.leak
-        matrices += 2 * np.maximum(level, 1) * weight * inequality.block.gain
+        matrices += np.maximum(level, 1) * weight * inequality.block.gain
         constant += level * weight
     return ROUNDING * matrices, ROUNDING * constant
 
