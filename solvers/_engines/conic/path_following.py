@@ -31,10 +31,10 @@ from solvers._lanes.transfer import (
 )
 from solvers._lanes.triangular import factorize
 
-_MAX_STEPS = 80
+_MAX_STEPS, _MAX_PERSISTENT_STEPS = 80, 250
 _PATIENCE = 8  # steps that do not lower the error: then rounding is in the way,
 _ROUGH = 1e-5  # unless the constraints are still missed by this share of the bound
-_LEAST_DAMPING = 1e-15
+_LEAST_DAMPING, _LEAST_PERSISTENT_DAMPING = 1e-15, 1e-17
 _MAX_RAISES = 200
 
 
@@ -53,6 +53,7 @@ class Accuracy(NamedTuple):
     absolute: np.ndarray
     relative: float  # a share of the bound
     undecided: float  # a share of the bound's distance from the cutoff
+    persistent: bool  # for the last digits: take more steps, and try to do with less damping
 
 
 class Ends(NamedTuple):
@@ -82,6 +83,7 @@ def follow_paths(
     bound = least_error = real(np.inf)
     damping, idle, steps = real(_LEAST_DAMPING), real(0), real(0)
     cutoff, absolute = load_number(accuracy.cutoff, items), load_number(accuracy.absolute, items)
+    most_steps = _MAX_PERSISTENT_STEPS if accuracy.persistent else _MAX_STEPS
     going, start = live, mark(space)
     while True:
         release(space, start)
@@ -100,9 +102,11 @@ def follow_paths(
         allowed = maximum(accuracy.relative * abs(value), absolute)
         allowed = maximum(accuracy.undecided * (value - cutoff), allowed)
         going &= at.inside & (error > allowed) & (value > cutoff)
-        going &= (idle < _PATIENCE) & (steps < _MAX_STEPS)
+        going &= (idle < _PATIENCE) & (steps < most_steps)
         if any_lane(going):
             advance_cautiously(cones, b, point, at, missed, going & at.solvable)
+            if accuracy.persistent:
+                damping = maximum(damping / 3, _LEAST_PERSISTENT_DAMPING)
             damping, steps = where(at.solvable, damping, 30 * damping), steps + where(going, 1, 0)
 
         # Taking on programs costs half a step, so it waits until some lanes are free.

@@ -163,6 +163,7 @@ class Program:
         relative: float = 0.0,
         cutoff: Numbers = -np.inf,
         undecided: float = 0.0,
+        persistent: bool = False,
     ) -> Answer:
         """The keywords are those of `Accuracy`. An infeasible program's bound falls to `cutoff`."""
         shape = self._shape
@@ -185,7 +186,7 @@ class Program:
                 entries,
                 Programs._make([*(values[at] for values in programs[:-1]), programs.cover]),
                 layout,
-                Accuracy(cutoff[at], absolute[at], float(relative), float(undecided)),
+                Accuracy(cutoff[at], absolute[at], float(relative), float(undecided), persistent),
                 Ends(y[at], bound[at], heard[at], error[at], steps[at]),
             )
         cones = zip(layout.heights.tolist(), shape.cones, strict=False)

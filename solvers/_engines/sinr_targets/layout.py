@@ -83,6 +83,10 @@ class Layout:
             self.program.at_least_zero(1.0, [Term([self.objective], _SECOND, -1.0)], start=start)
         self.balls = {key: self._ball(*key) for key in self._energies}
 
+    def reward_power(self, reward: np.ndarray) -> None:
+        """Add reward × Tr S to the objective, which leaves the proof that much room for rounding."""
+        self.program.maximise([Term(self._all, range(self.n), reward)])
+
     def _lay_rows(self) -> None:
         """The identity comes first, so that its part of R L is the factor L of a covariance."""
         task, flat, count = self.task, self.task.flat, len(self.task)

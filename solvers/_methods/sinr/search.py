@@ -38,12 +38,15 @@ class _Attempt(NamedTuple):
     # With a radius at a user, a covariance may have a higher rank than its one beam. Then the
     # powers are chosen anew for the directions of the "last" beams, or of the "best" valid ones.
     directions: str = ""
+    # Rounding is charged on the whole budget, unless the program pays for it on what it spends.
+    rewards_power: bool = False
 
 
 _ATTEMPTS = (
     _Attempt(0, 2e-8),
     _Attempt(0, 1e-10, 1e3),
-    _Attempt(0, 1e-12, 1e6),
+    _Attempt(0, 1e-12, 1e6, rewards_power=True),
+    _Attempt(0, 1e-12, 2),
     _Attempt(3e-8, 1e-9, 1e3),
     _Attempt(1e-6, 1e-9, 1e3),
     _Attempt(1e-7, 1e-8, 1e3, "last"),
@@ -76,7 +79,7 @@ class Search:
         self.task, self.options, self.robust = task, options, robust
         self.cost, self.bound = np.full(len(task), np.inf), np.zeros(len(task))
         self.found, self.refuted = np.zeros((2, len(task)), bool)
-        self.steps = np.zeros(len(task), np.int64)
+        self.steps, self.rounding = np.zeros(len(task), np.int64), np.zeros(len(task))
         self.designs: list[tuple[np.ndarray, Fields]] = []  # later ones are better
         self.proofs: list[Multipliers] = []  # likewise
         shape = len(task), task.flat.n_tx, task.sinr.shape[1]
@@ -142,10 +145,17 @@ class Search:
             posed = replace(task, flat=with_targets_times(task.flat, unit))
         layout = checked_layout(posed, aim, attempt.margin, attempt.boldness)
         cutoff = -1 - _CLEARLY if aim is Aim.POWER else 0.0
-        answer = reading.finite(layout.program.solve(relative=attempt.accuracy, cutoff=cutoff))
+        reward = self.rounding[places] * attempt.rewards_power * (aim is Aim.FACTOR)
+        if attempt.rewards_power:
+            layout.reward_power(reward)
+        again = attempt.boldness > 1
+        answer = layout.program.solve(relative=attempt.accuracy, cutoff=cutoff, persistent=again)
+        answer = reading.finite(answer)
         self.steps[places] += answer.steps.astype(np.int64)
         if not attempt.margin:
-            bound = _proved(layout, answer) / unit
+            in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
+            self.rounding[places] = np.fmin(1.1 * in_matrices, 1)
+            bound = _proved(layout, answer, np.maximum(in_matrices - reward, 0), in_constant) / unit
             higher = bound > self.bound[places]
             self.bound[places[higher]] = bound[higher]
             self.refuted[places] |= (bound > 1) & (aim is Aim.POWER) & ~self.found[places]
@@ -177,9 +187,10 @@ def _usual_factor(task: Task) -> np.ndarray:
     return np.where(most > 0, most, 1)
 
 
-def _proved(layout: Layout, answer: Answer) -> np.ndarray:
+def _proved(
+    layout: Layout, answer: Answer, in_matrices: np.ndarray, in_constant: np.ndarray
+) -> np.ndarray:
     """The bound on the cost, with more room for rounding than the checker takes."""
-    in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
     if layout.aim is Aim.POWER:
         return (-answer.bound - in_constant) / (1 + in_matrices)
     most = answer.bound + in_matrices + in_constant

@@ -118,7 +118,7 @@ class Programs:
         rough = np.maximum(allowed, _JAMMED * (1 + task.sinr[:, 0]))
         if len(at := np.flatnonzero(~(answer.error <= 2 * rough) & ~(answer.bound <= 0))):
             bolder = checked_layout(task[at], Aim.MARGIN, way.margin, _BOLDNESS)
-            again = bolder.program.solve(absolute=allowed[at], cutoff=0.0)
+            again = bolder.program.solve(absolute=allowed[at], cutoff=0.0, persistent=True)
             better = ~(again.error > answer.error[at]) | (again.bound <= 0)
             for old, new in zip(_parts(answer), _parts(again), strict=True):
                 old[at[better]] = new[better]
