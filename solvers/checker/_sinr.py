@@ -166,6 +166,7 @@ class Proof:
         on_rows = (reading.signs * nu)[:, reading.owners, None] * reading.rows
         matrices = np.repeat(-(adjoint(reading.rows) @ on_rows)[:, None], users + 1, axis=1)
         size = (nu[:, reading.owners] * (np.abs(reading.rows) ** 2).sum(axis=2)).sum(axis=1)
+        sizes = np.repeat(size[:, None], users + 1, axis=1)
         terms = list((-reading.signs * nu * np.where(nu > 0, reading.levels, 0)).T)
 
         for j, (listener, heard) in enumerate(zip(self._listeners, self._heard, strict=True)):
@@ -174,7 +175,8 @@ class Proof:
             sign = np.ones(len(nu)) if own else -1.0 * (leak < np.inf)
             matrices[:, listener.message] += sign[:, None, None] * gram
             matrices[:, listener.rest] -= ((sign * level)[:, None, None] * gram)[:, None]
-            size += np.maximum(level, 1) * extent
+            sizes[:, listener.message] += extent
+            sizes[:, listener.rest] += (level * extent)[:, None]
             terms.append(sign * level * weight)
             if own and not reading.idle:
                 terms.append(2 * np.sqrt(level * weight * nu[:, j - users] * self._products[j]))
@@ -184,9 +186,8 @@ class Proof:
         for k in range(users if nulls and (leak == 0).any() else 0):
             n = self._unheard(k)
             matrices[leak == 0, k] = (n @ matrices[:, k] @ adjoint(n))[leak == 0]
-        matrices += (16 * EPSILON * size + _TINY * (size > 0))[:, None, None, None] * np.eye(
-            matrices.shape[2]
-        )
+        rounding = 16 * EPSILON * sizes + _TINY * (sizes > 0)
+        matrices += rounding[:, :, None, None] * np.eye(matrices.shape[2])
         parts = np.array([*terms, np.full(len(nu), -_TINY)])
         return Inequality(matrices, (parts * (1 - 16 * EPSILON * np.sign(parts))).sum(axis=0))
 

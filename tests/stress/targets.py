@@ -21,6 +21,8 @@ from tests.stress import channels
 from tests.stress.several import power_of
 
 EXACT, AT_RECEIVERS, AT_USERS = "exact channels", "radii at the receivers", "radii at the users too"
+# There the factor tends to 0, and a relative 1e-9 in an SINR changes it by more than 1e-5.
+ON_THE_EDGE = "most_energy within 1e-4 of the edge, exact users"
 _CLASSES = [EXACT, AT_RECEIVERS, EXACT, AT_USERS, EXACT]
 _KINDS = [*channels.KINDS, "far_apart", "rayleigh", "far_apart"]
 BATCH = 16  # problems of one shape
@@ -75,7 +77,7 @@ def drawn(rng, count, group, kind, users):
 
 
 def problems(total, seed=0, batch=BATCH):
-    """Yield a class, a kind of channel, a goal, a batch with 1 to 4 users, and its SINR targets.
+    """Yield classes, a kind of channel, a goal, a batch with 1 to 4 users, and its SINR targets.
 
     In every fourth batch, those lie within a relative 1e-2 to 1e-6 of the edge of feasibility.
     """
@@ -87,11 +89,15 @@ def problems(total, seed=0, batch=BATCH):
         sinr = sinr * rng.uniform(0.3, 1, sinr.shape)
         leak = 10 ** rng.uniform(-3, 0.5, count) if rng.random() < 0.85 else None
         goal = most_energy if problem.receivers and rng.random() < 0.4 else least_power
+        classes = np.full(count, group, object)
         if first // batch % 4 == 3:
             easiest = at_factor(problem, 0) if goal is most_energy else problem
             offset = rng.choice([-1, -1, 1], count) * 10 ** rng.uniform(-6, -2, count)
             sinr = _times(sinr, _edge(easiest, sinr, leak) * (1 + offset))
-        yield group, kind, goal, problem, {"sinr": sinr, "eavesdropper_sinr": leak}
+            classes[(abs(offset) < 1e-4) & (goal is most_energy and group != AT_USERS)] = (
+                ON_THE_EDGE
+            )
+        yield classes, kind, goal, problem, {"sinr": sinr, "eavesdropper_sinr": leak}
 
 
 def _times(sinr, factor):
@@ -111,9 +117,10 @@ def _edge(problem, sinr, leak):
 def certify(total, seed=0, batch=BATCH):
     """For each class a count of each status, and a count of each kind of fault."""
     tallies, faults = defaultdict(Counter), Counter()
-    for group, _, goal, problem, targets in problems(total, seed, batch):
-        best = goal(problem, method="capacity" if group == EXACT else "worst_case", **targets)
-        tallies[group].update(Status(number).name for number in best.status)
+    for classes, _, goal, problem, targets in problems(total, seed, batch):
+        best = goal(problem, method="capacity" if EXACT in classes else "worst_case", **targets)
+        for group, number in zip(classes, best.status, strict=True):
+            tallies[group][Status(number).name] += 1
         faults += faults_of(goal, problem, targets, best)
     return dict(sorted(tallies.items())), faults
 

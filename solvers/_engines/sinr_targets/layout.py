@@ -84,8 +84,12 @@ class Layout:
         self.balls = {key: self._ball(*key) for key in self._energies}
 
     def reward_power(self, reward: np.ndarray) -> None:
-        """Add reward × Tr S to the objective, which leaves the proof that much room for rounding."""
-        self.program.maximise([Term(self._all, range(self.n), reward)])
+        """Add reward × Tr X of each message, and last of the artificial noise, to the objective.
+
+        That leaves the proof so much room for rounding.
+        """
+        variables = [*self.messages.items(), (-1, self.noise)]
+        self.program.maximise([Term([x], range(self.n), reward[:, k]) for k, x in variables])
 
     def _lay_rows(self) -> None:
         """The identity comes first, so that its part of R L is the factor L of a covariance."""

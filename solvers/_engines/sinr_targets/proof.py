@@ -46,13 +46,19 @@ def energy_sizes(layout: Layout, nu: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def rounding(layout: Layout, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What rounding may change in the Lagrangian's matrices, and in its constant."""
+    """What rounding may change in the Lagrangian's matrices, and in its constant.
+
+    The first has a last axis over the messages, and then the artificial noise.
+    """
     task = layout.task
-    matrices, constant = energy_sizes(layout, table_multipliers(layout, y))
+    common, constant = energy_sizes(layout, table_multipliers(layout, y))
+    matrices = np.repeat(common[:, None], task.sinr.shape[1] + 1, axis=1)
     for place, inequality in layout.listeners.items():
         weight = weight_of(y, inequality)
         level = task.sinr[:, place] if place < task.sinr.shape[1] else task.leak
-        matrices += np.maximum(level, 1) * weight * inequality.block.gain
+        listener, size = layout.binding[place], weight * inequality.block.gain
+        matrices[:, listener.message] += size
+        matrices[:, [*listener.interferers, -1]] += (level * size)[:, None]
         constant += level * weight
     return ROUNDING * matrices, ROUNDING * constant
 

@@ -46,7 +46,7 @@ _ATTEMPTS = (
     _Attempt(0, 2e-8),
     _Attempt(0, 1e-10, 1e3),
     _Attempt(0, 1e-12, 1e6, rewards_power=True),
-    _Attempt(0, 1e-12, 2),
+    _Attempt(0, 1e-12, 2, rewards_power=True),
     _Attempt(3e-8, 1e-9, 1e3),
     _Attempt(1e-6, 1e-9, 1e3),
     _Attempt(1e-7, 1e-8, 1e3, "last"),
@@ -79,7 +79,10 @@ class Search:
         self.task, self.options, self.robust = task, options, robust
         self.cost, self.bound = np.full(len(task), np.inf), np.zeros(len(task))
         self.found, self.refuted = np.zeros((2, len(task)), bool)
-        self.steps, self.rounding = np.zeros(len(task), np.int64), np.zeros(len(task))
+        self.steps = np.zeros(len(task), np.int64)
+        self.rounding = np.zeros(
+            (len(task), task.sinr.shape[1] + 1)
+        )  # in the last proof's matrices
         self.designs: list[tuple[np.ndarray, Fields]] = []  # later ones are better
         self.proofs: list[Multipliers] = []  # likewise
         shape = len(task), task.flat.n_tx, task.sinr.shape[1]
@@ -87,7 +90,13 @@ class Search:
 
     @property
     def optimal(self) -> np.ndarray:
-        return self.found & (self.bound >= self.cost * (1 - GAP)) & (self.cost < np.inf)
+        close = (self.bound >= self.cost * (1 - GAP)) & (self.cost < np.inf)
+        return self.found & close & ~self._too_good
+
+    @property
+    def _too_good(self) -> np.ndarray:
+        """Near the edge of feasibility, a target missed in its last digits can beat the bound."""
+        return self.cost < self.bound * (1 - GAP / 10)
 
     def least_power(self, items: np.ndarray) -> None:
         self._run(self.task, Aim.POWER, items)
@@ -155,7 +164,8 @@ class Search:
         if not attempt.margin:
             in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
             self.rounding[places] = np.fmin(1.1 * in_matrices, 1)
-            bound = _proved(layout, answer, np.maximum(in_matrices - reward, 0), in_constant) / unit
+            unpaid = (in_matrices - reward).max(axis=1, initial=0)
+            bound = _proved(layout, answer, unpaid, in_constant) / unit
             higher = bound > self.bound[places]
             self.bound[places[higher]] = bound[higher]
             self.refuted[places] |= (bound > 1) & (aim is Aim.POWER) & ~self.found[places]
@@ -172,7 +182,8 @@ class Search:
             task, cost = replace(task, flat=with_targets_times(task.flat, factor)), 1 / factor
         status = np.where(self.refuted[places], Status.INFEASIBLE, Status.CONVERGED)
         fields = scored(task, Proposal(signal, status, noise), self.options, self.robust)
-        better = has_design(fields["status"]) & (~self.found[places] | (cost < self.cost[places]))
+        better = (~self.found | self._too_good)[places] | (cost < self.cost[places])
+        better &= has_design(fields["status"])
         self.cost[places[better]], self.found[places[better]] = cost[better], True
         self.designs.append(_rows(places, fields | {"target_factor": factor}, better))
         self.beams["last"][places], self.beams["best"][places[better]] = signal, signal[better]
