@@ -36,12 +36,12 @@ def test_robust_keeps_its_promises_and_its_lead_on_structured_channels():
 
 
 def test_sinr_targets_are_proved_optimal_or_infeasible():
-    tallies, faults = targets.certify(88, batch=8)
+    tallies, faults = targets.certify(48, batch=16)
     assert faults == {}
     for group in (targets.EXACT, targets.AT_RECEIVERS):
-        assert tallies[group]["OPTIMAL"] > 0 and targets.proved_share(tallies[group]) >= 0.9
+        assert tallies[group]["OPTIMAL"] > 0 and targets.proved_share(tallies[group]) == 1
 
 
 def test_worst_case_rates_are_proved_and_kept():
-    tallies, faults, _ = targets.certify_rates(16, batch=2)
+    tallies, faults, _ = targets.certify_rates(12, batch=4)
     assert faults == {} and targets.proved_share(tallies[targets.AT_RECEIVERS]) == 1

@@ -129,9 +129,10 @@ class Search:
                 return
             todo, posed = items, task
             if attempt.directions:
-                posed = replace(task, directions=self.beams[attempt.directions].copy())
+                beams = self.beams[attempt.directions].copy()
+                posed = replace(task, directions=beams)
                 todo = items[task.radii[items, : task.sinr.shape[1]].any(axis=1)]
-                todo = todo[np.flatnonzero(posed.directions[todo].any(axis=(1, 2)))]
+                todo = todo[np.flatnonzero(beams[todo].any(axis=(1, 2)))]
             elif attempt.margin > _CLEARLY:
                 todo = items[self.cost[items] == np.inf]
             for group in posed[todo].groups() if len(todo) else ():
