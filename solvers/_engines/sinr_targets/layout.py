@@ -65,9 +65,8 @@ class Layout:
         self._lay_rows()
 
         self._boldness, self._price = boldness, np.full(len(task), boldness)
-        self._power: Numbers = (
-            self._least_power_guess() if aim is Aim.POWER and boldness == 1 else 1.0
-        )
+        is_frugal = aim is Aim.POWER and boldness == 1
+        self._power: Numbers = self._least_power_guess() if is_frugal else 1.0
         self._energies: dict[tuple[int, int], list[Term]] = {}
         self._slopes: dict[tuple[int, int], Numbers] = {}
         splitting = np.flatnonzero(task.splitting[0]).tolist()
@@ -96,9 +95,8 @@ class Layout:
         task, flat, count = self.task, self.task.flat, len(self.task)
         amplitude = np.sqrt(flat.power_budget)[:, None, None]
         unit = np.broadcast_to(np.eye(self.n), (count, self.n, self.n))
-        channels: dict[
-            tuple[int, ...] | int, np.ndarray
-        ] = {}  # by links, or by a constraint's slot
+        # By their links, or for an antenna's limit by its place in the table.
+        channels: dict[tuple[int, ...] | int, np.ndarray] = {}
         for listener in self.binding.values():
             channels[tuple(links_of(flat, listener))] = channel_of(flat, listener)
         for slot in self.slots.tolist():
@@ -176,9 +174,8 @@ class Layout:
             start = share / (level * len(self.binding))
         else:
             sign, level, start = 1.0, task.sinr[:, k], self._price / self._user_gain(k)
-            numbers += (
-                [Term([self.further_noise[k]], own, -level)] if k in self.further_noise else []
-            )
+            if k in self.further_noise:
+                numbers.append(Term([self.further_noise[k]], own, -level))
         constant = -sign * level
         if listener.user == k and self.aim is Aim.MARGIN:
             constant = constant + self.offset

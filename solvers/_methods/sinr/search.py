@@ -1,7 +1,7 @@
 """The best design for SINR targets, and the bound on all others, for a flat batch.
 
-One program usually gives both. Its design may miss a target in the last digits, and then the
-program is solved again with a little to spare. Bounds come only from programs without that margin.
+One program usually gives both. Otherwise it is solved again from bolder starts and to more digits,
+and at last with a little to spare. Bounds come only from programs without that margin.
 """
 
 from __future__ import annotations
@@ -121,9 +121,8 @@ class Search:
         self, task: Task, aim: Aim, items: np.ndarray, attempts: Sequence[_Attempt] = _ATTEMPTS
     ) -> None:
         if aim is Aim.POWER:
-            self._stay_silent(
-                items[~task.sinr[items].any(axis=1) & ~Constraints(task.flat).has_target[items]]
-            )
+            asks = task.sinr.any(axis=1) | Constraints(task.flat).has_target
+            self._stay_silent(items[~asks[items]])
         for attempt in attempts:
             if not len(items := items[~(self.optimal | self.refuted)[items]]):
                 return
