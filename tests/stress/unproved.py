@@ -1,6 +1,6 @@
 """The local optimum for several users beside the best of 8 SLSQP starts, where nothing is proved.
 
-Run `python -m tests.stress.unproved 500`. Each problem takes SLSQP a second or two.
+Run `python -m tests.stress.unproved 500`. Each problem takes SLSQP about half a second.
 """
 
 import sys
