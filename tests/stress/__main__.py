@@ -71,9 +71,9 @@ def with_several_users(total, seed):
     for group, tally in tallies.items():
         print(f"several users, {group}: {tally}")
     print(listed(faults))
-    return not faults and all(
-        tallies[g].optimal >= 0.99 for g in {users.SUM, users.LEAST} & {*tallies}
-    )
+    plain = [tallies[group] for group in {users.SUM, users.LEAST} & {*tallies}]
+    unproved = sum(tally.unproved.total() for tally in plain)
+    return not faults and unproved <= 0.01 * sum(len(tally.gaps) for tally in plain)
 
 
 def with_sinr_targets(total, seed):

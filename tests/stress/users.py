@@ -131,20 +131,23 @@ def valid(problem, solution):
     return good and (s.diagonal().real <= most).all()
 
 
-def _rayleigh(draws, users, n_tx, eavesdroppers):
+def _rayleigh(draws, users, n_tx, eavesdroppers, cancelling=False):
     h = gaussian(np.random.default_rng([users, n_tx]), draws, users + eavesdroppers, 1, n_tx)
     spies = [Receiver(h[:, users + j]) for j in range(eavesdroppers)]
-    return Problem([User(h[:, k]) for k in range(users)], spies, 100)
+    return Problem([User(h[:, k]) for k in range(users)], spies, 100, cancelling=cancelling)
 
 
 def growth(draws=24):
-    """With one eavesdropper, at 20 dB."""
-    for n_tx, users in product((4, 8), (2, 3, 4, 6, 8)):
-        problem = _rayleigh(draws, users, n_tx, 1)
+    """At 20 dB, with one eavesdropper or with two that cancel."""
+    for (n_tx, cancelling), users in product([(4, False), (8, False), (4, True)], (2, 3, 4, 6, 8)):
+        if cancelling and users > 4:
+            break
+        problem = _rayleigh(draws, users, n_tx, 1 + cancelling, cancelling)
         best, local = solve(problem), solve(problem, max_nodes=0)
         nodes = [len(tree.children) for tree in best.certificate.tree]
         print(
-            f"{users} users on {n_tx} antennas: {np.median(nodes):.0f} nodes in the median and "
+            f"{users} users on {n_tx} antennas{', cancelling' * cancelling}: "
+            f"{np.median(nodes):.0f} nodes in the median and "
             f"{max(nodes)} at most; {np.sum(best.status == Status.OPTIMAL)} of {draws} OPTIMAL; "
             f"the local search is short on {np.sum(local.secrecy_rate < best.secrecy_rate - 1e-3)}"
         )
