@@ -1,5 +1,6 @@
 """Signals, kills, crashes and locks, with real processes."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -27,6 +28,8 @@ from tests.pipeline.support import (
 )
 
 IS_POSIX = os.name == "posix"
+IS_WINE = not IS_POSIX and hasattr(ctypes.cdll.ntdll, "wine_get_version")
+BREAK = pytest.param("SIGBREAK", marks=pytest.mark.skipif(IS_WINE, reason="Wine has no console"))
 TWO = ["cluster=local", "cluster.workers=2"]
 
 
@@ -48,7 +51,7 @@ def assert_resumes(run, workplace):
     assert_same(load(), load("fresh"))
 
 
-@pytest.mark.parametrize("name", ["kill", *(["SIGINT", "SIGTERM"] if IS_POSIX else ["SIGBREAK"])])
+@pytest.mark.parametrize("name", ["kill", *(["SIGINT", "SIGTERM"] if IS_POSIX else [BREAK])])
 def test_a_signal_ends_every_process_and_the_same_command_continues(run, halfway, workplace, name):
     children = halfway.children(recursive=True)
     assert len(children) >= 2
@@ -67,6 +70,7 @@ def test_a_signal_ends_every_process_and_the_same_command_continues(run, halfway
     assert_resumes(run, workplace)
 
 
+@pytest.mark.skipif(IS_WINE, reason="Wine does not list a process's sockets")
 def test_a_running_sweep_is_on_loopback_locked_and_can_be_reported(run, spawn, halfway, workplace):
     assert listening_hosts([halfway, *halfway.children(recursive=True)]) == {"127.0.0.1"}
     refusal = run(*gated(workplace), "output=out", status=2).err
