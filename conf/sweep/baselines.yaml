@@ -12,4 +12,4 @@ realizations: 500
 figure:
   kind: auto
   title: Baselines against the optimum
-  labels: {nulled: 'Zero forcing, nulled energy beam'}
+  labels: {nulled: 'ZF, nulled'}

@@ -210,7 +210,11 @@ def test_a_format_1_store_can_be_extended_in_its_own_folder(run, format_1):
     before, folder = load(), (format_1 / "folder.txt").read_text().strip()
     shutil.move(format_1, folder)
     assert "Computed 8 solves" in run(f"+sweep={folder}/config.yaml", "solvers=[gsvd]").out
-    assert_same(before, load(folder).isel(solver=[0, 1]))
+    # The new solver draws the channels again, and another C library may round them otherwise.
+    kept, channels = load(folder).isel(solver=[0, 1]), ["h_ir", "h_er"]
+    assert_same(before.drop_vars(channels), kept.drop_vars(channels))
+    for name in channels:
+        np.testing.assert_allclose(kept[name], before[name], rtol=1e-14)
 
 
 def test_a_format_2_store_opens_whole_and_is_found_and_extended(run):

@@ -1,5 +1,6 @@
 """A run that stands still while another extends its folder must not write when it goes on."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -13,6 +14,8 @@ SWEEP = ["solvers=[gsvd]", NO_TARGET, "realizations=4"]
 
 @pytest.mark.parametrize("loses_lease", [True, False])
 def test_it_leaves_the_other_runs_results_alone(run, monkeypatch, loses_lease):
+    if loses_lease and os.name == "nt":
+        pytest.skip("Windows lets nobody remove a lease that is held")
     run(*SWEEP, "grid.n_tx=[3,4]", "output=theirs")
     commit = Store.commit
 
