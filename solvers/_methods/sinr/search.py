@@ -28,6 +28,7 @@ from solvers._model.problem import Problem
 from solvers._model.solution import Proposal, Status, has_design
 
 GAP = 0.98e-5  # relative, between a design and the bound that makes it optimal
+_BELOW = 5e-7  # the share by which a design may beat that bound, through rounding
 _CLEARLY = 1e-5  # a program stops once it has shown the budget to be too small by this share
 
 
@@ -96,7 +97,7 @@ class Search:
     @property
     def _too_good(self) -> np.ndarray:
         """Near the edge of feasibility, a target missed in its last digits can beat the bound."""
-        return self.cost < self.bound * (1 - GAP / 10)
+        return self.cost < self.bound * (1 - _BELOW)
 
     def least_power(self, items: np.ndarray) -> None:
         self._run(self.task, Aim.POWER, items)
@@ -133,7 +134,7 @@ class Search:
                 todo = items[task.radii[items, : task.sinr.shape[1]].any(axis=1)]
                 todo = todo[np.flatnonzero(beams[todo].any(axis=(1, 2)))]
             elif attempt.margin > _CLEARLY:
-                todo = items[self.cost[items] == np.inf]
+                todo = items[((self.cost == np.inf) | self._too_good)[items]]
             for group in posed[todo].groups() if len(todo) else ():
                 with np.errstate(all="ignore"):  # a program that fails passes no test
                     self._solve(posed[todo[group]], aim, todo[group], attempt)
@@ -182,8 +183,9 @@ class Search:
             task, cost = replace(task, flat=with_targets_times(task.flat, factor)), 1 / factor
         status = np.where(self.refuted[places], Status.INFEASIBLE, Status.CONVERGED)
         fields = scored(task, Proposal(signal, status, noise), self.options, self.robust)
-        better = (~self.found | self._too_good)[places] | (cost < self.cost[places])
-        better &= has_design(fields["status"])
+        credible = cost >= self.bound[places] * (1 - _BELOW)
+        better = credible & (self._too_good[places] | (cost < self.cost[places]))
+        better = has_design(fields["status"]) & (better | ~self.found[places])
         self.cost[places[better]], self.found[places[better]] = cost[better], True
         self.designs.append(_rows(places, fields | {"target_factor": factor}, better))
         self.beams["last"][places], self.beams["best"][places[better]] = signal, signal[better]
