@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers._engines.sinr_targets.task import Task
-from solvers._methods.sinr.search import Search, certificate
+from solvers._engines.sinr_targets.targets_batch import Task
+from solvers._methods.sinr.attempts import Search, certificate
 from solvers._methods.table import METHODS, Method, find_method
-from solvers._methods.worst_case.method import COLLUDING, collude_with_errors
+from solvers._methods.worst_case.proposing import COLLUDING, collude_with_errors
 from solvers._model.checks import MAX_SNR, MIN_SINR, as_numbers, batch_shape
 from solvers._model.constraints import Constraints, with_levels, without_radii
 from solvers._model.judging import judged, solution_of

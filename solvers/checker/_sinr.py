@@ -205,7 +205,7 @@ def _listeners(problem: Any) -> list[_Listener]:
     """Each user for its own message, and then, message by message, all who overhear it."""
     users = len(problem.users)
     spies = [k for k, receiver in enumerate(problem.receivers, users) if receiver.eavesdrops]
-    apart = [spies] if problem.colluding and spies else [[k] for k in spies]
+    each_alone = [spies] if problem.colluding and spies else [[k] for k in spies]
 
     def all_but(*known: int) -> list[int]:
         return [i for i in range(users + 1) if i not in known]
@@ -213,7 +213,7 @@ def _listeners(problem: Any) -> list[_Listener]:
     table = [_Listener(k, [k], all_but(k)) for k in range(users)]
     for k in range(users):
         curious = [[j] for j, user in enumerate(problem.users) if user.eavesdrops and j != k]
-        for links in apart + curious:
+        for links in each_alone + curious:
             known = [j for j in links if j < users]
             table.append(_Listener(k, links, [users] if problem.cancelling else all_but(k, *known)))
     return table

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._engines.conic.program import Numbers, Program, Term
-from solvers._engines.sinr_targets.task import Task
+from solvers._engines.sinr_targets.targets_batch import Task
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import USER_TARGET, Constraints
 from solvers._model.listeners import Listener, channel_of, links_of

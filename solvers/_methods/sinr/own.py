@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers._engines.sinr_targets.task import Task
-from solvers._methods.sinr.repair import moved_onto_targets
-from solvers._methods.sinr.scoring import factor_reached, scored
+from solvers._engines.sinr_targets.targets_batch import Task
+from solvers._methods.sinr.judged import factor_reached, scored
+from solvers._methods.sinr.near_misses import moved_onto_targets
 from solvers._methods.user.calling import OwnSolver
 from solvers._model.constraints import with_targets_times
 from solvers._model.judging import Fields

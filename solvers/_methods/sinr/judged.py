@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._engines.sinr_targets.task import Task
+from solvers._engines.sinr_targets.targets_batch import Task
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import USER_TARGET, Constraints
 from solvers._model.judging import Fields, judged

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._engines.conic.program import Answer
-from solvers._engines.sinr_targets import proof, reading
+from solvers._engines.sinr_targets import certificate_fields, from_answer
 from solvers._engines.sinr_targets.layout import Aim, Layout, unknowns_of
-from solvers._engines.sinr_targets.task import Task
+from solvers._engines.sinr_targets.targets_batch import Task
 from solvers._methods.route import check_program
-from solvers._methods.sinr.scoring import factor_reached, scored, user_targets
+from solvers._methods.sinr.judged import factor_reached, scored, user_targets
 from solvers._model.batch import spread
 from solvers._model.certificate import SinrCertificate
 from solvers._model.checks import squared_norm
@@ -160,10 +160,10 @@ class Search:
             layout.reward_power(reward)
         again = attempt.boldness > 1
         answer = layout.program.solve(relative=attempt.accuracy, cutoff=cutoff, persistent=again)
-        answer = reading.finite(answer)
+        answer = from_answer.finite(answer)
         self.steps[places] += answer.steps.astype(np.int64)
         if not attempt.margin:
-            in_matrices, in_constant = proof.rounding(layout, answer.multipliers)
+            in_matrices, in_constant = certificate_fields.rounding(layout, answer.multipliers)
             self.rounding[places] = np.fmin(1.1 * in_matrices, 1)
             unpaid = (in_matrices - reward).max(axis=1, initial=0)
             bound = _proved(layout, answer, unpaid, in_constant) / unit
@@ -172,11 +172,11 @@ class Search:
             self.refuted[places] |= (bound > 1) & (aim is Aim.POWER) & ~self.found[places]
             self.proofs.append(Multipliers(layout, answer.multipliers, higher, places))
 
-        signal, noise = reading.beams(layout, answer)
+        signal, noise = from_answer.beams(layout, answer)
         cost = (squared_norm(signal) + squared_norm(noise)) / task.flat.power_budget
         factor = np.full(len(task), np.nan)
         if aim is Aim.FACTOR:
-            split = reading.corner(answer, layout.objective) ** 2 if layout.of_root else unit
+            split = from_answer.corner(answer, layout.objective) ** 2 if layout.of_root else unit
             harvested = user_targets(posed.flat) * split[:, None]
             x = np.concatenate([signal, noise], axis=2)
             factor = factor_reached(task.flat, x, np.where(task.splitting > 0, harvested, np.inf))
@@ -225,12 +225,14 @@ def certificate(
 ) -> SinrCertificate:
     """From a search's proofs. It is zero for other problems where `given`, and else NaN."""
     count = len(given)
-    blank = proof.no_proof(flat, count, robust) | {
+    blank = certificate_fields.no_proof(flat, count, robust) | {
         "multiplier": np.zeros((count, len(Constraints(flat))))
     }
     parts = [(np.arange(count), blank)]
     for layout, y, rows, places in proofs:
-        parts += [_rows(places, proof.proof(layout, y, robust), rows)] if rows.any() else []
+        parts += (
+            [_rows(places, certificate_fields.proof(layout, y, robust), rows)] if rows.any() else []
+        )
     fields: dict[str, Any] = {}
     for name in blank:
         fields[name] = spread([(at, part[name]) for at, part in parts], (count,), padding=0)

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from solvers._engines.shared.leak_search import Points, between, towards_peak
-from solvers._engines.sinr_targets import nodes as chain
-from solvers._engines.sinr_targets.nodes import Nodes, joined
-from solvers._engines.sinr_targets.task import Task
-from solvers._methods.sinr.scoring import scored
-from solvers._methods.sinr.search import Search, certificate
-from solvers._methods.worst_case.programs import Programs, Trial, Way
+from solvers._engines.sinr_targets import chain_tests as chain
+from solvers._engines.sinr_targets.chain_tests import Nodes, joined
+from solvers._engines.sinr_targets.targets_batch import Task
+from solvers._methods.sinr.attempts import Search, certificate
+from solvers._methods.sinr.judged import scored
+from solvers._methods.worst_case.leak_programs import Programs, Trial, Way
 from solvers._model.certificate import SinrCertificate, WorstCaseChain
 from solvers._model.judging import Fields, solution_of
 from solvers._model.options import WorstCaseOptions

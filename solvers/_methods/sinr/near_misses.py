@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from solvers._engines.sinr_targets.task import Task
-from solvers._methods.sinr.scoring import user_targets
+from solvers._engines.sinr_targets.targets_batch import Task
+from solvers._methods.sinr.judged import user_targets
 from solvers._methods.user.designs import NEAR
 from solvers._model.constraints import Constraints
 from solvers._model.listeners import channel_of, listeners

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from solvers._engines.conic.program import hermitian_at
+from solvers._engines.sinr_targets.from_answer import triangular_root
 from solvers._engines.sinr_targets.layout import Inequality, Layout
-from solvers._engines.sinr_targets.reading import triangular_root
 from solvers._model.checks import squared_norm
 from solvers._model.constraints import USER_TARGET
 from solvers._model.listeners import channel_of, listeners

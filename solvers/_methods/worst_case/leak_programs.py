@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._engines.conic.program import Answer
-from solvers._engines.sinr_targets import proof, reading
+from solvers._engines.sinr_targets import certificate_fields, from_answer
+from solvers._engines.sinr_targets.chain_tests import Nodes, needed_sinr, nodes_of
 from solvers._engines.sinr_targets.layout import Aim, Layout
-from solvers._engines.sinr_targets.nodes import Nodes, needed_sinr, nodes_of
-from solvers._engines.sinr_targets.task import Task
-from solvers._methods.sinr.search import checked_layout
+from solvers._engines.sinr_targets.targets_batch import Task
+from solvers._methods.sinr.attempts import checked_layout
 from solvers._model.checks import squared_norm
 
 _NEAR = 0.3  # nats; a guess at the SINR that is further off is corrected before it is used
@@ -76,15 +76,17 @@ class Programs:
 
     def _trial(self, items: np.ndarray, t: np.ndarray, sinr: np.ndarray, way: Way) -> Trial:
         layout, answer = self._answer(self._posed(items, t, sinr, way.directions), way)
-        heard, *spies = (reading.disturbance(layout, answer, j) for j in sorted(layout.listeners))
+        heard, *spies = (
+            from_answer.disturbance(layout, answer, j) for j in sorted(layout.listeners)
+        )
         best, growth = sinr + (answer.bound - layout.offset) / heard, sum(spies, 0 * heard) / heard
         # A program without any solution says only that the guess was much too high.
         known = np.isfinite(best + growth) & (answer.bound > 0)
         best = np.where(known, np.clip(best, 0, self.gain[items]), sinr / _RETREAT)
         if way.streams > 1:
-            beams = reading.streams(layout, answer, way.streams)
+            beams = from_answer.streams(layout, answer, way.streams)
         else:
-            beams = reading.beams(layout, answer)
+            beams = from_answer.beams(layout, answer)
         nodes = self._nodes(layout, answer.multipliers, items, way.margin)
         return Trial(nodes, beams, best, np.where(known, growth, best / t))
 
@@ -122,12 +124,12 @@ class Programs:
             better = ~(again.error > answer.error[at]) | (again.bound <= 0)
             for old, new in zip(_parts(answer), _parts(again), strict=True):
                 old[at[better]] = new[better]
-        return layout, reading.finite(answer)
+        return layout, from_answer.finite(answer)
 
     def _nodes(self, layout: Layout, y: np.ndarray, items: np.ndarray, margin: float) -> Nodes:
         """Where there are no multipliers, the user's weight stands alone."""
         user = layout.listeners[0]
-        weight = proof.weight_of(y, user)[:, None]
+        weight = certificate_fields.weight_of(y, user)[:, None]
         y = np.where(weight > 1e-50, y / weight, np.arange(y.shape[1]) == user.multiplier)
         self._solved.append((layout, y))
         self._count += len(y)
@@ -137,7 +139,7 @@ class Programs:
 
     def proofs(self) -> dict[str, np.ndarray]:
         """The fields of a `SinrCertificate`, with a first axis over the nodes' `serial`."""
-        parts = [proof.proof(layout, y, robust=True) for layout, y in self._solved]
+        parts = [certificate_fields.proof(layout, y, robust=True) for layout, y in self._solved]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._engines.sinr_targets import proof
+from solvers._engines.sinr_targets import certificate_fields
 from solvers._engines.sinr_targets.layout import Inequality, Layout
 from solvers._model.constraints import USER_TARGET
 from solvers._model.solution import adjoint
@@ -29,7 +29,7 @@ class Nodes(NamedTuple):
     serial: np.ndarray  # of its multipliers, among all that were found
     user: np.ndarray  # A
     overheard: np.ndarray  # Q
-    priced: np.ndarray  # N
+    of_constraints: np.ndarray  # N
     constant: np.ndarray  # each of these four with room for rounding; this is Σ ν b,
     per_leak: np.ndarray  # this the slope in t,
     per_sinr: np.ndarray  # this the slope in ρ,
@@ -57,14 +57,16 @@ def nodes_of(
     layout: Layout, y: np.ndarray, owner: np.ndarray, serial: np.ndarray, margin: float
 ) -> Nodes:
     """From multipliers in which the user's weight is 1. `margin` is the layout's, to be undone."""
-    table, nu = layout.table, proof.table_multipliers(layout, y)
+    table, nu = layout.table, certificate_fields.table_multipliers(layout, y)
     signs, active = table.signs[layout.slots], nu[:, layout.slots]
     user, *spies = (layout.listeners[place] for place in sorted(layout.listeners))
-    weights = np.reshape([proof.weight_of(y, one) for one in spies], (len(spies), len(y)))
+    weights = np.reshape(
+        [certificate_fields.weight_of(y, one) for one in spies], (len(spies), len(y))
+    )
     gains = np.reshape([one.block.gain for one in spies], weights.shape)
-    in_listeners = 2 * proof.ROUNDING * (weights * (1 + gains)).sum(axis=0)
-    in_user = 2 * proof.ROUNDING * (1 + user.block.gain)
-    in_energies = proof.ROUNDING * sum(proof.energy_sizes(layout, nu))
+    in_listeners = 2 * certificate_fields.ROUNDING * (weights * (1 + gains)).sum(axis=0)
+    in_user = 2 * certificate_fields.ROUNDING * (1 + user.block.gain)
+    in_energies = certificate_fields.ROUNDING * sum(certificate_fields.energy_sizes(layout, nu))
     on_split = nu[:, table.of_kind(USER_TARGET)].sum(axis=1) * layout.task.splitting[:, 0]
     heard = _gram(layout, y, user)
     return Nodes(
@@ -73,14 +75,14 @@ def nodes_of(
         serial=serial,
         user=heard,
         overheard=sum((_gram(layout, y, one) for one in spies), 0 * heard),
-        priced=_priced(layout, y, nu),
+        of_constraints=_of_constraints(layout, y, nu),
         constant=(active * layout.levels) @ (signs / (1 - margin * signs))
         + in_energies
         + in_listeners
         + in_user,
         per_leak=weights.sum(axis=0) + in_listeners,
         per_sinr=in_user - 1,
-        per_root=-2 * np.sqrt(on_split / (1 + margin)) * (1 - proof.ROUNDING),
+        per_root=-2 * np.sqrt(on_split / (1 + margin)) * (1 - certificate_fields.ROUNDING),
         room=np.zeros(len(y)),
         theta=np.full(len(y), np.nan),
     )
@@ -89,10 +91,10 @@ def nodes_of(
 def _gram(layout: Layout, y: np.ndarray, inequality: Inequality) -> np.ndarray:
     """R^H Y R."""
     rows = layout.rows[:, inequality.block.rows]
-    return adjoint(rows) @ proof.matrix_of(y, inequality) @ rows
+    return adjoint(rows) @ certificate_fields.matrix_of(y, inequality) @ rows
 
 
-def _priced(layout: Layout, y: np.ndarray, nu: np.ndarray) -> np.ndarray:
+def _of_constraints(layout: Layout, y: np.ndarray, nu: np.ndarray) -> np.ndarray:
     table, on_rows = layout.table, np.zeros(layout.rows.shape[:2])
     on_links = table.on_links(nu * table.signs)
     for key, block in layout.blocks.items():
@@ -114,7 +116,9 @@ def terms(nodes: Nodes, claim: np.ndarray, t: np.ndarray) -> Terms:
     rho = needed_sinr(claim, t)
     constant = nodes.constant + t * nodes.per_leak + rho * nodes.per_sinr
     noise = t[:, None, None] * nodes.overheard - rho[:, None, None] * nodes.user
-    matrices = np.stack([nodes.user - nodes.overheard, noise], axis=1) - nodes.priced[:, None]
+    matrices = (
+        np.stack([nodes.user - nodes.overheard, noise], axis=1) - nodes.of_constraints[:, None]
+    )
     return Terms(constant + np.sqrt(rho) * nodes.per_root, matrices)
 
 
