@@ -77,7 +77,7 @@ class Proofs:
         # The checker may also draw a lower bound from a tree than the search that grew it did.
         agrees = (proved <= bound + margin) & ((bound <= proved + above) | case.has_trees)
         message = "upper_bound is stored as {}, but the certificate proves {}"
-        is_near = proved - bound <= case.tree_drift
+        is_near = case.has_trees & (proved - bound <= case.tree_drift)
         yield from breaches(~np.isnan(proved) & ~agrees & ~is_near, message, bound, proved)
         yield from unproved(is_near & (proved > bound + margin), _ANOTHER_TREE)
         yield from self._optimal_rate() if case.goal == "rate" else self._goal()

@@ -60,7 +60,7 @@ def test_each_realization_has_its_own_generator(custom):
 
 def test_numeric_options_sweep_and_the_loss_applies(custom):
     source = custom("uniform")
-    assert source.sweepable == ("scale", "error_ir", "error_er")
+    assert source.sweepable == ("scale", "error_ir", "error_er", "radius_ir", "radius_er")
     scaled = draw(source.at(scale=np.float64(10)), 0, 3, loss_ir_db=20)
     np.testing.assert_allclose(scaled.h_ir, draw(source, 0, 3).h_ir)
     assert draw(custom("counted", offset=10), 2, 4).h_ir[:, 0, 0].tolist() == [12, 13]

@@ -145,7 +145,7 @@ def test_each_choice_of_phases_is_scored_on_the_same_surface(run):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["system.receivers=0"], "system.receivers is 0"),
+        (["system.receivers=-1"], "system.receivers is -1"),
         (["grid.receivers=[1,65]"], "at receivers=65"),
         (["system.receivers=60", "system.groups.a.count=5"], "65 receivers that eavesdrop, past"),
         (["system.receivers=20", "system.n_er=40"], "800 antennas in all"),
@@ -165,7 +165,7 @@ def test_each_choice_of_phases_is_scored_on_the_same_surface(run):
         (["system.rate_target=2"], "Add goal=least_power"),
         (["goal=most_energy", "system.rate_target=2", "precision=1"], "Leave precision out"),
         (["options.capacity.phases=random"], "Add channel=surface"),
-        (["channel=surface", "options.capacity.phases=best"], "expected tuned, random, none"),
+        (["channel=surface", "options.capacity.phases=best"], "expected tuned, tuned_for_"),
         (["channel=surface", "solvers=[robust]", "channel.error_er=0.1"], "of a surface's"),
         (["options.capacity.channel_knowledge=true"], "expected one of estimate, posterior"),
         (["system.harvester=mine.peak"], "must take (input_mw)"),
