@@ -146,7 +146,7 @@ METHODS = {
     ),
     "worst_case": Method(
         "Worst-case design",
-        "worst_case.method",
+        "worst_case.proposing",
         "solution",
         WorstCaseOptions,
         general=True,
