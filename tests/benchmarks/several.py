@@ -49,7 +49,7 @@ def against_general_solvers(effort):
     """Several receivers."""
     rows = [
         (
-            "4 antennas, a single-antenna IR and four such ERs, apart",
+            "4 antennas, a single-antenna IR and four such ERs, non-colluding",
             draw(effort.draws, (5, 1, 4), 50.0),
             "A search over SDPs in CVXPY",
             lambda one: search(one.h[0], one.h[1:, 0], POWER, one.target),
@@ -63,7 +63,7 @@ def against_general_solvers(effort):
             250,
         ),
         (
-            "The same ERs apart, no antenna limits",
+            "The same ERs non-colluding, no antenna limits",
             draw(effort.draws, (4, 2, 6), 200.0),
             "One SLSQP start",
             lambda one: slsqp.from_random_start(one.problem()),

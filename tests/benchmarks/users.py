@@ -73,10 +73,13 @@ def _wmmse_to_our_rate(size):
 
 def against_local_searches(effort):
     """Several users: the local optimum."""
+    higher = set()
 
     def by_slsqp(one):
         rate, iterations = slsqp_users.from_random_start(one.problem())
-        return rate if rate >= one.reached - _SAME else np.nan, iterations
+        if rate > one.reached + _SAME:
+            higher.add(bytes(one.users))
+        return rate if abs(rate - one.reached) <= _SAME else np.nan, iterations
 
     size = effort.batch // 4
     comparisons = [
@@ -98,7 +101,8 @@ def against_local_searches(effort):
     return (
         f"{table(header, [row(*entry) for entry in comparisons])}\n\n"
         "There are 4 antennas and 3 users, P is 100, and the ER's target is 50. A draw on which "
-        f"the other side ends more than {_SAME:g} below our rate counts as not solved."
+        f"the two sides end more than {_SAME:g} apart is left out. SLSQP is the higher on "
+        f"{len(higher)} of those, and WMMSE is stopped once it reaches our rate."
     )
 
 
