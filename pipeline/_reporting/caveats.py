@@ -221,7 +221,7 @@ def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
         return {}
     wanted = ("mean_distance", "mean_shortfall", "mean_artificial_noise_power")
     arrays = {name: _by_solver(summary, name) for name in wanted if name in summary}
-    causes = {}
+    causes, may_be_loose = {}, bool(counts(summary)["n_uncertified"].values.any())
     for index, label in enumerate(solver_labels(summary)):
         row = {name: values[..., index] for name, values in arrays.items()}
         has_gap = row["mean_distance"] > NEGLIGIBLE_GAP
@@ -237,6 +237,8 @@ def gap_causes(summary: xr.Dataset, named: Named) -> dict[str, str]:
         else:
             rest = "plus any shortfall from its own optimum"
             causes[label] = f"{subject} is the price of {listed(price)}, {rest}."
+        if price and may_be_loose:
+            causes[label] += " Part of it may come from a loose bound."
     return causes
 
 

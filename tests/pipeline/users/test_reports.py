@@ -57,6 +57,15 @@ def test_what_is_not_proved_is_not_called_the_optimum(system, options):
     assert "Best found" in table and "the optimum lies between" in table and "stream" not in table
 
 
+@pytest.mark.parametrize("n_er", [1, 2])
+def test_a_loose_bound_is_not_blamed_on_the_lack_of_artificial_noise(n_er):
+    system = {"users": 2, "n_er": n_er, "receivers": 2, "harvest_dbm": -45}
+    found = swept("out", system, solvers=["capacity", "newton"])
+    table = in_exports(analysis.summarize(found))["csv"]
+    assert "the price of sending no artificial noise" in table
+    assert ("Part of it may come from a loose bound" in table) == (n_er == 2)
+
+
 @pytest.mark.parametrize(
     ("system", "title"),
     [
