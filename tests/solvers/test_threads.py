@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -89,7 +90,15 @@ def test_an_error_in_a_thread_reaches_the_caller(three_cores):
         solve(PAPERS, "ibcd", init=np.eye(2))
 
 
-def test_ctrl_c_reaches_the_caller_and_stops_the_threads(three_cores):
+@pytest.fixture
+def usual_ctrl_c():
+    """Importing dask-jobqueue, as an earlier test may have done, replaces Python's handler."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_reaches_the_caller_and_stops_the_threads(three_cores, usual_ctrl_c):
     started, stopped = threading.Barrier(2, _thread.interrupt_main), threading.Semaphore(0)
 
     def work(part):
