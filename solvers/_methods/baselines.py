@@ -17,6 +17,7 @@ from solvers._methods.filling import NEGLIGIBLE, FixedBeams, Scene, filled
 from solvers._methods.power_rules import equal_powers, equal_rates, water_filling
 from solvers._model.constraints import Constraints
 from solvers._model.problem import Problem
+from solvers._model.scoring import of_users
 from solvers._model.solution import Proposal, Status, adjoint
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def waterfilling(space: Space, options: Options) -> Proposal:
 def zero_forcing(space: Space, options: ZeroForcingOptions) -> Proposal:
     """Water-filling on beams that no eavesdropper hears, nor any other user that matters."""
     flat, nulled = space.problem, options.energy_beam == "nulled"
-    scene, weights = Scene.of(space, nulled), _weights(flat)
+    scene, weights = Scene.of(space, nulled), of_users(flat, "weight")
     channels, served = _each_user(flat, scene.h_ir), weights > 0
     # A user without a weight needs no null, unless it eavesdrops.
     avoided = served | np.array([user.eavesdrops for user in flat.users])
@@ -115,18 +116,18 @@ def isotropic_noise(space: Space, options: IsotropicOptions) -> Proposal:
     return _needing_null_space(scene, proposal, rank >= scene.directions, "h_ir")
 
 
-def _weights(flat: Problem) -> np.ndarray:
-    """(count, users)."""
-    return np.stack([np.broadcast_to(user.weight, flat.shape) for user in flat.users], axis=1)
-
-
 def _each_user(flat: Problem, h_ir: np.ndarray) -> list[np.ndarray]:
     return np.split(h_ir, np.cumsum(flat._heights[: flat._user_count - 1], dtype=int), axis=1)
 
 
 def _own_eigenmodes(flat: Problem, scene: Scene) -> FixedBeams:
     """Those of each user in turn. A user without a weight gets none."""
-    each = zip(_each_user(flat, scene.h_ir), _weights(flat).T > 0, flat._stream_counts, strict=True)
+    each = zip(
+        _each_user(flat, scene.h_ir),
+        of_users(flat, "weight").T > 0,
+        flat._stream_counts,
+        strict=True,
+    )
     return _together(
         [_eigenmodes(h * served[:, None, None], streams) for h, served, streams in each]
     )

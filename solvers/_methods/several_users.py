@@ -31,8 +31,3 @@ def local_optimum(frame: Frame, options: IterativeOptions) -> Proposal:
         frame, replace(options, start=(options.start + 1) % 2**32), noise=True
     )
     return better_of(frame, found, other, np.arange(frame.count))
-
-
-def polished(frame: Frame, options: IterativeOptions, start: Proposal) -> Proposal:
-    """A search from the given designs, which is never worse than they are and keeps their bound."""
-    return served_users.polished(frame, options, start)

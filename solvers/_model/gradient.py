@@ -110,8 +110,11 @@ def slopes(flat: Problem, signal: np.ndarray, noise: np.ndarray) -> Slopes:
 
 def _slopes(flat: Problem, x: np.ndarray, messages: np.ndarray) -> Slopes:
     pieces, table, heard = Pieces(flat, x, messages), Constraints(flat), flat._stacked() @ x
-    (pull, of_pieces), (of_limits, room) = pieces.pull_and_forces(), _limits(flat, table, x)
-    forces, closed = np.concatenate([of_pieces, of_limits], axis=1), _Silenced(flat, table)
+    (pull, of_pieces), (of_constraints, room) = (
+        pieces.pull_and_forces(),
+        _constraint_forces(flat, table, x),
+    )
+    forces, closed = np.concatenate([of_pieces, of_constraints], axis=1), _Silenced(flat, table)
     slack = np.concatenate([pieces.slack, room], axis=1)
     slack *= _STIFFNESS / np.sqrt(squared_norm(x))[:, None]
 
@@ -127,7 +130,9 @@ def _slopes(flat: Problem, x: np.ndarray, messages: np.ndarray) -> Slopes:
     return Slopes(best @ adjoint(x) * (2 / np.log(2) * pieces.unit[:, None, None]), unique)
 
 
-def _limits(flat: Problem, table: Constraints, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _constraint_forces(
+    flat: Problem, table: Constraints, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The slopes in X of the power and of each constraint's load, and how slack each is."""
     forces = np.zeros((len(x), 1 + len(table), *x.shape[1:]), complex)
     loads, of_constraints = np.zeros_like(table.levels), forces[:, 1:]

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._model.link_rates import as_reals, rates_and_slopes
-from solvers._model.listeners import Listener, listeners
+from solvers._model.listeners import Listener, links_of, listeners
 from solvers._model.problem import Problem
+from solvers._model.scoring import of_users
 from solvers._model.solution import adjoint
 
 _SERVED = 1e-6  # nats; a user's lower secrecy rate counts as 0 in a sum
@@ -53,7 +54,7 @@ class Pieces:
 
         own, leaked = (np.stack([r.nats for r in rates], 1) for rates in (self._own, self._leaks))
         secrecy = own[:, self._owners] - leaked
-        weights = np.stack([np.broadcast_to(u.weight, len(x)) for u in flat.users], axis=1)
+        weights = of_users(flat, "weight")
         if not is_sum:
             weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         self.unit = weights.max(axis=1)
@@ -94,11 +95,8 @@ class Pieces:
 
     def _rows(self, listener: Listener) -> np.ndarray:
         flat = self._flat
-        if listener.eavesdropper is None:
-            links = [] if listener.user is None else [listener.user]
-        else:
-            links = flat._eavesdropping
-            links = links if flat.colluding else [links[listener.eavesdropper]]
+        is_nobody = listener.user is None and listener.eavesdropper is None
+        links = [] if is_nobody else links_of(flat, listener)
         edges = list(accumulate(flat._heights, initial=0))
         return np.array([row for k in links for row in range(edges[k], edges[k + 1])], int)
 

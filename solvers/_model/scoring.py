@@ -190,6 +190,7 @@ def objective_of(flat: Problem, secrecy: np.ndarray) -> np.ndarray:
 
 
 def of_users(flat: Problem, name: str) -> np.ndarray:
+    """A number of each user, (count, users)."""
     values = np.empty((*flat.shape, flat._user_count))
     for k, user in enumerate(flat.users):
         values[:, k] = getattr(user, name)

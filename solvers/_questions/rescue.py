@@ -15,6 +15,7 @@ from solvers._engines.shared.quasi_newton import Evaluation, maximise
 from solvers._model.constraints import Constraints
 from solvers._model.link_rates import as_matrices, as_reals
 from solvers._model.rows import row_powers
+from solvers._model.scoring import of_users
 from solvers._model.seeded import gaussians
 from solvers._model.solution import adjoint
 from solvers._questions.reflection import Cascade
@@ -90,7 +91,7 @@ def _lags(cascade: Cascade, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     listens = eavesdrops[owners, None] & ~is_own
     own, leaked = ((powers * who).sum(axis=1, keepdims=True) + _TINY for who in (is_own, listens))
     lags = np.maximum(np.log(leaked) - np.log(own) + _ROOM, 0)[:, 0]
-    counts = np.stack([np.broadcast_to(u.weight, flat.shape) > 0 for u in flat.users], axis=1)
+    counts = of_users(flat, "weight") > 0
     if flat.objective == "sum":
         counts = np.where(counts, lags, np.inf).argmin(axis=1)[:, None] == np.arange(
             len(flat.users)

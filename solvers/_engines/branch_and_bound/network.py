@@ -12,6 +12,7 @@ from solvers._engines.branch_and_bound import degraded
 from solvers._model.frame import Frame
 from solvers._model.listeners import Listener, listeners
 from solvers._model.rows import Rows, row_powers
+from solvers._model.scoring import of_users
 
 _LEEWAY = 0.02  # the share of the gap that a splitting user's relaxed noise may take up
 
@@ -61,7 +62,7 @@ class Network:
         """For problems that agree on `have_split_noise`, and a `gap` in nats."""
         problem, split = frame.problem, have_split_noise(frame)[0]
         weights, targets, shares = (
-            of_users(frame, name) for name in ("weight", "energy_target", "decoder_noise")
+            of_users(problem, name) for name in ("weight", "energy_target", "decoder_noise")
         )
         # A leeway δ adds at most δ / c to a user's rate, and `worth` times that to the objective.
         fair = problem.objective == "min"
@@ -157,14 +158,9 @@ class Network:
         return self.weights * secrecy
 
 
-def of_users(frame: Frame, name: str) -> np.ndarray:
-    """A number of each user, (count, users)."""
-    return np.stack([getattr(user, name) for user in frame.problem.users], axis=1)
-
-
 def have_split_noise(frame: Frame) -> np.ndarray:
     """(count, users): where splitting power costs a user some SNR."""
-    return of_users(frame, "energy_target") * of_users(frame, "decoder_noise") > 0
+    return of_users(frame.problem, "energy_target") * of_users(frame.problem, "decoder_noise") > 0
 
 
 def _reception(listener: Listener, split: np.ndarray) -> Reception:

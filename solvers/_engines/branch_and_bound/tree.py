@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers._engines.branch_and_bound.network import Network
 from solvers._engines.branch_and_bound.relaxation import Relaxation
+from solvers._engines.shared.choosing import leading
 from solvers._model.certificate import Tree
 
 _LEAST_WIDTH = 8  # boxes that a problem may split in a round: their halves fill the lanes
@@ -112,10 +113,8 @@ class Search:
         bound, proof, side, cut, estimate, roots = map(np.concatenate, zip(*parts, strict=True))
 
         hopeful = np.flatnonzero(estimate > self.designs.rate[owner] + 0.1 * self.gap)
-        hopeful = hopeful[np.lexsort((-estimate[hopeful], owner[hopeful]))]
-        items, first = np.unique(owner[hopeful], return_index=True)
-        if len(items):
-            self.designs.offer(items, roots[hopeful[first]])
+        if len(best := hopeful[leading(owner[hopeful], estimate[hopeful], 1)]):
+            self.designs.offer(owner[best], roots[best])
         return Boxes(owner, node, low, high, bound, proof, side, cut)
 
     def bounds(self) -> np.ndarray:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers._engines.branch_and_bound.network import of_users
 from solvers._model.frame import Frame
 from solvers._model.rows import row_powers
+from solvers._model.scoring import of_users
 
 
 def bound_without_interference(frame: Frame) -> np.ndarray:
@@ -14,7 +14,7 @@ def bound_without_interference(frame: Frame) -> np.ndarray:
 
     It ignores the eavesdroppers and all constraints but the budget, so it is seldom tight.
     """
-    weights, together = of_users(frame, "weight"), _water_filling(frame.h_ir)
+    weights, together = of_users(frame.problem, "weight"), _water_filling(frame.h_ir)
     alone = np.stack([_water_filling(frame.users.block(k)) for k in range(weights.shape[1])], 1)
     if frame.problem.objective == "min":
         each = np.divide(alone, weights, out=np.full_like(alone, np.inf), where=weights > 0)

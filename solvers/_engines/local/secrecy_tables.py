@@ -11,6 +11,7 @@ from solvers._model.constraints import USER_TARGET
 from solvers._model.frame import Frame
 from solvers._model.listeners import Listener, listeners
 from solvers._model.rows import Rows
+from solvers._model.scoring import of_users
 
 _OUT_OF_REACH = 1e4  # nats; no user's rate is this high
 
@@ -83,7 +84,7 @@ def for_users(frame: Frame, noise: bool, served: np.ndarray | bool = True) -> Po
 
 def relative_weights(frame: Frame) -> np.ndarray:
     """The users' weights over the largest, (count, users)."""
-    weights = np.stack([np.broadcast_to(u.weight, frame.count) for u in frame.problem.users], 1)
+    weights = of_users(frame.problem, "weight")
     largest = weights.max(axis=1, keepdims=True)
     return np.divide(weights, largest, out=np.ones_like(weights), where=largest > 0)
 

@@ -16,7 +16,7 @@ from solvers._engines.local.allocations import Modes
 from solvers._engines.local.local_optimum import COLD, WARM, rescued, searched, start_of
 from solvers._engines.local.secrecy_tables import for_users
 from solvers._engines.local.stepping import Search, strongest
-from solvers._engines.shared.choosing import better_of, confirmed, part_of, rates
+from solvers._engines.shared.choosing import better_of, confirmed, leading, part_of, rates
 from solvers._model.frame import Frame
 from solvers._model.listeners import listeners
 from solvers._model.options import IterativeOptions
@@ -146,7 +146,7 @@ def _thinned(modes: Modes, allocation: np.ndarray) -> np.ndarray:
     while len(todo):
         at, others = modes[todo].neighbours(allocation[todo], swaps=False)
         estimates = modes.estimates(todo[at], others)
-        top = _leading(at, estimates, 1)
+        top = leading(at, estimates, 1)
         top = top[estimates[top] > best[todo[at[top]]]]
         todo = todo[at[top]]
         allocation[todo], best[todo] = others[top], estimates[top]
@@ -166,7 +166,7 @@ def _reallocated(users: _Users, found: Proposal, tried: list[np.ndarray]) -> Pro
             break
         challengers = users[places]
         others = challengers.from_allocation(rivals)
-        top = _leading(places, rates(challengers.frame, others), 1)
+        top = leading(places, rates(challengers.frame, others), 1)
         found = better_of(frame, found, part_of(others, top), places[top])
         turns = np.arange(len(places)) - np.searchsorted(places, places)
         for turn in range(turns.max() + 1):
@@ -189,16 +189,10 @@ def _rivals(
     new = ~np.any([(others == old[todo[at]]).all(axis=1) for old in tried], axis=0)
     at, others = at[new], others[new]
     estimates = modes.estimates(todo[at], others)
-    top = _leading(at, estimates, _RIVALS)
+    top = leading(at, estimates, _RIVALS)
     if users.estimates_are_close:
         top = top[estimates[top] > modes.estimates(todo, allocation[todo])[at[top]] - _DOUBT]
     return todo[at[top]], others[top]
-
-
-def _leading(places: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
-    """The indices of the `most` highest values at each place, in the order of the places."""
-    order = np.lexsort((-values, places))
-    return order[np.arange(len(order)) - np.searchsorted(places[order], places[order]) < most]
 
 
 def _settled(users: _Users, found: Proposal) -> Proposal:

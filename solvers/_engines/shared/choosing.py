@@ -24,6 +24,12 @@ def rates(space: RowSpace | Frame, proposal: Proposal) -> np.ndarray:
     return np.where(has_design(np.full(space.count, proposal.status)), scored, -np.inf)
 
 
+def leading(places: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
+    """The indices of the `most` highest values at each place, in the order of the places."""
+    order = np.lexsort((-values, places))
+    return order[np.arange(len(order)) - np.searchsorted(places[order], places[order]) < most]
+
+
 def part_of(proposal: Proposal, index: np.ndarray) -> Proposal:
     """The designs of some problems, without any bound."""
     count, history = len(proposal.beamformer), proposal.rate_history

@@ -47,7 +47,7 @@ class Inequality(NamedTuple):
 
 
 class Layout:
-    """Starts are in proportion to `_price`, a guess at the multiplier of the budget.
+    """Starts are in proportion to `_on_budget`, a guess at the multiplier of the budget.
 
     A path that starts far below its end jams. `boldness` multiplies the guess, for a longer path
     that is sure to come from above.
@@ -64,7 +64,7 @@ class Layout:
         self._gains = rows.gains()[:, 1:]  # of the constraints, over their levels
         self._lay_rows()
 
-        self._boldness, self._price = boldness, np.full(len(task), boldness)
+        self._boldness, self._on_budget = boldness, np.full(len(task), boldness)
         is_frugal = aim is Aim.POWER and boldness == 1
         self._power: Numbers = self._least_power_guess() if is_frugal else 1.0
         self._energies: dict[tuple[int, int], list[Term]] = {}
@@ -78,7 +78,7 @@ class Layout:
         self.constraints = [self._constraint(j) for j in range(len(self.slots))]
         self.splitters = {k: self._splitter(k) for k in self.further_noise}
         if self.of_root:
-            start = self._price + self._on_root**2 / self._price
+            start = self._on_budget + self._on_root**2 / self._on_budget
             self.program.at_least_zero(1.0, [Term([self.objective], _SECOND, -1.0)], start=start)
         self.balls = {key: self._ball(*key) for key in self._energies}
 
@@ -154,14 +154,14 @@ class Layout:
         if self.aim is Aim.POWER:
             program.maximise(spent)
             if self._boldness > 1:  # a budget that binds only where the true one is too small
-                program.at_least_zero(2.0, spent, start=self._price, covers=True)
+                program.at_least_zero(2.0, spent, start=self._on_budget, covers=True)
             return
         self.objective = self._pair() if self.of_root else program.number()
         program.maximise(_corner(self.objective) if self.of_root else [Term([self.objective])])
         if self.aim is Aim.MARGIN:
-            self._price *= 2 * self._user_gain(0)
+            self._on_budget *= 2 * self._user_gain(0)
             self.offset = _DEPTH * (1 + self.task.sinr[:, 0])  # added to δ, as it is not negative
-        program.at_least_zero(budget, spent, start=self._price, covers=True)
+        program.at_least_zero(budget, spent, start=self._on_budget, covers=True)
 
     def _listener(self, listener: Listener) -> Inequality:
         task, k = self.task, listener.message
@@ -170,10 +170,10 @@ class Layout:
         own, numbers = range(block.antennas), []
         if listener.user != k:
             sign, level = -1.0, task.leak
-            share = self._price / np.maximum(block.gain, 1 / self._power)
+            share = self._on_budget / np.maximum(block.gain, 1 / self._power)
             start = share / (level * len(self.binding))
         else:
-            sign, level, start = 1.0, task.sinr[:, k], self._price / self._user_gain(k)
+            sign, level, start = 1.0, task.sinr[:, k], self._on_budget / self._user_gain(k)
             if k in self.further_noise:
                 numbers.append(Term([self.further_noise[k]], own, -level))
         constant = -sign * level
@@ -233,7 +233,7 @@ class Layout:
         entry, sign = self.table.entries[slot], int(self.table.signs[slot])
         scaled = sign < 0 and self.aim is Aim.FACTOR
         share = self._power if sign > 0 else 1 / np.maximum(self._gains[:, j], _FAINT)
-        start = 4 * self._price if scaled else self._price * share / len(self.slots)
+        start = 4 * self._on_budget if scaled else self._on_budget * share / len(self.slots)
         terms = [] if entry.weights else [Term(self._all, self.blocks[slot].rows, -sign / level)]
         for link, weight in entry.weights.items():
             # A link of no weight would leave its variables without a coefficient.
@@ -251,7 +251,7 @@ class Layout:
         surplus = target - sinr
         root = np.sqrt(surplus**2 + 4 * sinr * product) + np.abs(surplus)
         usual = np.where(surplus > 0, root / (2 * sinr), 2 * product / root)
-        unit, start = usual / product, self._price / self._user_gain(k) * sinr * usual / 2
+        unit, start = usual / product, self._on_budget / self._user_gain(k) * sinr * usual / 2
         guess = np.maximum(sinr * usual * unit, 1)
 
         program, pair, scaled = self.program, self._pair(), self.aim is Aim.FACTOR

@@ -14,10 +14,9 @@ def propose(space: Any, options: CapacityOptions) -> Proposal:
     """`space` is a `RowSpace` or a `Frame`, whichever its engine takes."""
     engine = route.for_capacity(space)
     if engine is Engine.SEVERAL_USERS:
-        from solvers._methods.capacity.global_optimum import proved
-        from solvers._methods.several_users import local_optimum, polished
+        from solvers._methods.capacity import global_optimum
 
-        return proved(space, options, local_optimum, polished)
+        return global_optimum.propose(space, options)
     return _by_engine(engine, space, options)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,31 +10,30 @@ import numpy as np
 
 from solvers._engines.branch_and_bound.network import Network, have_split_noise
 from solvers._engines.branch_and_bound.without_interference import bound_without_interference
-from solvers._engines.shared.choosing import better_of, rates
+from solvers._engines.local.served_users import polished
+from solvers._engines.shared.choosing import better_of, part_of, rates
 from solvers._methods import route
 from solvers._methods.proofs import no_proofs
+from solvers._methods.several_users import local_optimum
 from solvers._model.batch import alike
 from solvers._model.certificate import Certificate, Tree, certificate_of
 from solvers._model.frame import Frame, in_table_order
 from solvers._model.options import CapacityOptions
 from solvers._model.solution import Proposal, Status, adjoint
 
-Local = Callable[[Frame, CapacityOptions], Proposal]
-Polish = Callable[[Frame, CapacityOptions, Proposal], Proposal]  # a local search from given designs
-
 _NODES_AT_ONCE = 2**21  # that the problems of one search may come to
 _LEAST_GAP = 1e-9  # nats
 _MISS = 1e-10  # the most by which a box's solution may miss a constraint, once it is repaired
 
 
-def proved(frame: Frame, options: CapacityOptions, local: Local, polish: Polish) -> Proposal:
-    """The best design that the search finds, after `local`, and the bound on all others."""
+def propose(frame: Frame, options: CapacityOptions) -> Proposal:
+    """The best design that the search finds from a local optimum, and the bound on all others."""
     gap = max(0.99 * options.gap_tolerance * np.log(2), _LEAST_GAP)
     branches = route.has_single_antennas(frame) and options.max_nodes != 0
     if branches and options.max_nodes:
         _nodes(Network.of(frame[np.arange(1)], gap), options.max_nodes)  # refuses before any work
     bound = bound_without_interference(frame)
-    best = _Best(frame, options, local(frame, options), polish)
+    best = _Best(frame, options, local_optimum(frame, options))
     trees = np.full(frame.count, Tree.without_nodes())
     unproved = np.flatnonzero(bound > best.rate + gap)
     if branches:
@@ -90,10 +89,8 @@ def _nodes(network: Network, asked: int | None) -> int:
 class _Best:
     """The best design so far of each problem, and its objective in nats."""
 
-    def __init__(
-        self, frame: Frame, options: CapacityOptions, proposal: Proposal, polish: Polish
-    ) -> None:
-        self.frame, self.options, self.proposal, self.polish = frame, options, proposal, polish
+    def __init__(self, frame: Frame, options: CapacityOptions, proposal: Proposal) -> None:
+        self.frame, self.options, self.proposal = frame, options, proposal
         self.rate = np.maximum(rates(frame, proposal), 0) * np.log(2)
 
     def offer(self, items: np.ndarray, roots: np.ndarray) -> None:
@@ -102,7 +99,7 @@ class _Best:
         wins = np.flatnonzero(rates(self.frame[items], offered) * np.log(2) > self.rate[items])
         if len(wins):
             items, part = items[wins], self.frame[items[wins]]
-            found = self.polish(part, self.options, _designs(part, roots[wins]))
+            found = polished(part, self.options, part_of(offered, wins))
             self.proposal = better_of(self.frame, self.proposal, found, items)
             self.rate[items] = np.maximum(rates(part, found) * np.log(2), self.rate[items])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers._engines.sinr_targets.targets_batch import Task
 from solvers._methods.proofs import merged
-from solvers._methods.worst_case.leak_search import RateSearch
+from solvers._methods.worst_case.rate_search import RateSearch
 from solvers._model.certificate import Certificate, certificate_of
 from solvers._model.constraints import link_radii
 from solvers._model.judging import judged, solution_of

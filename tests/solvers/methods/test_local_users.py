@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from solvers import Problem, Receiver, Status, User, solve
+from solvers._engines.local.served_users import polished
 from solvers._methods import several_users
 from solvers._methods.spaces import frame_of
 from solvers._model.options import CapacityOptions
@@ -120,7 +121,7 @@ def test_polishing_improves_a_design_and_never_harms_one():
     )
     cut_short = replace(options, max_iterations=1)
     for start, settings_, status in (rough, options, Status.CONVERGED), (best, cut_short, None):
-        found = several_users.polished(frame, settings_, start)
+        found = polished(frame, settings_, start)
         rate = score(frame.problem, found.beamformer, found.noise).secrecy_rate
         assert rate == pytest.approx(case.with_noise, abs=1e-5)
         assert status is None or found.status == status

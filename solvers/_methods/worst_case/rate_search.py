@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers._engines.shared.choosing import leading
 from solvers._engines.shared.leak_search import Points, between, towards_peak
 from solvers._engines.sinr_targets import chain_tests as chain
 from solvers._engines.sinr_targets.chain_tests import Nodes, joined
@@ -115,7 +116,7 @@ class RateSearch:
         each = [(one.nodes.owner, one.nodes.t, one.sinr, *one.beams) for one in trials]
         owner, t, sinr, signal, noise = map(np.concatenate, zip(*each, strict=True))
         hoped = np.log1p(sinr) - np.log1p(t)
-        best = _firsts(owner, -hoped)
+        best = leading(owner, hoped, 1)
         items, t, hoped = owner[best], t[best], hoped[best]
         beam, accuracy = signal[best], self.accuracy[items]
         self._offer(items, beam, noise[best])
@@ -166,7 +167,7 @@ class RateSearch:
             new = self._inside(nodes, ends[~crowded[nodes.owner[ends]]])
             weak = ~(new.room > _WEAK * self.gap[new.owner])
             if weak.any():
-                new = joined(self._resumed(new.at(weak)), self._measured(new))
+                new = joined(self._resumed(new.at(weak)), new)
             if weak.any() or crowded.any():
                 nodes, new = self._measured(nodes), self._measured(new)
             nodes = joined(nodes, new.at(new.room > 0))
@@ -208,7 +209,7 @@ class RateSearch:
 
     def _resumed(self, weak: Nodes) -> Nodes:
         """Search again from each problem's weakest node. What that does not explain is rounding."""
-        weak = weak.at(_firsts(weak.owner, weak.room))
+        weak = weak.at(leading(weak.owner, -weak.room, 1))
         items, before = weak.owner, self.claim[weak.owner]
         allowed = self.restarts[items] < _MAX_RESTARTS
         self.restarts[items] += 1
@@ -247,9 +248,3 @@ class RateSearch:
 
 def _taken(proofs: dict[str, np.ndarray], at: Any) -> SinrCertificate:
     return SinrCertificate(**{name: values[at] for name, values in proofs.items()})
-
-
-def _firsts(owner: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """For each owner, its place with the lowest key."""
-    order = np.lexsort((key, owner))
-    return order[np.unique(owner[order], return_index=True)[1]]
